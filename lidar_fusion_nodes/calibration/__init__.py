@@ -1,0 +1,1 @@
+"""Lidar-camera calibration from a checkerboard."""

@@ -1,0 +1,1 @@
+"""The `lidar-fusion` command, a file per subcommand."""

@@ -1,0 +1,43 @@
+"""Writing results so that a crash leaves the old file or the new one, and inputs stay safe."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from lidar_fusion_nodes.errors import InputError
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the name `path` only once the block has ended well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f'.{path.name}.{os.getpid()}.partial')
+    try:
+        with partial.open('wb') as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomic(path: Path, content: bytes | str) -> None:
+    with atomic_file(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise InputError if writing an output, file or folder, would replace an input."""
+    sources = [source.resolve() for source in inputs]
+    for output in outputs:
+        target = output.resolve()
+        for source in sources:
+            if target == source or target in source.parents:
+                raise InputError(
+                    f'{output} would overwrite the input {source}: choose another --out'
+                )

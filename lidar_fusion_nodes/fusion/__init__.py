@@ -1,0 +1,1 @@
+"""From boxes and camera detections to named, tracked objects."""

@@ -1,0 +1,31 @@
+"""A scan and everything the pipeline made of it: what writers and pictures take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from lidar_fusion_nodes.fusion.view import View
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.lidar.result import LidarResult
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    name: str  # the file's stem, or the number in the bag as six digits
+    cloud: Array
+    stamp_ns: int | None = None  # None for frames that are unrelated in time
+    frame: str = 'lidar'
+    views: list[View] = field(default_factory=list)
+    images: dict[str, Array] = field(default_factory=dict)  # BGR, by view name, only if asked for
+    fixed_frame: str | None = None
+    fixed_from_lidar: Array | None = None
+    up: tuple[float, float, float] | None = None  # the base frame's z, where one is set
+
+
+@dataclass(frozen=True, eq=False)
+class ScanResult:
+    scan: Scan
+    lidar: LidarResult
+    objects: Objects
+    seconds: dict[str, float]  # by stage

@@ -1,0 +1,1 @@
+"""Transforms, cameras, boxes and detections: the types every other folder shares."""

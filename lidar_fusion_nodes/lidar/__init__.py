@@ -1,0 +1,1 @@
+"""From a scan to boxes: filters, deskew, ground removal, clustering and box fitting."""

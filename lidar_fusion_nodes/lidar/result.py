@@ -1,0 +1,27 @@
+"""What the lidar stages make of one scan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+
+DROPPED, GROUND, OBSTACLE = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """N points split into ground, M obstacle points, and those the filters dropped."""
+
+    kind: Array  # (N,) uint8: DROPPED, GROUND or OBSTACLE
+    obstacles: Array  # (M, 3) float32, in input order and the scan's frame
+    above_ground: Array  # (M,) float32, m
+    up: tuple[float, float, float]  # exactly +z unless the sensor is clearly tilted
+
+
+@dataclass(frozen=True, eq=False)
+class LidarResult:
+    split: Split
+    labels: Array  # (M,) int32: the cluster of each obstacle point, -1 for noise
+    boxes: Boxes  # box k belongs to cluster k

@@ -1,0 +1,1 @@
+"""Ray-traced scenes and sensors with exact truth."""

@@ -1,0 +1,25 @@
+"""Counts of what was dropped or doubted, by reason, for diagnostics and summary.json."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+
+
+class Tally:
+    """`on_warning(reason, message)` hears every message; throttling is the listener's job."""
+
+    def __init__(self, on_warning: Callable[[str, str], None] | None = None) -> None:
+        self.counts: Counter[str] = Counter()
+        self.warnings: dict[str, str] = {}  # the first of each reason
+        self._on_warning = on_warning
+
+    def add(self, reason: str, count: int = 1, warning: str = '') -> None:
+        """`reason` is a fixed snake_case key; `warning` names the source, the cause and the fix."""
+        if not count:
+            return
+        self.counts[reason] += int(count)
+        if warning:
+            self.warnings.setdefault(reason, warning)
+            if self._on_warning:
+                self._on_warning(reason, warning)

@@ -1,0 +1,85 @@
+"""Builds with pip and colcon. LIDAR_FUSION_CHECKED=1 compiles the kernels with bounds checks."""
+
+import os
+import re
+from glob import glob
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+NAME = 'lidar_fusion_nodes'
+NODES = (
+    'box_fitting',
+    'calibration_capture',
+    'clustering',
+    'concatenate',
+    'deskew',
+    'ground_removal',
+    'hldf',
+    'markers',
+    'occupancy_mapper',
+    'overlay',
+    'pipeline',
+    'time_synchronizer',
+    'tracker',
+)
+CHECKED = os.environ.get('LIDAR_FUSION_CHECKED') == '1'
+# No -march and no -ffast-math: a build runs on any CPU of its family, and NaN stays NaN.
+FLAGS = ['-O3', '-g0', '-fno-math-errno', '-fno-trapping-math', '-fno-wrapv', '-ffp-contract=off']
+
+kernels = [
+    Extension(
+        path[: -len('.pyx')].replace(os.sep, '.'),
+        [path],
+        extra_compile_args=['-O1', '-g0'] if CHECKED else FLAGS,
+    )
+    for path in sorted(glob(f'{NAME}/**/*.pyx', recursive=True))
+]
+
+setup(
+    name=NAME,
+    version=re.search('<version>(.*)</version>', Path('package.xml').read_text())[1],
+    description='Lidar ground removal, clustering, 3D boxes and camera fusion for ROS 2',
+    license='Apache-2.0',
+    python_requires='>=3.10',
+    packages=find_packages(include=[f'{NAME}*']),
+    package_data={'': ['py.typed', '*.pyi', '*.pyx', '*.pxd', '*.html', '*.css', '*.js', '*.xml']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
+        (f'share/{NAME}', ['package.xml']),
+        (f'share/{NAME}/launch', glob('launch/*.xml')),
+        (f'share/{NAME}/config', glob('config/*')),
+    ],
+    ext_modules=cythonize(
+        kernels,
+        build_dir='build/checked' if CHECKED else 'build/cython',
+        compiler_directives={
+            'language_level': 3,
+            'boundscheck': CHECKED,
+            'initializedcheck': CHECKED,
+            'wraparound': False,
+            'cdivision': True,
+        },
+        quiet=True,
+    ),
+    install_requires=[
+        'numpy>=1.21',
+        'scipy>=1.8',
+        'opencv-python-headless>=4.5',
+        'PyYAML>=5.4',
+        'rosbags>=0.10.10',
+        'mcap>=1.2',
+        'rich>=11',
+    ],
+    extras_require={
+        'viewer': ['open3d>=0.18'],
+        'odometry': ['kiss-icp>=1.2'],
+        'test': ['pytest', 'hypothesis'],
+    },
+    entry_points={
+        'console_scripts': [f'lidar-fusion = {NAME}.cli.main:main']
+        + [f'{node} = {NAME}.nodes.{node}:main' for node in NODES]
+    },
+    zip_safe=False,
+)
