@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from lidar_fusion_nodes.fusion.classes import COCO_NAMES, USUAL_SIZES, size_table
 from lidar_fusion_nodes.setting import SettingsGroup, setting
 
 
@@ -28,9 +29,32 @@ class CameraSettings(SettingsGroup):
 
 @dataclass(frozen=True)
 class FusionSettings(SettingsGroup):
+    method: str = setting(
+        'points', 'Match detections to cluster points, or to projected box corners by plain IoU.',
+        choices=('points', 'corners'),
+    )  # fmt: skip
     min_iou: float = setting(0.3, 'Least image overlap that names a box.', '', 0.01, 1)
+    min_score: float = setting(0.0, 'Detections with a lower score are ignored.', '', 0, 1)
+    class_names: tuple[str, ...] = setting(
+        COCO_NAMES, 'The names of numeric class ids, from 0. The default is COCO-80.'
+    )
+    complete: bool = setting(True, "Grow named boxes to their class's size, away from the sensor.")
+    class_sizes: tuple[str, ...] = setting(
+        USUAL_SIZES, "'name length width height' in metres. Classes left out keep their default."
+    )
+
+    def check_together(self) -> None:
+        size_table(self.class_sizes)
 
 
 @dataclass(frozen=True)
 class TrackingSettings(SettingsGroup):
     enabled: bool = setting(True, "Track objects; false passes HLDF's own output on.")
+    max_unseen_s: float = setting(
+        1.0, 'How long a track outlives its last box. A longer gap between scans resets all.',
+        's', 0.05, 60,
+    )  # fmt: skip
+    acceleration_mps2: float = setting(
+        2.0, 'Typical acceleration: higher follows faster, lower gives smoother velocities.',
+        'm/s^2', 0.01, 100,
+    )  # fmt: skip
