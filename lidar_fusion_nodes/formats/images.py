@@ -1,0 +1,64 @@
+"""Image files. OpenCV is imported only when pixels are needed."""
+
+from __future__ import annotations
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.text import read_bytes
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.limits import check_limit
+
+IMAGE_SUFFIXES = ('.png', '.jpg', '.jpeg', '.bmp', '.tif', '.tiff', '.pgm', '.ppm', '.webp')
+MAX_PIXELS = 200_000_000
+_PNG, _JPEG = b'\x89PNG\r\n\x1a\n', b'\xff\xd8'
+_JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+
+
+def read_image(path: Path | str) -> Array:
+    """(height, width, 3) uint8 BGR, as the sensor saw it: EXIF rotation is not applied."""
+    return decode_image(read_bytes(path), str(path))
+
+
+def image_size(path: Path | str) -> tuple[int, int]:
+    """Width and height, for PNG and JPEG without decoding."""
+    data = read_bytes(path)
+    size = _stated_size(data)
+    if size:
+        return size
+    height, width = decode_image(data, str(path)).shape[:2]
+    return width, height
+
+
+def decode_image(data: bytes, source: str) -> Array:
+    import cv2
+
+    width, height = _stated_size(data) or (0, 0)
+    check_limit(width * height, MAX_PIXELS, f'pixels in {source}')
+    image = None
+    # libpng would print its own complaint about a file that has lost its end.
+    if data and not (data.startswith(_PNG) and b'IEND' not in data):
+        flags = cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION
+        try:
+            image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+        except cv2.error:
+            image = None
+    if image is None:
+        raise InputError(f'{source} is cut off or is not an image')
+    return image
+
+
+def _stated_size(data: bytes) -> tuple[int, int] | None:
+    if data.startswith(_PNG) and len(data) >= 24:
+        width, height = struct.unpack_from('>II', data, 16)
+        return width, height
+    at = 2
+    while data.startswith(_JPEG) and at + 9 <= len(data) and data[at] == 0xFF:
+        marker, length, _, height, width = struct.unpack_from('>BHBHH', data, at + 1)
+        if marker in _JPEG_FRAMES:
+            return width, height
+        at += 1 if marker == 0xFF else 2 + length
+    return None

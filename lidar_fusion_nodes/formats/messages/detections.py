@@ -1,0 +1,126 @@
+"""vision_msgs/Detection2DArray and Detection3DArray, as vision_msgs 4 defines them."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.messages._detections import read_detections, write_detections
+from lidar_fusion_nodes.formats.messages.cdr import ORIGIN, Codec, Header, Reader, Writer
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Detections2D, Objects
+from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling, quaternion_of
+from lidar_fusion_nodes.limits import MAX_BOXES, MAX_HEADER_BYTES, check_limit
+
+_HOST_ORDER = '<' if sys.byteorder == 'little' else '>'
+_FIXED_BYTES = 488  # the most a detection takes besides its header and class name
+_NO_POSE = (0, 0, 0, 0, 0, 0, 1)
+_SAME_AXIS = 1e-5  # rad: above the rounding of a quaternion that was once float32
+
+
+def _read_rows(reader: Reader, bbox_doubles: int) -> tuple[Array, list[str], Array, Array]:
+    count = reader.length(MAX_BOXES, 'detections')
+    bboxes, scores, ids = np.empty((count, bbox_doubles)), np.empty(count), np.empty(count, 'i8')
+    swap = reader.order != _HOST_ORDER
+    names = read_detections(reader.data, reader.at, swap, MAX_HEADER_BYTES, bboxes, scores, ids)
+    if names is None:
+        raise reader.damaged()
+    return bboxes, names, scores, ids
+
+
+def _write_rows(
+    writer: Writer,
+    header: Header,
+    names: list[str],
+    scores: Array,
+    poses: Array,
+    bboxes: Array,
+    ids: Array,
+) -> None:
+    count = len(names)
+    check_limit(count, MAX_BOXES, 'detections in one message')
+    if any(len(column) != count for column in (scores, poses, bboxes, ids)):
+        raise ValueError('names, scores, ids and boxes differ in number')
+    nested = Writer()
+    nested.header(header)
+    encoded = [name.encode('utf-8', 'replace') for name in names]
+    writer.numbers('I', count)
+    start = writer.size
+    zeros = np.zeros(start + count * (nested.size + _FIXED_BYTES) + sum(map(len, encoded)), 'u1')
+    scores, poses, bboxes = (np.ascontiguousarray(a, float) for a in (scores, poses, bboxes))
+    end = write_detections(
+        zeros, start, _HOST_ORDER != '<', nested.finish()[ORIGIN:], encoded,
+        scores, poses, bboxes, np.ascontiguousarray(ids, np.int64),
+    )  # fmt: skip
+    writer.raw(zeros[start:end].data)
+
+
+def _read_2d(reader: Reader) -> Detections2D:
+    bboxes, names, scores, _ = _read_rows(reader, 5)
+    center, theta, half = bboxes[:, :2], bboxes[:, 2:3], bboxes[:, 3:]
+    with np.errstate(all='ignore'):
+        half = half / 2
+        if theta.any():  # an oriented detector: take the upright rectangle around its box
+            around = np.abs(np.cos(theta)) * half + np.abs(np.sin(theta)) * half[:, ::-1]
+            half = np.where(np.isfinite(theta) & (theta != 0), around, half)
+        return Detections2D(np.hstack([center - half, center + half]), names, scores)
+
+
+def _write_2d(writer: Writer, header: Header, detections: Detections2D) -> None:
+    count = len(detections)
+    low, high = detections.rectangles[:, :2], detections.rectangles[:, 2:]
+    with np.errstate(all='ignore'):
+        bboxes = np.hstack([(low + high) / 2, np.zeros((len(low), 1)), high - low])
+    poses, ids = np.tile(_NO_POSE, (count, 1)), np.full(count, NO_ID)
+    _write_rows(writer, header, detections.names, detections.scores, poses, bboxes, ids)
+
+
+def _read_3d(reader: Reader) -> Objects:
+    bboxes, names, scores, ids = _read_rows(reader, 10)
+    if not np.isfinite(bboxes).all():
+        raise InputError(f'{reader.what} has a box that is not finite')
+    yaw, up = _yaw_and_up(bboxes[:, 3:7])
+    plain = {name: name.strip().lower() or UNKNOWN for name in set(names)}
+    scores[~np.isfinite(scores)] = 0
+    boxes = Boxes(bboxes[:, :3].copy(), bboxes[:, 7:].copy(), yaw, up)
+    return Objects(boxes, [plain[name] for name in names], scores, ids)
+
+
+def _yaw_and_up(quaternions: Array) -> tuple[Array, tuple[float, float, float]]:
+    """Undo Boxes.rotations(). Boxes that share no vertical keep their headings about +z."""
+    if not quaternions[:, :2].any():
+        half = np.arctan2(quaternions[:, 2], quaternions[:, 3])
+        return 2 * (half - np.pi * np.rint(half / np.pi)), Z_UP
+    largest = np.abs(quaternions).max(axis=1, keepdims=True)
+    scaled = np.where(largest > 0, quaternions / np.where(largest > 0, largest, 1), (0, 0, 0, 1))
+    x, y, z, w = (scaled / np.linalg.norm(scaled, axis=1, keepdims=True)).T
+    forward = np.array([1 - 2 * (y * y + z * z), 2 * (x * y + z * w), 2 * (x * z - y * w)])
+    ups = np.array([2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)])
+    first, up = ups[:, 0], Z_UP
+    if np.abs(ups.T - first).max() < _SAME_AXIS and np.abs(first - Z_UP).max() > 1e-9:
+        up = (float(first[0]), float(first[1]), float(first[2]))
+        forward = levelling(up) @ forward
+    return np.arctan2(forward[1], forward[0]), up
+
+
+def _write_3d(writer: Writer, header: Header, objects: Objects) -> None:
+    boxes = objects.boxes
+    bboxes = np.zeros((len(boxes), 10))
+    bboxes[:, :3], bboxes[:, 6], bboxes[:, 7:] = boxes.center, boxes.yaw, boxes.size
+    if not np.isfinite(bboxes).all():
+        raise InputError('a box that is not finite cannot be published')
+    sin, cos = np.sin(bboxes[:, 6] / 2), np.cos(bboxes[:, 6] / 2)
+    if boxes.up == Z_UP:
+        bboxes[:, 5], bboxes[:, 6] = sin, cos
+    else:  # the product of the tilt and the turn about z
+        x, y, z, w = quaternion_of(levelling(boxes.up).T)
+        bboxes[:, 3:7] = np.outer(cos, (x, y, z, w)) + np.outer(sin, (y, -x, w, -z))
+    _write_rows(writer, header, objects.names, objects.scores, bboxes[:, :7], bboxes, objects.ids)
+
+
+DETECTIONS_2D: Codec[Detections2D] = Codec('vision_msgs/msg/Detection2DArray', _read_2d, _write_2d)
+# The message has no place for a velocity.
+OBJECTS: Codec[Objects] = Codec('vision_msgs/msg/Detection3DArray', _read_3d, _write_3d)
