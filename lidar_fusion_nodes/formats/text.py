@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,27 @@ def wide_encoding(data: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
             return encoding
     return None
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, each with its number from 1."""
+    number, start = 0, 0
+    while start < len(text):  # in blocks, as a list of all lines would dwarf the text
+        end = text.find('\n', start + 2**20)
+        end = len(text) if end < 0 else end
+        for line in text[start:end].split('\n'):
+            number += 1
+            if line and not line.isspace():
+                yield number, line
+        start = end + 1
+
+
+def parse_number(word: str) -> float | None:
+    """A number with a decimal point or a decimal comma; None for anything else."""
+    try:
+        return float(word.replace(',', '.'))
+    except ValueError:
+        return None
 
 
 def read_yaml(path: Path | str) -> Any:
