@@ -5,7 +5,9 @@ import re
 from glob import glob
 from pathlib import Path
 
+import Cython
 from Cython.Build import cythonize
+from Cython.Compiler import Errors
 from setuptools import Extension, find_packages, setup
 
 NAME = 'lidar_fusion_nodes'
@@ -27,6 +29,17 @@ NODES = (
 CHECKED = os.environ.get('LIDAR_FUSION_CHECKED') == '1'
 # No -march and no -ffast-math: a build runs on any CPU of its family, and NaN stays NaN.
 FLAGS = ['-O3', '-g0', '-fno-math-errno', '-fno-trapping-math', '-fno-wrapv', '-ffp-contract=off']
+DIRECTIVES = {
+    'language_level': 3,
+    'boundscheck': CHECKED,
+    'initializedcheck': CHECKED,
+    'wraparound': False,
+    'cdivision': True,
+}
+if not CHECKED and not Cython.__version__.startswith('0.'):
+    # Cython 3 checks for an exception after each helper call; Humble's 0.29 has no `noexcept`.
+    DIRECTIVES['legacy_implicit_noexcept'] = True
+    Errors.LEVEL = 3  # or each helper prints a deprecation warning
 
 kernels = [
     Extension(
@@ -54,13 +67,7 @@ setup(
     ext_modules=cythonize(
         kernels,
         build_dir='build/checked' if CHECKED else 'build/cython',
-        compiler_directives={
-            'language_level': 3,
-            'boundscheck': CHECKED,
-            'initializedcheck': CHECKED,
-            'wraparound': False,
-            'cdivision': True,
-        },
+        compiler_directives=DIRECTIVES,
         quiet=True,
     ),
     install_requires=[

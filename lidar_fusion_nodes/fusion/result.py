@@ -20,7 +20,7 @@ class Scan:
     images: dict[str, Array] = field(default_factory=dict)  # BGR, by view name, only if asked for
     fixed_frame: str | None = None
     fixed_from_lidar: Array | None = None
-    up: tuple[float, float, float] | None = None  # the base frame's z, where one is set
+    base_from_lidar: Array | None = None  # where a base frame is set
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,24 @@
+"""Group obstacle points into clusters. No cluster is ever dropped for being large."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.transforms import Z_UP
+from lidar_fusion_nodes.lidar.clustering import grid
+from lidar_fusion_nodes.lidar.filtering import as_points, finite_columns
+from lidar_fusion_nodes.lidar.settings import ClusterSettings
+
+_DEFAULTS = ClusterSettings()
+
+
+def cluster_points(
+    points: ArrayLike,
+    settings: ClusterSettings = _DEFAULTS,
+    up: tuple[float, float, float] = Z_UP,
+) -> Array:
+    """(M, 3 or more) floats to (M,) int32 labels from 0; -1 for noise and invalid points."""
+    columns, kind = finite_columns(as_points(points), up)
+    return grid.cluster(columns, kind, settings)

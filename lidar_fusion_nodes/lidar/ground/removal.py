@@ -1,0 +1,69 @@
+"""Filter a scan and split it into ground and obstacles."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.transforms import Z_UP
+from lidar_fusion_nodes.lidar import _filtering
+from lidar_fusion_nodes.lidar.filtering import as_points, filter_points
+from lidar_fusion_nodes.lidar.ground import grid, pca, ransac
+from lidar_fusion_nodes.lidar.ground.plane import Plane, supporting_plane
+from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE, Split
+from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
+from lidar_fusion_nodes.limits import MAX_RANGE_M
+from lidar_fusion_nodes.tally import Tally
+
+_METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca}
+_KEEP_ALL = FilterSettings(min_range_m=0, max_range_m=MAX_RANGE_M)
+_DEFAULTS = GroundSettings()
+_LEVEL = math.cos(math.radians(6))  # less than this is a road's camber, not the sensor's tilt
+UP_STEPS = 127  # `up` travels between nodes as three signed bytes
+
+
+def segment_ground(points: ArrayLike, settings: GroundSettings = _DEFAULTS) -> Array:
+    """(N, 3 or more) floats to (N,) bool. Invalid points are not ground."""
+    return _segment(as_points(points), _KEEP_ALL, settings, None, Tally())[0] == GROUND
+
+
+def split_scan(
+    points: ArrayLike,
+    filters: FilterSettings,
+    settings: GroundSettings,
+    base_from_lidar: Array | None,
+    tally: Tally,
+) -> Split:
+    points = as_points(points)
+    kind, above, plane = _segment(points, filters, settings, base_from_lidar, tally)
+    count = np.count_nonzero(kind == OBSTACLE)
+    obstacles, above_ground = np.empty((count, 3), np.float32), np.empty(count, np.float32)
+    _filtering.gather_obstacles(points, above, kind, obstacles, above_ground)
+    up = np.array(Z_UP if plane is None or plane.c > _LEVEL else plane[:3])
+    if base_from_lidar is not None:
+        up = up @ base_from_lidar[:3, :3]
+    x, y, z = (round(value * UP_STEPS) / UP_STEPS for value in up.tolist())
+    return Split(kind, obstacles, above_ground, (x, y, z))
+
+
+def _segment(
+    points: Array,
+    filters: FilterSettings,
+    settings: GroundSettings,
+    base_from_lidar: Array | None,
+    tally: Tally,
+) -> tuple[Array, Array, Plane | None]:
+    columns, kind = filter_points(points, filters, base_from_lidar, tally)
+    plane = supporting_plane(columns, kind)
+    if plane is not None:
+        return kind, _METHODS[settings.method].segment(columns, kind, plane, settings), plane
+    if kind.any():
+        tally.add(
+            'scans_without_ground',
+            warning='no ground within 25 m and 30 degrees of level, so all points are obstacles; '
+            'if the lidar is upside down or on its side, set base_frame',
+        )
+    return kind, np.zeros(len(kind), np.float32), None
