@@ -72,7 +72,7 @@ def _width(sample: Array, size: int) -> int:
     contrast = {width: _contrast(sample, width) for width in (3, 4, 5, 6, 7)}
     best, other = sorted((4, 5), key=contrast.__getitem__, reverse=True)
     odd = max((3, 6, 7), key=lambda width: contrast[width] / width**0.25)
-    if contrast[odd] > max(10 * _CLEAR_CONTRAST, 2 * contrast[best]) and size % (4 * odd) == 0:
+    if contrast[odd] > max(10 * _CLEAR_CONTRAST, 1.4 * contrast[best]) and size % (4 * odd) == 0:
         return odd
     if contrast[best] > max(_CLEAR_CONTRAST, 3 * contrast[other]):
         return best
@@ -99,7 +99,7 @@ def _is_ring(values: Array) -> bool:
 
 
 def read_npy(path: Path) -> Array:
-    """A structured array, (N, 3 or more) numbers, their transpose, or (rows, columns, 3 or more)."""
+    """A structured array, (N, 3 or more) numbers, their transpose, or an organized (H, W, 3+)."""
     try:
         # Mapping checks the stated shape against the file's size, and never unpickles.
         array = np.lib.format.open_memmap(path, mode='r')

@@ -53,7 +53,7 @@ def parse_table(text: str, source: str) -> Array:
 
 
 def _find_start(lines: Iterator[Line], source: str) -> tuple[list[str], str, list[Line]]:
-    """Pass titles and comments. The column names, the delimiter, and the first row if it was read."""
+    """Pass titles and comments. The column names, the delimiter, and the first row if read."""
     passed: list[tuple[Line, list[str]]] = []
     for number, line in islice(lines, _MAX_PREAMBLE_LINES):
         check_limit(len(line), MAX_HEADER_BYTES, f'characters in line {number} of {source}')
