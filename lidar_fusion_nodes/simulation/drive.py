@@ -58,8 +58,10 @@ class Drive:
         """The truth behind `detections`."""
         return sightings(*self._camera_view(index))
 
-    def detections(self, index: int = 0) -> Detections2D:
-        return self.detector.detect(self.sightings(index), self._rng(index, 1))
+    def detections(self, index: int = 0, seen: list[Sighting] | None = None) -> Detections2D:
+        """Pass `seen` if you have this index's sightings already."""
+        seen = self.sightings(index) if seen is None else seen
+        return self.detector.detect(seen, self._rng(index, 1))
 
     def latency_s(self, index: int) -> float | None:
         """How long after their stamp the detections arrive; None if they never do."""

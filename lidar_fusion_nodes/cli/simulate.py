@@ -1,0 +1,41 @@
+"""`lidar-fusion simulate`: write a simulated drive and its truth."""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from lidar_fusion_nodes.cli.console import progress
+from lidar_fusion_nodes.simulation.recording import LABELS, TRUTH, write_drive
+from lidar_fusion_nodes.simulation.settings import SimulateSettings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--out', type=Path, required=True, metavar='BAG', help='folder to write')
+    for name, spec in SimulateSettings.specs().items():
+        if spec.kind is bool:
+            action = argparse.BooleanOptionalAction
+            parser.add_argument(_flag(name), action=action, default=spec.default, help=spec.help)
+        else:
+            parser.add_argument(
+                _flag(name),
+                type=spec.kind,
+                default=spec.default,
+                metavar='NAME' if spec.choices else 'N',
+                help=f'{spec.help} ({spec.accepts()}; default {spec.default})',
+            )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = SimulateSettings(**{
+        name: spec.check(_flag(name), getattr(arguments, name))
+        for name, spec in SimulateSettings.specs().items()
+    })  # fmt: skip
+    out, watch = arguments.out, partial(progress, label='Simulating')
+    write_drive(out, settings.drive(), settings.scans, settings.images, watch)
+    print(f'Wrote {settings.scans} scans to {out}, with their truth in {TRUTH} and {LABELS}/')
+
+
+def _flag(name: str) -> str:
+    return '--' + name.replace('_', '-')

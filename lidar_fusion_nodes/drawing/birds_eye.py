@@ -1,0 +1,98 @@
+"""A scan from above: ground, clusters by colour, boxes, trails and velocities."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lidar_fusion_nodes.drawing import pen
+from lidar_fusion_nodes.drawing.colours import class_colour, cluster_colours
+from lidar_fusion_nodes.drawing.trails import Trails, named_tracks
+from lidar_fusion_nodes.fusion.result import ScanResult
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.detections import UNKNOWN
+from lidar_fusion_nodes.geometry.transforms import about_z, levelling
+from lidar_fusion_nodes.lidar.result import GROUND
+
+GROUND_COLOUR, RING_COLOUR, UNKNOWN_COLOUR = (66, 74, 84), (42, 47, 56), (105, 110, 118)
+SENSOR_COLOUR = (255, 255, 255)
+_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 121)).view(float).reshape(-1, 2)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which part of the ground plan a picture shows. `heading` points to the right."""
+
+    span_m: float = 80.0  # from the left edge to the right
+    heading: float = 0.0  # rad, from the levelled x axis
+    sensor_at: float = 0.5  # as a share of the width
+    width: int = 960
+    height: int = 540
+
+    @classmethod
+    def around(cls, result: ScanResult) -> Plan:
+        """Sized for a room or a road; with a single camera, mostly what lies before it."""
+        ranges = np.linalg.norm(result.lidar.split.obstacles, axis=1)
+        span_m = float(np.clip(5 * np.percentile(ranges, 90), 10, 80)) if len(ranges) else 80.0
+        if len(result.scan.views) != 1:
+            return cls(span_m)
+        x, y, _ = levelling(result.objects.boxes.up) @ result.scan.views[0].camera_from_lidar[2, :3]
+        return cls(span_m, round(math.atan2(y, x) / (math.pi / 2)) * math.pi / 2, 0.3)
+
+    def pixels(self, points: Array, up: tuple[float, float, float]) -> Array:
+        """(..., 3) points in the lidar's frame as (..., 2) pixels."""
+        axes = (about_z(-self.heading) @ levelling(up))[:2] * [[1], [-1]]
+        return points @ axes.T * (self.width / self.span_m) + self.origin
+
+    @property
+    def origin(self) -> Array:
+        return np.array([self.sensor_at * self.width, self.height / 2])
+
+
+def draw_birds_eye(
+    result: ScanResult, trails: Trails | None = None, plan: Plan | None = None
+) -> Array:
+    """A BGR picture."""
+    plan = plan or Plan.around(result)
+    objects, split, up = result.objects, result.lidar.split, result.objects.boxes.up
+    picture = pen.blank(plan.width, plan.height)
+    ring_m = 10 if plan.span_m > 30 else 2
+    radii = np.arange(ring_m, plan.span_m, ring_m) * plan.width / plan.span_m
+    pen.lines(picture, plan.origin + radii[:, None, None] * _CIRCLE, RING_COLOUR)
+
+    ground = xyz_of(result.scan.cloud)[split.kind == GROUND]
+    pen.dots(picture, plan.pixels(ground, up), GROUND_COLOUR)
+    pen.dots(picture, plan.pixels(split.obstacles, up), cluster_colours(result.lidar.labels), 2)
+
+    footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
+    unknown = np.array([name == UNKNOWN for name in objects.names], bool)
+    pen.lines(picture, footprints[unknown], UNKNOWN_COLOUR)
+    for k in np.flatnonzero(~unknown):
+        pen.lines(picture, footprints[k], class_colour(objects.names[k]), 2)
+    for track, k in named_tracks(objects).items():
+        assert objects.velocity is not None
+        if np.linalg.norm(objects.velocity[k]) >= pen.MOVING_MPS:
+            colour = class_colour(objects.names[k])
+            if trails:
+                pen.lines(picture, plan.pixels(trails.of(track), up), colour)
+            in_a_second = objects.boxes.center[k] + np.outer((0, 1), objects.velocity[k])
+            _arrow(picture, *plan.pixels(in_a_second, up), colour)
+
+    x_axis = plan.pixels(levelling(up)[0] * plan.span_m / 40, up)
+    _arrow(picture, plan.origin, x_axis, SENSOR_COLOUR)
+    captions = pen.Captions(picture)
+    captions.add(f'rings {ring_m} m apart; white: lidar x', (0, plan.height), pen.BACKGROUND)
+    for k in np.linalg.norm(objects.boxes.center, axis=1).argsort():
+        low, high = footprints[k].min(axis=0), footprints[k].max(axis=0)
+        if not unknown[k] and (high > 0).all() and (low < (plan.width, plan.height)).all():
+            captions.add(pen.caption_of(objects, k), low - (0, 3), class_colour(objects.names[k]))
+    return picture
+
+
+def _arrow(picture: Array, tail: Array, tip: Array, colour: tuple[int, int, int]) -> None:
+    x, y = 7 * (tail - tip) / max(math.dist(tail, tip), 1e-9)
+    barbs = tip + np.array([(x + y / 2, y - x / 2), (x - y / 2, y + x / 2)])
+    pen.lines(picture, np.array([(end, tip) for end in (tail, *barbs)]), colour, 2)

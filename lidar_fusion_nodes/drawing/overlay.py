@@ -1,0 +1,127 @@
+"""The camera's image with the lidar's points, the detector's rectangles and the 3D boxes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from lidar_fusion_nodes.drawing import pen
+from lidar_fusion_nodes.drawing.colours import GREY, class_colour
+from lidar_fusion_nodes.fusion.cleaning import clean_detections
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.fusion.view import View
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import EDGES, Boxes
+from lidar_fusion_nodes.geometry.camera import NEAR_PLANE_M
+from lidar_fusion_nodes.geometry.detections import UNKNOWN, Detections2D, Objects
+from lidar_fusion_nodes.geometry.transforms import apply
+from lidar_fusion_nodes.limits import MAX_RANGE_M
+
+WHITE = (255, 255, 255)
+BLUE_FROM_M = 60.0
+MAX_ASPECT = 4  # height over width of a picture, whatever a calibration claims
+_BY_RANGE = cv2.applyColorMap(np.linspace(235, 15, 256).astype(np.uint8), cv2.COLORMAP_TURBO)[:, 0]
+
+
+def draw_overlay(
+    image: Array | None,
+    view: View,
+    points: Array,
+    objects: Objects,
+    fusion: FusionSettings | None = None,
+    width: int | None = None,
+) -> Array:
+    """A new BGR picture, `width` wide or else as large as the image; dark where there is none.
+
+    The image may be a scaled copy of what the camera was calibrated at. `points` and `objects` are
+    in the lidar's frame. `fusion` names numeric class ids.
+    """
+    size = _calibrated_size(view, image)
+    view = replace(view, camera=replace(view.camera, width=size[0], height=size[1]))
+    picture = _backdrop(image, size, width)
+    zoom = np.divide(picture.shape[1::-1], size)
+    boldness = max(picture.shape[1] / 1000, 1)
+
+    def placed(pixels: Array) -> Array:
+        return (pixels + 0.5) * zoom - 0.5
+
+    with np.errstate(all='ignore'):  # missing returns are NaN or infinite
+        seen = apply(view.camera_from_lidar, points[:, :3])
+        seen = seen[seen[:, 2] > 0]
+        ranges = np.linalg.norm(seen, axis=1)
+        far_first = np.argsort(-ranges)
+        shades = (255 * np.sqrt(np.fmin(ranges[far_first] / BLUE_FROM_M, 1))).astype(int)
+        pixels = view.camera.project(seen[far_first], view.settings.rectified)
+    pen.dots(picture, placed(pixels), _BY_RANGE[shades, ::-1], round(1.4 * boldness))
+
+    found = clean_detections(view.detections, view.camera, view.settings, fusion)
+    rectangles = placed(found.rectangles[:, [0, 1, 2, 1, 2, 3, 0, 3, 0, 1]].reshape(-1, 5, 2))
+    edges = placed(box_edges(objects.boxes, view))
+    unknown = np.array([name == UNKNOWN for name in objects.names], bool)
+    faint = picture.copy()
+    pen.lines(faint, edges[unknown], GREY, round(boldness))
+    picture = cv2.addWeighted(faint, 0.5, picture, 0.5, 0)
+    pen.lines(picture, rectangles, WHITE, round(boldness))
+    near_first = [
+        k for k in np.linalg.norm(objects.boxes.center, axis=1).argsort() if not unknown[k]
+    ]
+    for k in reversed(near_first):
+        pen.lines(picture, edges[k], class_colour(objects.names[k]), round(2 * boldness))
+
+    captions = pen.Captions(picture, boldness)
+    for k in near_first:
+        outline = edges[k].reshape(-1, 2)
+        outline = outline[((outline >= 0) & (outline < picture.shape[1::-1])).all(axis=1)]
+        if len(outline):
+            colour = class_colour(objects.names[k])
+            captions.add(pen.caption_of(objects, k), outline.min(axis=0), colour)
+    _caption_detections(captions, found, rectangles, boldness)
+    return picture
+
+
+def box_edges(boxes: Boxes, view: View) -> Array:
+    """(K, 12, N, 2): each edge as a path of pixels, cut at the camera plane; NaN where unseen."""
+    ends = apply(view.camera_from_lidar, boxes.corners())[:, EDGES]
+    depth = ends[..., 2:] - NEAR_PLANE_M
+    with np.errstate(all='ignore'):
+        on_plane = ends + depth / (depth - depth[:, :, ::-1]) * (ends[:, :, ::-1] - ends)
+    ends = np.where(depth >= 0, ends, np.where(depth[:, :, ::-1] > 0, on_plane, np.nan))
+    if not view.settings.rectified:
+        # A lens bends an edge, so follow it in steps of about equal angle.
+        rays = ends / np.linalg.norm(ends, axis=-1, keepdims=True) * MAX_RANGE_M
+        ends = np.linspace(rays[:, :, 0], rays[:, :, 1], 24, axis=2)
+    pixels = view.camera.project(ends.reshape(-1, 3), view.settings.rectified)
+    return pixels.reshape(*ends.shape[:3], 2)
+
+
+def _caption_detections(
+    captions: pen.Captions, found: Detections2D, rectangles: Array, boldness: float
+) -> None:
+    for name, score, corners in zip(found.names, found.scores, rectangles, strict=True):
+        if corners[2, 0] - corners[0, 0] > 60 * boldness:  # else the plate hides the object
+            captions.add(f'{name} {score:.2f}', corners[3], WHITE)
+
+
+def _calibrated_size(view: View, image: Array | None) -> tuple[int, int]:
+    camera = view.camera
+    if camera.width and camera.height:
+        return camera.width, camera.height
+    if image is not None:
+        return image.shape[1], image.shape[0]
+    width, height = np.clip(2 * camera.matrix[:2, 2], 16, 16_384)  # the centre is about mid-way
+    return round(width), round(height)
+
+
+def _backdrop(image: Array | None, size: tuple[int, int], width: int | None) -> Array:
+    if image is not None:
+        size = image.shape[1], image.shape[0]
+        if width in (None, size[0]):
+            return image.copy()
+    width = width or size[0]
+    height = int(np.clip(round(width * size[1] / size[0]), 1, MAX_ASPECT * width))
+    if image is None:
+        return pen.blank(width, height)
+    method = cv2.INTER_AREA if width < size[0] else cv2.INTER_LINEAR
+    return cv2.resize(image, (width, height), interpolation=method)

@@ -1,0 +1,41 @@
+"""One picture of one scan's result: the cameras' overlays above the bird's-eye view."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lidar_fusion_nodes.drawing import pen
+from lidar_fusion_nodes.drawing.birds_eye import Plan, draw_birds_eye
+from lidar_fusion_nodes.drawing.overlay import draw_overlay
+from lidar_fusion_nodes.drawing.trails import Trails
+from lidar_fusion_nodes.fusion.result import ScanResult
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.geometry.arrays import Array
+
+
+def draw_result(
+    result: ScanResult,
+    trails: Trails | None = None,
+    fusion: FusionSettings | None = None,
+    plan: Plan | None = None,
+) -> Array:
+    """A BGR picture. `trails` must have seen this result last; `fusion` names numeric classes."""
+    below = draw_birds_eye(result, trails, plan)
+    scan, width = result.scan, below.shape[1]
+    columns = 1 if len(scan.views) < 2 else 2 if len(scan.views) < 5 else 3
+    tiles = []
+    for view in scan.views:
+        image, obstacles = scan.images.get(view.name), result.lidar.split.obstacles
+        tiles.append(draw_overlay(image, view, obstacles, result.objects, fusion, width // columns))
+        if columns > 1:
+            pen.Captions(tiles[-1]).add(view.name, (0, 0), pen.BACKGROUND)
+    rows = [_side_by_side(tiles[at : at + columns], width) for at in range(0, len(tiles), columns)]
+    return np.vstack([*rows, below])
+
+
+def _side_by_side(tiles: list[Array], width: int) -> Array:
+    row = pen.blank(width, max(len(tile) for tile in tiles))
+    for number, tile in enumerate(tiles):
+        height, tile_width = tile.shape[:2]
+        row[:height, number * tile_width : (number + 1) * tile_width] = tile
+    return row

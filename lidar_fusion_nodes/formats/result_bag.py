@@ -1,0 +1,83 @@
+"""The pipeline's results as a ROS 2 bag that RViz or Foxglove shows with no node running."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lidar_fusion_nodes.drawing.colours import cluster_colours
+from lidar_fusion_nodes.formats import messages
+from lidar_fusion_nodes.formats.bags import BagWriter
+from lidar_fusion_nodes.fusion.result import Scan, ScanResult
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
+from lidar_fusion_nodes.geometry.history import Link
+from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.lidar.result import GROUND
+
+NAMESPACE = '/lidar_fusion'
+INVENTED_START_NS = 10**9  # not 0, which tf reads as "the latest"
+INVENTED_PERIOD_NS = 10**8
+
+
+class ResultBag:
+    """`with ResultBag(path) as bag: bag.add(result)`. The bag appears when the block ends well."""
+
+    def __init__(self, path: Path | str) -> None:
+        self._bag = BagWriter(path)
+        self._log_ns: int | None = None
+        self._offset_ns = 0
+
+    def __enter__(self) -> ResultBag:
+        self._bag.__enter__()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._bag.__exit__(kind, *details)
+
+    def add(self, result: ScanResult) -> None:
+        scan, lidar, objects = result.scan, result.lidar, result.objects
+        log_ns = self._advance(scan.stamp_ns)
+        stamp_ns = log_ns if scan.stamp_ns is None else scan.stamp_ns
+        header = messages.Header(stamp_ns, scan.frame or 'lidar')
+
+        def write(topic: str, codec: messages.Codec[Any], value: Any) -> None:
+            self._bag.write(topic, codec, log_ns, codec.encode(header, value))
+
+        write('/tf', messages.TF, _links(scan, header))
+        ground = make_cloud(xyz_of(scan.cloud)[lidar.split.kind == GROUND])
+        write(f'{NAMESPACE}/ground', messages.CLOUD, ground)
+        write(
+            f'{NAMESPACE}/clusters', messages.CLOUD, _clusters(lidar.split.obstacles, lidar.labels)
+        )
+        write(f'{NAMESPACE}/objects', messages.OBJECTS, objects)
+        write(f'{NAMESPACE}/markers', messages.MARKERS, objects)
+
+    def _advance(self, stamp_ns: int | None) -> int:
+        """The time to log a scan at: its stamp, unless that would play it out of order."""
+        following = INVENTED_START_NS if self._log_ns is None else self._log_ns + INVENTED_PERIOD_NS
+        if stamp_ns is None:
+            self._log_ns = following
+        else:
+            if stamp_ns + self._offset_ns <= (self._log_ns or 0):
+                self._offset_ns = following - stamp_ns
+            self._log_ns = stamp_ns + self._offset_ns
+        return self._log_ns
+
+
+def _clusters(points: Array, labels: Array) -> Array:
+    packed = cluster_colours(labels) @ np.array([1 << 16, 1 << 8, 1], np.uint32)
+    return make_cloud(points, cluster=labels.astype(np.int32), rgb=packed.view(np.float32))
+
+
+def _links(scan: Scan, header: messages.Header) -> list[Link]:
+    """The lidar's pose where it is known, and each camera's mounting."""
+    links = [
+        Link(header.frame, f'{view.name}_optical', header.stamp_ns, invert(view.camera_from_lidar))
+        for view in scan.views
+    ]
+    if scan.fixed_from_lidar is not None and scan.fixed_frame and scan.fixed_frame != header.frame:
+        links.append(Link(scan.fixed_frame, header.frame, header.stamp_ns, scan.fixed_from_lidar))
+    return links

@@ -1,0 +1,74 @@
+"""The options of `lidar-fusion simulate`, and the drive that they describe."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.geometry.transforms import rigid, rotation_of
+from lidar_fusion_nodes.setting import SettingsGroup, setting
+from lidar_fusion_nodes.simulation.detector import Detector
+from lidar_fusion_nodes.simulation.drive import Drive
+from lidar_fusion_nodes.simulation.layouts import LAYOUTS
+from lidar_fusion_nodes.simulation.lidar import Lidar
+from lidar_fusion_nodes.simulation.motion import Motion
+from lidar_fusion_nodes.simulation.road import road_scene
+
+
+@dataclass(frozen=True)
+class SimulateSettings(SettingsGroup):
+    scans: int = setting(40, 'Number of scans, at 10 Hz.', '', 1, 20_000)
+    seed: int = setting(0, 'Picks the street and all noise.', '', 0, 2**32)
+    speed: float = setting(8.0, "The vehicle's speed.", 'm/s', 0, 40)
+    slope: float = setting(0.04, 'Gradient of the hills, rise over run.', '', -0.15, 0.15)
+    beams: int = setting(
+        64, 'Lidar beams. The field of view is that of the nearest of 16, 32 and 64.', '', 2, 256
+    )
+    noise: float = setting(0.02, 'Standard deviation of the range.', 'm', 0, 1)
+    min_range: float = setting(1.0, 'Nearer returns are lost.', 'm', 0, 300)
+    max_range: float = setting(100.0, 'Farther returns are lost.', 'm', 1, 300)
+    height: float = setting(1.73, "The lidar's height above the road.", 'm', 0.1, 10)
+    pitch: float = setting(0.0, "The lidar's tilt, nose down.", 'deg', -180, 180)
+    layout: str = setting(
+        'velodyne', "Whose driver's fields and per-point time to write.", choices=tuple(LAYOUTS)
+    )
+    distortion: bool = setting(False, 'Let the lidar move during each sweep, as deskew expects.')
+    images: bool = setting(True, "Write the camera's images, which takes most of the time.")
+    detection_noise: float = setting(
+        1.0, 'Standard deviation of each edge of a 2D box.', 'px', 0, 100
+    )
+    detection_delay: float = setting(0.05, "From an image's stamp to its detections.", 's', 0, 5)
+    detection_jitter: float = setting(0.03, 'Up to this much more delay, at random.', 's', 0, 5)
+    miss_rate: float = setting(0.0, 'Chance that an object is overlooked in an image.', '', 0, 1)
+    drop_rate: float = setting(0.0, "Chance that an image's detections never come.", '', 0, 1)
+
+    def check_together(self) -> None:
+        if self.min_range >= self.max_range:
+            raise InputError(
+                f'--min-range {self.min_range:g} must be below --max-range {self.max_range:g}'
+            )
+
+    def drive(self) -> Drive:
+        half = math.radians(self.pitch) / 2
+        tilt = rotation_of((0, math.sin(half), 0, math.cos(half)))
+        lidar = Lidar.preset(
+            self.beams,
+            noise_m=self.noise,
+            min_range_m=self.min_range,
+            max_range_m=self.max_range,
+            distortion=self.distortion,
+            layout=self.layout,
+            base_from_lidar=rigid(tilt, (0, 0, self.height)),
+        )
+        detector = Detector(
+            noise_px=self.detection_noise,
+            miss_rate=self.miss_rate,
+            drop_rate=self.drop_rate,
+            delay_s=self.detection_delay,
+            jitter_s=self.detection_jitter,
+        )
+        length_m = self.speed * self.scans * lidar.period_s
+        scene = road_scene(length_m, self.seed, self.slope, self.speed)
+        vehicle = Motion(speed_mps=self.speed)
+        return Drive(scene, vehicle, lidar, detector=detector, seed=self.seed)
