@@ -1,0 +1,56 @@
+"""A rough transform from whole scans and the camera's poses, with no first guess."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from lidar_fusion_nodes.calibration.board import Board
+from lidar_fusion_nodes.calibration.matching import match_patches
+from lidar_fusion_nodes.calibration.patches import Patch, changed_shares, find_patches, thin
+from lidar_fusion_nodes.calibration.sighting import Sighting
+from lidar_fusion_nodes.geometry.arrays import Array
+
+T = TypeVar('T')
+
+QUICK_ATTEMPTS, THOROUGH_ATTEMPTS = 60, 300  # seeds per scan
+MAX_BASELINE_M = 5.0  # how much farther the board may be from the lidar than from the camera
+
+
+class Progress(Protocol):
+    def __call__(self, items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]: ...
+
+
+def silently(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+    return items
+
+
+def within_reach(scan: Array, distance_m: float) -> Array:
+    """The valid points that could be a board at that distance from the camera, as float64."""
+    with np.errstate(over='ignore', invalid='ignore'):
+        ranges = np.linalg.norm(scan, axis=1)
+        return scan[(ranges > 0.05) & (ranges < distance_m + MAX_BASELINE_M)].astype(float)
+
+
+def rough_transform(
+    sightings: list[Sighting], scans: list[Array], board: Board, progress: Progress = silently
+) -> tuple[Array, dict[int, Patch]]:
+    """`camera_from_lidar` within a few degrees, and the patches that say so, by pose."""
+    thinned = [thin(scan, board) for scan in scans]
+    patches: list[list[Patch]] = [[] for _ in scans]
+
+    def search(changed: list[Array], attempts: int, label: str) -> tuple[Array, dict[int, Patch]]:
+        for i in progress(range(len(scans)), label, len(scans)):
+            distance_m = float(np.linalg.norm(sightings[i].center))
+            patches[i] += find_patches(thinned[i], changed[i], board, distance_m, attempts)
+        return match_patches(sightings, patches, board)
+
+    guess, matched = search(changed_shares(thinned, board), QUICK_ATTEMPTS, 'Searching scans')
+    if len(matched) >= max(3, 0.6 * len(scans)):
+        return guess, matched
+    # Change misleads where the board hardly moved, or the rig did.
+    return search(
+        [np.full(len(scan), 0.5) for scan in thinned], THOROUGH_ATTEMPTS, 'Searching again'
+    )
