@@ -34,7 +34,7 @@ class McapFile(ChunkedFile):
             end = offset + _RECORD.size + length
             if opcode == CHUNK:
                 self._add_chunk(file, is_cut=end > self.size)
-            if not opcode or end > self.size:  # a power loss can leave zeros behind
+            if not opcode or end > self.size:
                 return
             if opcode == FOOTER:
                 self.storage.is_whole = True
@@ -54,7 +54,7 @@ class McapFile(ChunkedFile):
         (length,) = struct.unpack('<I', file.read(4))
         compression = file.read(min(length, 64)).decode()
         (size,) = struct.unpack('<Q', file.read(8))
-        size, crc = min(size, self.size - file.tell()), 0 if is_cut else crc
+        size, crc = max(min(size, self.size - file.tell()), 0), 0 if is_cut else crc
         span = Span(file.tell(), size, compression, unpacked_size, crc, start_ns=start_ns)
         self.spans.append(span)
 

@@ -29,7 +29,7 @@ class Ros1File(ChunkedFile):
                 if not size and not is_closed:  # sizes are filled in when a chunk is finished
                     end = self.size + 1
                 compression, unpacked_size = text_of(fields[b'compression']), _int(fields[b'size'])
-                size = min(end, self.size) - start
+                size = max(min(end, self.size) - start, 0)
                 self.spans.append(Span(start, size, compression, unpacked_size))
             if end > self.size:
                 return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 import tokenize
@@ -9,12 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.lib import format as npy
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.layout import Field, cloud_dtype, fields_of, packed
+from lidar_fusion_nodes.formats.layout import Dtype, Field, cloud_dtype, fields_of, packed
 from lidar_fusion_nodes.formats.text import file_size
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.limits import MAX_FIELDS, MAX_POINTS, check_limit
+from lidar_fusion_nodes.limits import MAX_FIELDS, MAX_HEADER_BYTES, MAX_POINTS, check_limit
 
 _SAMPLE_VALUES = 42_000  # a multiple of every width that is tried
 _CLEAR_CONTRAST = 40.0  # chance gives about the number of columns
@@ -76,10 +78,9 @@ def _width(sample: Array, size: int) -> int:
         return odd
     if contrast[best] > max(_CLEAR_CONTRAST, 3 * contrast[other]):
         return best
-    # A handful of points, or points with no shape.
-    return 5 if size and size % 20 == 0 and _is_ring(sample[4::5]) and (
-        size % 16 or not _is_ring(sample)
-    ) else 4  # fmt: skip
+    # A handful of points, or points with no shape: five only if the fifth reads as a ring.
+    has_ring = size > 0 and size % 20 == 0 and _is_ring(sample[4::5])
+    return 5 if has_ring and (size % 16 or not _is_ring(sample)) else 4
 
 
 def _contrast(sample: Array, width: int) -> float:
@@ -100,27 +101,35 @@ def _is_ring(values: Array) -> bool:
 
 def read_npy(path: Path) -> Array:
     """A structured array, (N, 3 or more) numbers, their transpose, or an organized (H, W, 3+)."""
-    try:
-        # Mapping checks the stated shape against the file's size, and never unpickles.
-        array = np.lib.format.open_memmap(path, mode='r')
-    except (ValueError, OverflowError, TypeError, SyntaxError, tokenize.TokenError) as error:
-        cause = ' '.join(str(error).split())[:100]
-        raise InputError(f'{path} is cut off or is not a .npy file of numbers ({cause})') from None
-    if array.dtype.names:
-        check_limit(array.size, MAX_POINTS, f'points in {path}')
-        fields = fields_of(array.dtype)
-        numeric = [field for field in fields if field.kind.kind in 'biuf']
-        dtype = cloud_dtype(numeric, array.itemsize, str(path))
-        return packed(np.asarray(array).reshape(-1).view(f'V{array.itemsize}').view(dtype))
-    is_transposed = array.ndim == 2 and 3 <= len(array) <= 5 and array.shape[1] > 16
-    table = array.T if is_transposed else array
-    if table.ndim not in (2, 3) or table.shape[-1] < 3 or table.dtype.kind not in 'iuf':
-        raise InputError(
-            f'{path} holds {array.dtype} of shape {array.shape}, not a row of x, y, z per point'
-        )
-    count = math.prod(table.shape[:-1])
+    shape, dtype = _npy_header(path)
+    if dtype.names:
+        check_limit(math.prod(shape), MAX_POINTS, f'points in {path}')
+        numeric = [field for field in fields_of(dtype) if field.kind.kind in 'biuf']
+        layout = cloud_dtype(numeric, dtype.itemsize, str(path))
+        return packed(np.load(path).reshape(-1).view(f'V{dtype.itemsize}').view(layout))
+    if len(shape) not in (2, 3) or shape[-1] < 3 or dtype.kind not in 'iuf':
+        raise InputError(f'{path} holds {dtype} of shape {shape}, not a row of x, y, z per point')
+    is_transposed = len(shape) == 2 and 3 <= shape[0] <= 5 and shape[1] > 16
+    count, width = shape[::-1] if is_transposed else (math.prod(shape[:-1]), shape[-1])
     check_limit(count, MAX_POINTS, f'points in {path}')
-    check_limit(table.shape[-1], MAX_FIELDS, f'columns in {path}')
-    kind = np.float32 if table.dtype.kind == 'f' and table.itemsize <= 4 else np.float64
-    values: Array = np.array(table, kind, order='C')
-    return cloud_of_columns(values.reshape(count, table.shape[-1]), str(path))
+    check_limit(width, MAX_FIELDS, f'columns in {path}')
+    table = np.load(path).T if is_transposed else np.load(path).reshape(count, width)
+    kind = np.float32 if dtype.kind == 'f' and dtype.itemsize <= 4 else np.float64
+    return cloud_of_columns(table.astype(kind, copy=False), str(path))
+
+
+def _npy_header(path: Path) -> tuple[tuple[int, ...], Dtype]:
+    """Shape and type, checked against the file's size: np.load would believe any header."""
+    with path.open('rb') as file:
+        head = io.BytesIO(file.read(MAX_HEADER_BYTES))
+    try:
+        version = npy.read_magic(head)
+        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read(head)
+        if dtype.hasobject or min(shape, default=0) < 0 or version[0] > 3 or version[1]:
+            raise ValueError
+    except (ValueError, OverflowError, TypeError, SyntaxError, tokenize.TokenError):
+        raise InputError(f'{path} is cut off or is not a .npy file of numbers') from None
+    if head.tell() + math.prod(shape) * dtype.itemsize > file_size(path):
+        raise InputError(f'{path} is cut off: it is too short for its shape {shape}')
+    return shape, dtype

@@ -35,6 +35,8 @@ def _read(reader: Reader) -> Array:
     count = height * width
     check_limit(count, MAX_POINTS, f'points in {SOURCE}')
     if not count and not (fields and point_step):  # how many nodes say "nothing"
+        if len(reader.data) - reader.at > 8:  # another type's zeros would read the same
+            raise reader.damaged()
         return make_cloud(np.zeros((0, 3)))
     dtype = _dtype(fields, point_step, big_endian)
     if not count:
