@@ -1,4 +1,4 @@
-"""The same messages in every kind of bag, written by other code than ours: rosbags, mcap, sqlite."""
+"""The same messages in every kind of bag, written by other code: rosbags, mcap, sqlite."""
 
 import sqlite3
 from contextlib import closing

@@ -26,7 +26,10 @@ refusals = {}
 for path in pathlib.Path(FOLDER).iterdir():
     kind = path.name.partition('-')[0]
     try:
-        readers[kind](path) if kind in readers else getattr(messages, kind).decode(path.read_bytes())
+        if kind in readers:
+            readers[kind](path)
+        else:
+            getattr(messages, kind).decode(path.read_bytes())
     except InputError as error:
         refusals[path.name] = str(error)
 print(json.dumps(refusals))

@@ -16,10 +16,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.bags.storage import Block, Storage, Stored, read_range, unpack
+from lidar_fusion_nodes.formats.bags.storage import (
+    Block,
+    Storage,
+    Stored,
+    read_range,
+    unpack,
+    written_size,
+)
 
 _RUN_BYTES = 2**20  # messages outside chunks are read in runs of about this size
-_SECTOR_BYTES = 512
 # What lengths and fields that lie raise while a record is picked apart.
 MALFORMED = (struct.error, ValueError, KeyError)
 
@@ -46,7 +52,7 @@ class Span:
 
 class ChunkedFile(ABC):
     def __init__(self, path: Path) -> None:
-        self.path, self.size = path, _written_size(path)
+        self.path, self.size = path, written_size(path)
         self.storage = Storage(is_whole=False)
         self.spans: list[Span] = []
 
@@ -100,17 +106,6 @@ class ChunkedFile(ABC):
         except MALFORMED:
             raise InputError('a record is malformed') from None
         return [message for message in found if channels is None or message.channel in channels]
-
-
-def _written_size(path: Path) -> int:
-    """The file's size without the zeros that a power loss leaves where data never arrived."""
-    size = end = path.stat().st_size
-    while end:
-        start = max(end - 2**16, 0)
-        end = start + len(read_range(path, start, end - start).rstrip(b'\0'))
-        if end > start:
-            break
-    return end if size - end >= _SECTOR_BYTES else size
 
 
 def prefixed(data: bytes) -> list[bytes]:

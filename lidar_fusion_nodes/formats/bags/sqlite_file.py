@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import os
+import math
 import shutil
 import sqlite3
+import struct
 from collections import Counter
 from collections.abc import Callable, Collection
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from lidar_fusion_nodes.formats.bags.storage import (
     Stored,
     offers_latching,
     read_range,
+    written_size,
 )
 
 MAGIC = b'SQLite format 3\0'
@@ -30,16 +32,15 @@ Row = tuple[int, int, int]  # log time, row id, topic id
 
 
 def index_sqlite(path: Path, scratch: Callable[[], Path]) -> Storage:
-    storage = Storage()
     try:
-        path, storage.is_whole = _repaired(path, scratch)
-        with closing(_connect(path)) as database:
-            storage.channels = _channels(database)
-            rows = _all_rows(database) if storage.is_whole else None
-            if rows is None:
-                rows, storage.is_whole = _readable_rows(database), False
+        rows = None if _journals(path) or _lost_pages(path) else _all_rows(path)
+        storage = Storage(is_whole=rows is not None)
+        if rows is None:
+            path = _mended_copy(path, scratch())
+            rows = _readable_rows(path)
+        storage.channels = _channels(path)
     except (sqlite3.Error, UnicodeError) as error:
-        raise InputError(f'it is damaged or is no rosbag2 database ({error})') from None
+        raise InputError(f'it is cut off, damaged or no rosbag2 database ({error})') from None
     rows = sorted(row for row in rows if all(isinstance(value, int) for value in row))
     for start in range(0, len(rows), _BLOCK_ROWS):
         run = rows[start : start + _BLOCK_ROWS]
@@ -55,63 +56,73 @@ def _connect(path: Path) -> sqlite3.Connection:
     return database
 
 
-def _repaired(path: Path, scratch: Callable[[], Path]) -> tuple[Path, bool]:
-    """The file and whether it is whole; a mended copy if the recorder never closed it."""
-    header = read_range(path, 0, 100)
-    page_size = int.from_bytes(header[16:18], 'big')
-    page_size = page_size if page_size > 1 else 65536
-    pages = path.stat().st_size // page_size
-    is_short = pages < int.from_bytes(header[28:32], 'big')
+def _journals(path: Path) -> list[Path]:
+    """What a recorder leaves beside a database that it never closed."""
     journals = [Path(f'{path}{suffix}') for suffix in ('-wal', '-journal')]
-    journals = [journal for journal in journals if journal.is_file() and journal.stat().st_size]
-    if not is_short and not journals:
-        return path, True
-    folder = scratch()
+    return [journal for journal in journals if journal.is_file() and journal.stat().st_size]
+
+
+def _pages(path: Path) -> tuple[int, int]:
+    """The size and number of pages, as the header states them."""
+    size, count = struct.unpack('>16xH10xI', read_range(path, 0, 32).ljust(32, b'\0'))
+    return size if size > 1 else 65536, count
+
+
+def _lost_pages(path: Path) -> bool:
+    return path.stat().st_size < math.prod(_pages(path))
+
+
+def _mended_copy(path: Path, folder: Path) -> Path:
+    journals, copy = _journals(path), folder / path.name
     for source in (path, *journals):
         shutil.copyfile(source, folder / source.name)
-    copy = folder / path.name
-    if is_short:
-        # SQLite refuses a file shorter than its header says, and reads half a page as zeros.
-        os.truncate(copy, pages * page_size)
+    if _lost_pages(path) or not journals:
+        # SQLite refuses a file shorter than its header says, and takes zeros for data.
+        page_size, _ = _pages(path)
+        pages = written_size(path) // page_size
         with copy.open('r+b') as file:
+            file.truncate(pages * page_size)
             file.seek(28)
             file.write(pages.to_bytes(4, 'big'))
     if journals:
         with closing(sqlite3.connect(copy)) as database:
             database.execute('PRAGMA journal_mode=DELETE')  # folds the journal into the file
-    return copy, False
+    return copy
 
 
-def _channels(database: sqlite3.Connection) -> dict[int, Channel]:
-    columns = [row[1] for row in database.execute('PRAGMA table_info(topics)')]
-    qos = 'offered_qos_profiles' if 'offered_qos_profiles' in columns else "''"
-    rows = database.execute(f'SELECT id, name, type, serialization_format, {qos} FROM topics')
-    return {
-        number: Channel(str(name), str(kind), str(encoding), offers_latching(str(profiles)))
-        for number, name, kind, encoding, profiles in rows
-    }
+def _channels(path: Path) -> dict[int, Channel]:
+    with closing(_connect(path)) as database:
+        columns = [row[1] for row in database.execute('PRAGMA table_info(topics)')]
+        qos = 'offered_qos_profiles' if 'offered_qos_profiles' in columns else "''"
+        rows = database.execute(f'SELECT id, name, type, serialization_format, {qos} FROM topics')
+        return {
+            number: Channel(str(name), str(kind), str(encoding), offers_latching(str(profiles)))
+            for number, name, kind, encoding, profiles in rows
+        }
 
 
-def _all_rows(database: sqlite3.Connection) -> list[Row] | None:
-    try:
-        return database.execute(f'{_COLUMNS} FROM messages').fetchall()
-    except sqlite3.Error:
-        return None
+def _all_rows(path: Path) -> list[Row] | None:
+    """None if the file is damaged."""
+    _channels(path)  # another program's database is refused here, not copied and mended
+    with closing(_connect(path)) as database:
+        try:
+            database.execute('SELECT data FROM messages ORDER BY id DESC LIMIT 1').fetchall()
+            return database.execute(f'{_COLUMNS} FROM messages').fetchall()
+        except sqlite3.Error:
+            return None
 
 
-def _readable_rows(database: sqlite3.Connection) -> list[Row]:
+def _readable_rows(path: Path) -> list[Row]:
     """Ask for each row by its number, so that a lost page costs only the rows on it."""
     rows, number, last_found = [], 0, 0
-    while number - last_found < _GIVE_UP_AFTER_ROWS:
-        number += 1
-        try:
-            query = f'{_COLUMNS}, data FROM messages WHERE id = ?'
-            row = database.execute(query, (number,)).fetchone()
-        except sqlite3.Error:
-            continue
-        if row:
-            rows.append(row[:3])
-            last_found = number
+    query = f'{_COLUMNS}, data FROM messages WHERE id = ?'
+    with closing(_connect(path)) as database:
+        while number - last_found < _GIVE_UP_AFTER_ROWS:
+            number += 1
+            with suppress(sqlite3.Error):
+                if row := database.execute(query, (number,)).fetchone():
+                    rows.append(row[:3])
+                    last_found = number
     return rows
 
 

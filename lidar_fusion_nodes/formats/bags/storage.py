@@ -14,6 +14,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.limits import check_limit
 
 MAX_BLOCK_BYTES = 2**30  # of one chunk or message, unpacked
+_SECTOR_BYTES = 512
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 
 
@@ -58,6 +59,17 @@ def read_range(path: Path, offset: int, size: int) -> bytes:
     with path.open('rb') as file:
         file.seek(offset)
         return file.read(size)
+
+
+def written_size(path: Path) -> int:
+    """The file's size without the zeros that a power loss leaves where data never arrived."""
+    size = end = path.stat().st_size
+    while end:
+        start = max(end - 2**16, 0)
+        end = start + len(read_range(path, start, end - start).rstrip(b'\0'))
+        if end > start:
+            break
+    return end if size - end >= _SECTOR_BYTES else size
 
 
 def unpack(data: bytes, compression: str, size: int | None = None) -> bytes:
