@@ -1,0 +1,193 @@
+"""Inspecting a bag, in one pass over its clouds, detections, CameraInfo and tf."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.bags import Bag, BagMessage
+from lidar_fusion_nodes.formats.messages import (
+    CAMERA_INFO,
+    CLOUD,
+    DETECTIONS_2D,
+    TF,
+    Header,
+    read_header,
+)
+from lidar_fusion_nodes.fusion.rig import Rig
+from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.detections import Detections2D
+from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics, is_static
+from lidar_fusion_nodes.offline.inspection.cameras import (
+    DetectionSurvey,
+    TimingSurvey,
+    describe_camera,
+    describe_mounting,
+)
+from lidar_fusion_nodes.offline.inspection.clouds import CloudSurvey
+from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
+from lidar_fusion_nodes.tally import Tally
+
+
+def inspect_bag(
+    path: Path, settings: Settings, cloud_topic: str | None, progress: Progress
+) -> Findings:
+    findings, tally = Findings(), Tally()
+    with Bag(path, tally) as bag:
+        findings.facts[f'Bag {path}'] = _topic_table(bag)
+        clouds = bag.topics_of(CLOUD)
+        try:
+            clouds = [bag.cloud_topic(cloud_topic)]
+        except InputError as error:
+            if cloud_topic or (bag.damage and not clouds):
+                raise
+            findings.problems.append(str(error))
+        if not clouds:
+            return findings
+        topics = find_topics(bag, settings, max(clouds, key=lambda name: bag.topics[name].count))
+        survey = _BagSurvey(clouds, topics, _cameras(bag, topics), topics.applied_to(settings))
+        total = sum(bag.topics[name].count for name in survey.readers)
+        for message in progress(bag.messages(survey.readers), 'Messages', total):
+            survey.read(message, tally)
+        findings.add_warnings(tally)
+        survey.report(findings)
+        is_choice = len(bag.topics_of(CLOUD)) > 1
+        findings.suggest_detect(path, *(('--cloud-topic', topics.cloud) if is_choice else ()))
+    _suggest_launch(findings, topics)
+    return findings
+
+
+def _cameras(bag: Bag, topics: BagTopics) -> dict[str, CameraTopics]:
+    """A bag recorded before any detector ran still has a calibration worth checking."""
+    return topics.cameras or {
+        info.rpartition('/')[0].strip('/') or 'camera': CameraTopics('', info, None)
+        for info in bag.topics_of(CAMERA_INFO)
+    }
+
+
+def _topic_table(bag: Bag) -> list[str]:
+    topics = bag.topics.values()
+    names, types = max(len(t.name) for t in topics), max(len(t.type_name) for t in topics)
+    return [f'{t.name:{names}}  {t.type_name:{types}}  {t.count:9,}' for t in topics]
+
+
+def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
+    """For the same sensors, live."""
+    folders = [camera.detections.rpartition('/')[0] for camera in topics.cameras.values()]
+    findings.suggest(
+        'ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.xml',
+        f'cloud:={topics.cloud}', f'cameras:=[{", ".join(folders)}]',
+    )  # fmt: skip
+
+
+class _BagSurvey:
+    def __init__(
+        self,
+        clouds: list[str],
+        topics: BagTopics,
+        cameras: dict[str, CameraTopics],
+        settings: Settings,
+    ) -> None:
+        self._topics, self._settings = topics, settings
+        self._history = TransformHistory()
+        self._clouds = {topic: CloudSurvey(topic, settings) for topic in clouds}
+        self._scans: list[tuple[int, int]] = []
+        self._scan: Header | None = None
+        self._cameras = [
+            _CameraSurvey(name, found, settings, self._history) for name, found in cameras.items()
+        ]
+        self.readers: dict[str, list[Callable[[BagMessage], None]]] = defaultdict(list)
+        for topic in clouds:
+            self.readers[topic].append(self._add_cloud)
+        for topic in topics.tf:
+            self.readers[topic].append(self._add_tf)
+        for camera in self._cameras:
+            if camera.topics.detections:
+                self.readers[camera.topics.detections].append(camera.add_detections)
+            if camera.topics.info:
+                self.readers[camera.topics.info].append(camera.add_info)
+
+    def read(self, message: BagMessage, tally: Tally) -> None:
+        for reader in self.readers[message.topic]:
+            try:
+                reader(message)
+            except InputError as error:
+                tally.add(f'bad on {message.topic}', warning=f'{message.topic}: {error}')
+
+    def _add_cloud(self, message: BagMessage) -> None:
+        header, cloud = CLOUD.decode(message.data)
+        self._clouds[message.topic].add(message.topic, cloud, *header)
+        if message.topic == self._topics.cloud:
+            self._scans.append((header.stamp_ns, message.log_ns))
+            self._scan = header
+
+    def _add_tf(self, message: BagMessage) -> None:
+        for link in TF.decode(message.data)[1]:
+            self._history.add(link, is_static(message.topic))
+
+    def report(self, findings: Findings) -> None:
+        for cloud in self._clouds.values():
+            cloud.report(findings)
+        scan = self._scan
+        if scan is None:
+            return
+        for camera in self._cameras:
+            camera.report(scan, self._scans, findings)
+        if not self._topics.cameras:
+            findings.facts['Detections'] = ['no Detection2DArray, so every box stays unknown']
+        fixed = self._settings.fixed_frame or self._history.fixed_frame_of(scan.frame)
+        speed = self._topics.odometry or self._topics.twist or ('tf' if fixed else 'none')
+        findings.facts['Motion'] = [
+            f'tf frames: {", ".join(self._history.frames()[:20]) or "none"}',
+            f'fixed frame: {fixed or "none, so tracks are relative to the lidar"}',
+            f'speed for deskew: {speed}',
+        ]
+        for name in ('base_frame', 'fixed_frame'):
+            try:
+                if frame := getattr(self._settings, name):
+                    self._history.lookup(frame, scan.frame, scan.stamp_ns)
+            except InputError as error:
+                findings.problems.append(f'{name} cannot be used: {error}')
+
+
+class _CameraSurvey:
+    def __init__(
+        self, name: str, topics: CameraTopics, settings: Settings, history: TransformHistory
+    ) -> None:
+        self._name, self.topics, self._tally = name, topics, Tally()
+        self._rig = Rig(history, self._tally)
+        self._rig.configure({name: settings.camera(name)}, settings.base_frame)
+        self._detections = DetectionSurvey(name, settings, self._tally)
+        self._timing = TimingSurvey(name, settings)
+        self._camera: Camera | None = None
+
+    def add_detections(self, message: BagMessage) -> None:
+        header, detections = DETECTIONS_2D.decode(message.data)
+        self._timing.detections.append((header.stamp_ns, message.log_ns))
+        self._detections.add(detections, self._camera)
+
+    def add_info(self, message: BagMessage) -> None:
+        self._timing.infos.append((read_header(message.data).stamp_ns, message.log_ns))
+        header, self._camera = CAMERA_INFO.decode(message.data)
+        self._rig.add_info(self._name, header, self._camera)
+
+    def report(self, scan: Header, scans: list[tuple[int, int]], findings: Findings) -> None:
+        topics, camera, mounting = self.topics, self._camera, []
+        names = filter(None, (topics.detections, topics.info, topics.image))
+        lines = [f'topics: {", ".join(names)}']
+        try:
+            view = self._rig.view(self._name, scan, Detections2D.empty())
+            camera, mounting = view.camera, [describe_mounting(view.camera_from_lidar)]
+        except InputError as error:
+            findings.problems.append(f'boxes stay unknown: {error}')
+        if camera:
+            lines.append(describe_camera(camera, repr(self._name), findings.problems))
+        lines += mounting
+        if topics.detections:
+            lines += [str(self._detections), *self._timing.report(scans, findings)]
+        findings.facts[f'Camera {self._name!r}'] = lines
+        findings.add_warnings(self._tally)

@@ -1,0 +1,147 @@
+"""A survey of one camera: its calibration, its detections, and their timing against the scans."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.fusion.cleaning import clean_detections
+from lidar_fusion_nodes.fusion.hold import HoldTimer
+from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.detections import Detections2D
+from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.offline.inspection.findings import Findings, counted
+from lidar_fusion_nodes.tally import Tally
+
+_LONGEST_HOLD_S = Settings.specs()['hold_s'].high or 0.0
+_COMMON_SHARE = 0.1  # of scans; rarer lateness is what the hold's fallback is for
+
+
+def describe_camera(camera: Camera, source: str, problems: list[str]) -> str:
+    try:
+        camera.project(np.array([[0.0, 0.0, 1.0]]))
+    except InputError as error:
+        problems.append(f'{source}: {error}, so only its rectified image can be used')
+    (fx, _, cx), (_, fy, cy), _ = camera.matrix
+    size = f'{camera.width} x {camera.height} px' if camera.width else 'size not stated'
+    lens = camera.model if camera.distortion.any() else 'no distortion'
+    return f'intrinsics: {size}, fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}, {lens}'
+
+
+def describe_mounting(camera_from_lidar: Array) -> str:
+    lidar_from_camera = invert(camera_from_lidar)
+    at, along = (
+        ', '.join(f'{round(value, 2) + 0:.2f}' for value in lidar_from_camera[:3, column])
+        for column in (3, 2)
+    )
+    return f"extrinsics: at ({at}) m in the lidar's frame, looking along ({along})"
+
+
+class DetectionSurvey:
+    def __init__(self, name: str, settings: Settings, tally: Tally) -> None:
+        self._name, self._settings, self._tally = name, settings, tally
+        self._sent = 0
+        self._classes: Counter[str] = Counter()
+
+    def add(self, detections: Detections2D, camera: Camera | None) -> None:
+        setup, fusion = self._settings.camera(self._name), self._settings.fusion
+        usable = clean_detections(detections, camera, setup, fusion, self._tally, self._name)
+        self._sent += len(detections)
+        self._classes.update(usable.names)
+
+    def __str__(self) -> str:
+        classes = ', '.join(f'{name} {count:,}' for name, count in self._classes.most_common(8))
+        usable = f'detections: {self._classes.total():,} usable of {self._sent:,}'
+        return f'{usable} ({classes})' if classes else usable
+
+
+class TimingSurvey:
+    """Each list holds a (stamp, log time) in nanoseconds per message, in log order."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self._name, self._settings = name, settings
+        self.detections: list[tuple[int, int]] = []
+        self.infos: list[tuple[int, int]] = []
+
+    def report(self, scans: list[tuple[int, int]], findings: Findings) -> list[str]:
+        """Lines of facts. Problems go straight to `findings`."""
+        name, settings = self._name, self._settings
+        lidar_lag_s, detector_lag_s = _lag_s(scans), _lag_s(self.detections)
+        if self.detections and detector_lag_s is None:
+            findings.problems.append(
+                f'the detections of {name!r} have stamps of zero, so they are paired by arrival: '
+                "have the detector copy the image's header"
+            )
+        if lidar_lag_s is None or detector_lag_s is None:
+            return []
+        stated_s = settings.camera(name).stamp_offset_s
+        # A slow detector looks like a clock that is behind. CameraInfo does not wait for it.
+        camera_lag_s = _lag_s(self.infos) if len(self.infos) > 1 else None
+        if camera_lag_s is None or not 0 <= detector_lag_s - camera_lag_s < _LONGEST_HOLD_S:
+            camera_lag_s = detector_lag_s
+        offset_s = camera_lag_s - lidar_lag_s
+        if abs(offset_s - stated_s) > JUMP_NS / 1e9:
+            findings.problems.append(
+                f'{name!r} and the lidar seem to be on different clocks: on arrival its stamps lie '
+                f"{abs(offset_s):.3f} s {'behind' if offset_s > 0 else 'ahead of'} the lidar's. "
+                f'Synchronize the clocks, or set {name}.stamp_offset_s near {offset_s:.3f}'
+            )
+            return []
+        return self._latency(scans, findings)
+
+    def _latency(self, scans: list[tuple[int, int]], findings: Findings) -> list[str]:
+        name, settings = self._name, self._settings
+        in_time, ever = (self._delays_s(scans, s) for s in (settings.hold_s, _LONGEST_HOLD_S))
+        total = len({stamp_ns or -log_ns for stamp_ns, log_ns in scans})  # duplicates are dropped
+        late, never = max(len(ever) - len(in_time), 0), max(total - len(ever), 0)
+        if late > _COMMON_SHARE * total:
+            findings.problems.append(
+                f'the detections of {name!r} come after hold_s ({settings.hold_s:g} s) for '
+                f'{late:,} of {total:,} scans, whose boxes stay unknown: speed up the '
+                f'detector, or set hold_s to {math.ceil(np.percentile(ever, 95) * 100 + 1) / 100:g}'
+            )
+        if never > _COMMON_SHARE * total:
+            findings.problems.append(
+                f'{never:,} of {total:,} scans have no detections of {name!r} within '
+                f'stamp_tolerance_s ({settings.stamp_tolerance_s:g} s), so their boxes stay '
+                "unknown: run the detector at the lidar's rate, or widen that"
+            )
+        lines = [
+            f'with hold_s {settings.hold_s:g}: {counted(len(in_time), "scan")} answered in time, '
+            f'{late:,} too late, {never:,} never'
+        ]
+        if ever:
+            median_ms, worst_ms = np.median(ever) * 1e3, max(ever) * 1e3
+            lines.append(
+                f'latency after the scan: median {median_ms:.0f} ms, worst {worst_ms:.0f} ms'
+            )
+        return lines
+
+    def _delays_s(self, scans: list[tuple[int, int]], hold_s: float) -> list[float]:
+        """How long each answered scan waits, by the synchronizer's own rule."""
+        rule = self._settings.hold_rule()
+        rule = rule._replace(offsets_s={self._name: rule.offsets_s[self._name]}, hold_s=hold_s)
+        timer: HoldTimer[int, int] = HoldTimer(rule._replace(skip_silent_after_s=0), Tally())
+        events = [(log, True, stamp) for stamp, log in scans]
+        events += [(log, False, stamp) for stamp, log in self.detections]
+        released = []
+        for log_ns, is_scan, stamp_ns in sorted(events):
+            released += timer.release(log_ns - 1)
+            if is_scan:
+                timer.add_scan(stamp_ns, log_ns, log_ns)
+            else:
+                timer.add_detections(self._name, stamp_ns, log_ns, log_ns)
+        pairs = ((scan.scan, scan.answers[self._name]) for scan in released + timer.flush())
+        return [(answer - scan) / 1e9 for scan, answer in pairs if answer is not None]
+
+
+def _lag_s(times: list[tuple[int, int]]) -> float | None:
+    """How far the log times usually lie after the stamps; None if all stamps are zero."""
+    lags = sorted(log_ns - stamp_ns for stamp_ns, log_ns in times if stamp_ns)
+    return lags[len(lags) // 2] / 1e9 if lags else None
