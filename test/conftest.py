@@ -23,3 +23,13 @@ def data():
     if not folder.is_dir():
         pytest.skip(f'no real data in {folder}: set LIDAR_FUSION_DATA')
     return folder
+
+
+@pytest.fixture
+def ros(tmp_path):
+    """A ROS domain of the test's own. A missing rclpy is an error, not a skip."""
+    from ros_harness import Ros
+
+    harness = Ros(tmp_path)
+    yield harness
+    harness.close()

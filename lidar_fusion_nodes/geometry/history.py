@@ -78,9 +78,14 @@ class TransformHistory:
         if old > 0:
             del edge.stamps[:old], edge.transforms[:old]
 
-    def forget_motion(self) -> None:
-        """Drop all but the static transforms, which are sent only once."""
-        self._edges = {child: edge for child, edge in self._edges.items() if edge.static}
+    def forget_after(self, stamp_ns: int) -> None:
+        """Time has gone back to `stamp_ns`: keep static transforms, and what came since the jump."""
+        for child, edge in list(self._edges.items()):
+            if not edge.static:
+                end = bisect.bisect(edge.stamps, stamp_ns + MAX_EXTRAPOLATION_NS)
+                del edge.stamps[end:], edge.transforms[end:]
+                if not end:
+                    del self._edges[child]
 
     def frames(self) -> list[str]:
         return sorted({*self._edges, *(edge.parent for edge in self._edges.values())})

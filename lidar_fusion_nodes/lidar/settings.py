@@ -65,3 +65,12 @@ class BoxSettings(SettingsGroup):
         "How a box's heading is chosen.",
         choices=('l_shape', 'min_area', 'pca', 'axis_aligned'),
     )
+
+
+@dataclass(frozen=True)
+class ConcatenateSettings(SettingsGroup):
+    topics: tuple[str, ...] = setting((), "The lidars' cloud topics.", kind=str, restart=True)
+    frame: str = setting(
+        '', "The merged cloud's frame; empty takes base_frame, or else the first lidar heard."
+    )
+    wait_s: float = setting(0.1, 'How long a cloud waits for the other lidars.', 's', 0, 5)

@@ -1,0 +1,60 @@
+"""Options that several subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lidar_fusion_nodes.config import Settings, is_ros_parameter
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.parameters import read_parameters
+
+# The sections of a parameter file that the offline commands follow; later ones win.
+_NODES = (
+    'pipeline', 'deskew', 'occupancy_mapper', 'ground_removal', 'clustering', 'box_fitting',
+    'time_synchronizer', 'hldf', 'tracker',
+)  # fmt: skip
+
+
+def add_settings_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--config', type=Path, metavar='FILE', help="the nodes' parameter file")
+    parser.add_argument(
+        '--set',
+        action='append',
+        default=[],
+        metavar='NAME=VALUE',
+        help='change one parameter, as in --set ground.method=ransac; may be repeated',
+    )
+    parser.add_argument('--cloud-topic', metavar='TOPIC', help='for a bag with several')
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    texts = {}
+    for assignment in arguments.set:
+        name, equals, text = assignment.partition('=')
+        if not equals:
+            raise InputError(f'--set {assignment}: write NAME=VALUE')
+        texts[name.strip()] = text
+    # The cameras come first, because they decide which other names exist.
+    cameras = {'cameras': _parsed('cameras', texts.pop('cameras'))} if 'cameras' in texts else {}
+    settings = Settings().updated(cameras)
+    if arguments.config:
+        values = read_parameters(arguments.config, _NODES)
+        try:
+            settings = settings.updated(
+                {name: value for name, value in values.items() if not is_ros_parameter(name)}
+            ).updated(cameras)
+        except InputError as error:
+            raise InputError(f'{arguments.config}: {error}') from None
+    plain = {n for n, spec in settings.all_specs().items() if spec.kind is str and not spec.is_list}
+    return settings.updated({n: t if n in plain else _parsed(n, t) for n, t in texts.items()})
+
+
+def _parsed(name: str, text: str) -> Any:
+    try:
+        return yaml.safe_load(f'[{text}]' if ',' in text and '[' not in text else text)
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f'--set {name}: {text!r} is no number, word or [list]') from None

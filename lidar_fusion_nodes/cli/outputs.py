@@ -1,0 +1,103 @@
+"""What `detect` and `replay` write."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from lidar_fusion_nodes.cli.console import warn
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats import results
+from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
+from lidar_fusion_nodes.fusion.result import ScanResult
+from lidar_fusion_nodes.geometry.detections import UNKNOWN
+from lidar_fusion_nodes.offline.summary import Summary
+
+REPORT_FILE, PICTURE_FILE, BAG_FOLDER = 'report.html', 'picture.png', 'bag'
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--out', type=Path, required=True, metavar='DIR', help='for the results')
+    for option, what in (
+        ('--labels', "labels/*.label: each point's kind and cluster"),
+        ('--report', f'{REPORT_FILE}: a page with every scan, which opens offline'),
+        ('--picture', f'{PICTURE_FILE}: the scan with the most named boxes'),
+        ('--bag', f'{BAG_FOLDER}/: a ROS 2 bag of the results, for RViz or Foxglove'),
+    ):
+        parser.add_argument(option, action='store_true', help=f'also write {what}')
+
+
+@contextmanager
+def open_outputs(
+    arguments: argparse.Namespace, inputs: list[Path], summary: Summary
+) -> Iterator[Callable[[ScanResult], None]]:
+    """Yields the function to give each result to. Prints the outcome at the end."""
+    out = arguments.out
+    written = _checked_paths(arguments, inputs)
+    listeners: list[Callable[[ScanResult], None]] = []
+    best: list[ScanResult] = []
+
+    def write(result: ScanResult) -> None:
+        summary.add(result.objects, result.seconds)
+        run.add_objects(result.scan.name, result.scan.stamp_ns, result.objects)
+        if arguments.labels:
+            run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)
+        best[:] = [max([result, *best], key=_named_count)]
+        for listener in listeners:
+            listener(result)
+
+    with ExitStack() as stack:
+        run = stack.enter_context(results.run_writer(out))
+        if arguments.report:
+            from lidar_fusion_nodes.drawing.report import Report
+
+            report = Report()
+            listeners.append(report.add)
+        if arguments.bag:
+            from lidar_fusion_nodes.formats.result_bag import ResultBag
+
+            listeners.append(stack.enter_context(ResultBag(out / BAG_FOLDER)).add)
+        yield write
+
+    facts = summary.as_dict()
+    results.write_summary(out, facts)
+    if arguments.report:
+        write_atomic(out / REPORT_FILE, report.html(facts))
+    if arguments.picture and best:
+        _write_picture(out / PICTURE_FILE, best[0])
+    for warning in facts['warnings']:
+        warn(warning)
+    print(summary)
+    print('Wrote', ', '.join(map(str, written)))
+
+
+def _checked_paths(arguments: argparse.Namespace, inputs: list[Path]) -> list[Path]:
+    out = arguments.out
+    if out.exists() and not out.is_dir():
+        raise InputError(f'--out {out} is a file, not a folder')
+    optional = {
+        results.LABELS_FOLDER: arguments.labels,
+        REPORT_FILE: arguments.report,
+        PICTURE_FILE: arguments.picture,
+        BAG_FOLDER: arguments.bag,
+    }
+    names = [results.OBJECTS_FILE, results.SUMMARY_FILE, *(n for n, on in optional.items() if on)]
+    # A data set's own labels are an input too, though only `evaluate` reads them.
+    truth = [path / results.LABELS_FOLDER for path in inputs[:1]]
+    others = [path for path in (*truth, arguments.config) if path and path.exists()]
+    refuse_overwriting([out / name for name in names], [*inputs, *others])
+    return [out / name for name in names]
+
+
+def _named_count(result: ScanResult) -> int:
+    return len(result.objects) - result.objects.names.count(UNKNOWN)
+
+
+def _write_picture(path: Path, result: ScanResult) -> None:
+    import cv2
+
+    from lidar_fusion_nodes.drawing.picture import draw_result
+
+    write_atomic(path, cv2.imencode('.png', draw_result(result))[1].tobytes())

@@ -1,0 +1,162 @@
+"""All settings as one tree, addressed by the dotted names that ROS parameters and `--set` use."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from lidar_fusion_nodes.calibration.settings import CaptureSettings
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.fusion.hold import HoldRule
+from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings, TrackingSettings
+from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
+from lidar_fusion_nodes.lidar.settings import (
+    BoxSettings,
+    ClusterSettings,
+    ConcatenateSettings,
+    FilterSettings,
+    GroundSettings,
+)
+from lidar_fusion_nodes.mapping.settings import MapSettings
+from lidar_fusion_nodes.setting import SettingsGroup, Spec, setting
+
+EACH_CAMERA = '<cam>'
+_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+
+
+@dataclass(frozen=True)
+class CameraSetup(CameraSettings):
+    """A camera's settings, and where its messages are."""
+
+    detections_topic: str = setting('', 'Empty means <cam>/detections.', restart=True)
+    info_topic: str = setting('', 'Empty means <cam>/camera_info.', restart=True)
+
+
+@dataclass(frozen=True)
+class Settings(SettingsGroup):
+    cameras: tuple[str, ...] = setting(
+        ('camera',), 'Camera names. Each has its own topics and <cam>.* parameters.', restart=True
+    )
+    camera_namespace: str = setting(
+        '', "Where the cameras' topics are; empty means the node's namespace.", restart=True
+    )
+    hold_s: float = setting(0.15, 'How long boxes wait for the cameras.', 's', 0, 5)
+    stamp_tolerance_s: float = setting(0.05, 'Stamps this close count as one moment.', 's', 0, 1)
+    skip_silent_after_s: float = setting(
+        0.0, 'Stop waiting for a camera that has been silent this long; 0 always waits.',
+        's', 0, 3600,
+    )  # fmt: skip
+    clock_stall_s: float = setting(
+        2.0, 'Held scans leave once the simulated clock has stood still this long.', 's', 0.1, 3600
+    )
+    base_frame: str = setting(
+        '', 'A tf frame with z up, for a lidar tilted by more than 20 degrees; empty needs no tf.'
+    )
+    fixed_frame: str = setting(
+        '', 'The tf frame to track and map in; empty takes odom, or else the root of the tree.'
+    )
+    filter: FilterSettings = field(default_factory=FilterSettings)
+    ground: GroundSettings = field(default_factory=GroundSettings)
+    cluster: ClusterSettings = field(default_factory=ClusterSettings)
+    box: BoxSettings = field(default_factory=BoxSettings)
+    fusion: FusionSettings = field(default_factory=FusionSettings)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    deskew: DeskewSettings = field(default_factory=DeskewSettings)
+    map: MapSettings = field(default_factory=MapSettings)
+    concatenate: ConcatenateSettings = field(default_factory=ConcatenateSettings)
+    capture: CaptureSettings = field(default_factory=CaptureSettings)
+    setups: Mapping[str, CameraSetup] = field(default_factory=dict)  # only those that were set
+
+    def check_together(self) -> None:
+        names = self.camera_names
+        for camera, name in zip(self.cameras, names, strict=True):
+            if not _TOPIC.fullmatch(camera):
+                raise InputError(f'cameras: {camera!r} is no topic name; write [front, rear]')
+            if names.count(name) > 1 or name in {f.name for f in fields(self)}:
+                raise InputError(f'cameras: the name {name!r} is already in use')
+
+    @property
+    def camera_names(self) -> tuple[str, ...]:
+        return tuple(camera.lstrip('/') for camera in self.cameras)
+
+    def camera(self, name: str) -> CameraSetup:
+        return self.setups.get(name) or _USUAL_CAMERA
+
+    def camera_topic(self, name: str, leaf: str) -> str:
+        """Where a camera's `detections`, `camera_info` or `image` is."""
+        setup, camera = self.camera(name), self.cameras[self.camera_names.index(name)]
+        stated = {'detections': setup.detections_topic, 'camera_info': setup.info_topic}.get(leaf)
+        if self.camera_namespace and not camera.startswith('/'):
+            camera = f'{self.camera_namespace.rstrip("/")}/{camera}'
+        return stated or f'{camera}/{leaf}'
+
+    def camera_setups(self) -> dict[str, CameraSetup]:
+        return {name: self.camera(name) for name in self.camera_names}
+
+    def hold_rule(self) -> HoldRule:
+        offsets_s = {name: setup.stamp_offset_s for name, setup in self.camera_setups().items()}
+        return HoldRule(offsets_s, self.hold_s, self.stamp_tolerance_s, self.skip_silent_after_s)
+
+    def groups(self) -> dict[str, SettingsGroup]:
+        own = {f.name: getattr(self, f.name) for f in fields(self)}
+        named = {name: group for name, group in own.items() if isinstance(group, SettingsGroup)}
+        return named | self.camera_setups()
+
+    def all_specs(self, sections: Iterable[str] | None = None) -> dict[str, Spec]:
+        """By dotted name. A section is a top-level name, a group's name, or EACH_CAMERA."""
+        specs = self.specs()
+        for prefix, group in self.groups().items():
+            specs |= {f'{prefix}.{name}': spec for name, spec in group.specs().items()}
+        if sections is None:
+            return specs
+        wanted = set(sections)
+        wanted |= set(self.camera_names if EACH_CAMERA in wanted else ())
+        return {name: spec for name, spec in specs.items() if name.partition('.')[0] in wanted}
+
+    def values(self) -> dict[str, Any]:
+        """By dotted name, as plain data."""
+        groups, values = self.groups() | {'': self}, {}
+        for name in self.all_specs():
+            prefix, _, leaf = name.rpartition('.')
+            value = getattr(groups[prefix], leaf)
+            values[name] = list(value) if isinstance(value, tuple) else value
+        return values
+
+    def updated(self, values: Mapping[str, Any]) -> Settings:
+        """A copy with these dotted names changed. A bad name or value raises InputError."""
+        base = replace(self, cameras=values['cameras']) if 'cameras' in values else self
+        specs, groups = base.all_specs(), base.groups()
+        changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        for name, value in values.items():
+            if name not in specs:
+                raise InputError(base.unknown_name(name))
+            prefix, _, leaf = name.rpartition('.')
+            changes[prefix][leaf] = specs[name].check(name, value)
+        own = changes.pop('', {}) | {'setups': dict(base.setups)}
+        for prefix, leaves in changes.items():
+            home = own['setups'] if prefix in base.camera_names else own
+            home[prefix] = replace(groups[prefix], **leaves)
+        return replace(base, **own)
+
+    def unknown_name(self, name: str) -> str:
+        """What to tell someone who wrote a name that is no setting."""
+        prefix, _, leaf = name.rpartition('.')
+        if prefix and prefix not in self.groups() and leaf in CameraSetup.specs():
+            return f'{name} is no parameter: {prefix!r} is not in cameras {list(self.cameras)}'
+        specs = self.all_specs()
+        close = difflib.get_close_matches(name.lower(), specs, 1)
+        close += [known for known in specs if known.endswith(f'.{leaf}')]
+        return f'{name} is no parameter' + (f'; did you mean {close[0]}?' if close else '')
+
+
+_USUAL_CAMERA = CameraSetup()
+
+
+def is_ros_parameter(name: str) -> bool:
+    """True for the parameters that ROS itself gives every node."""
+    own = ('use_sim_time', 'start_type_description_service')
+    return name in own or name.startswith('qos_overrides.')

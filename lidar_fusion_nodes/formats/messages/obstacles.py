@@ -1,0 +1,122 @@
+"""The clouds that pass between the lidar nodes. Each carries all that the next stage needs.
+
+`obstacles` is the driver's rows plus `above_ground` and the up direction. `clusters` has x, y, z,
+those, `cluster`, and `hue`, which tells neighbouring clusters apart in a viewer.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.messages import _obstacles
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cloud import CLOUD
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import field_names, rows_of, xyz_of
+from lidar_fusion_nodes.geometry.transforms import Z_UP
+from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE, UP_STEPS
+
+_UP = ('up_x', 'up_y', 'up_z')
+_CLUSTERS = np.dtype(
+    [(name, 'f4') for name in ('x', 'y', 'z', 'above_ground')]
+    + [('cluster', 'i4'), *((name, 'i1') for name in _UP), ('hue', 'u1')]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A cloud and each row's kind. Rows are copied only if somebody subscribes."""
+
+    cloud: Array
+    kind: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacles:
+    points: Array  # (M, 3)
+    above_ground: Array | None  # None from a ground filter that is not ours
+    up: tuple[float, float, float]
+    labels: Array | None = None  # once clustered
+    source: Selection | None = None  # the driver's rows, for `obstacles`
+
+
+def _read(reader: Reader) -> Obstacles:
+    assert CLOUD.read is not None
+    cloud = CLOUD.read(reader)
+    names = [name for name in field_names(cloud) if not cloud.dtype[name].shape]
+    up = Z_UP
+    if len(cloud) and all(name in names for name in _UP):
+        x, y, z = (float(cloud[name][0]) / UP_STEPS for name in _UP)
+        up = (x, y, z) if 0.9 < x * x + y * y + z * z < 1.1 else Z_UP
+    above, labels = (cloud[name] if name in names else None for name in ('above_ground', 'cluster'))
+    return Obstacles(xyz_of(cloud), above, up, labels)
+
+
+def _read_clusters(reader: Reader) -> Obstacles:
+    clusters = _read(reader)
+    if clusters.labels is None and len(clusters.points):
+        raise InputError('the cloud has no `cluster` field; is it the output of `clustering`?')
+    with np.errstate(invalid='ignore'):  # another clustering may send its labels as floats
+        labels = np.array(() if clusters.labels is None else clusters.labels, np.int32)
+    return Obstacles(clusters.points, clusters.above_ground, clusters.up, labels)
+
+
+def _up_bytes(up: tuple[float, float, float]) -> bytes:
+    return bytes(round(value * UP_STEPS) & 0xFF for value in up)
+
+
+def _write_ground(writer: Writer, header: Header, ground: Selection) -> None:
+    rows = rows_of(ground.cloud)
+    out = np.empty((np.count_nonzero(ground.kind == GROUND), rows.shape[1]), np.uint8)
+    _obstacles.copy_rows(rows, ground.kind, GROUND, out)
+    CLOUD.write(writer, header, out.reshape(-1).view(ground.cloud.dtype))
+
+
+def _write_obstacles(writer: Writer, header: Header, obstacles: Obstacles) -> None:
+    assert obstacles.source is not None and obstacles.above_ground is not None
+    source = obstacles.source
+    dtype = _extended(source.cloud.dtype)
+    out = np.empty((len(obstacles.points), dtype.itemsize), np.uint8)
+    _obstacles.copy_rows(rows_of(source.cloud), source.kind, OBSTACLE, out)
+    above = obstacles.above_ground.astype(dtype['above_ground'], copy=False)
+    _obstacles.fill_tails(
+        above.view(np.uint32), _up_bytes(obstacles.up), source.cloud.itemsize, out
+    )
+    CLOUD.write(writer, header, out.reshape(-1).view(dtype))
+
+
+@lru_cache(maxsize=16)
+def _extended(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    start = -(-dtype.itemsize // 4) * 4
+    big_endian = dtype['x'].byteorder == '>'
+    fields = {name: field[:2] for name, field in (dtype.fields or {}).items()}
+    added = {'above_ground': ('>f4' if big_endian else '<f4', start)}
+    added |= {name: ('i1', start + 4 + i) for i, name in enumerate(_UP)}
+    merged = {name: field for name, field in fields.items() if name not in added} | added
+    formats, offsets = zip(*merged.values(), strict=True)
+    layout = {'names': list(merged), 'formats': formats, 'offsets': offsets, 'itemsize': start + 8}
+    return np.dtype(layout)  # type: ignore[call-overload]
+
+
+def _write_clusters(writer: Writer, header: Header, clusters: Obstacles) -> None:
+    assert clusters.labels is not None
+    out = np.empty(len(clusters.points), _CLUSTERS)
+    above = clusters.above_ground
+    _obstacles.pack_clusters(
+        np.require(clusters.points, np.float32, 'A'),
+        np.zeros(len(out), np.float32) if above is None else np.require(above, np.float32, 'A'),
+        clusters.labels,
+        _up_bytes(clusters.up),
+        out.view(np.uint8).reshape(len(out), _CLUSTERS.itemsize),
+    )
+    CLOUD.write(writer, header, out)
+
+
+GROUND_POINTS: Codec[Selection] = Codec(CLOUD.type_name, None, _write_ground)
+OBSTACLES: Codec[Obstacles] = Codec(CLOUD.type_name, _read, _write_obstacles)
+CLUSTERS: Codec[Obstacles] = Codec(CLOUD.type_name, _read_clusters, _write_clusters)

@@ -1,0 +1,68 @@
+"""A run's folder: objects.jsonl, labels/ and summary.json."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from lidar_fusion_nodes.formats.atomic import atomic_file, write_atomic
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.detections import NO_ID, Objects
+from lidar_fusion_nodes.geometry.transforms import Z_UP, quaternion_of
+from lidar_fusion_nodes.lidar.result import OBSTACLE
+
+FORMAT_VERSION = 1  # of all three; it is written in summary.json
+OBJECTS_FILE, SUMMARY_FILE, LABELS_FOLDER = 'objects.jsonl', 'summary.json', 'labels'
+_SEMANTIC_KITTI = np.array([0, 40, 99], '<u4')  # by DROPPED, GROUND, OBSTACLE
+
+
+class RunWriter:
+    def __init__(self, folder: Path, lines: BinaryIO) -> None:
+        self._folder, self._lines = folder, lines
+
+    def add_objects(self, name: str, stamp_ns: int | None, objects: Objects) -> None:
+        line = {'frame': name, 'stamp_ns': stamp_ns, 'objects': object_records(objects)}
+        self._lines.write(json.dumps(line, allow_nan=False).encode() + b'\n')
+
+    def add_labels(self, name: str, kind: Array, clusters: Array) -> None:
+        labels = _SEMANTIC_KITTI[kind]
+        labels[kind == OBSTACLE] |= (clusters + 1).astype('<u4') << 16
+        write_atomic(self._folder / LABELS_FOLDER / f'{name}.label', labels.tobytes())
+
+
+@contextmanager
+def run_writer(folder: Path) -> Iterator[RunWriter]:
+    """objects.jsonl replaces an earlier run's only if the block ends well."""
+    with atomic_file(folder / OBJECTS_FILE) as lines:
+        yield RunWriter(folder, lines)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    write_atomic(folder / SUMMARY_FILE, json.dumps(summary, indent=1) + '\n')
+
+
+def object_records(objects: Objects) -> list[dict[str, Any]]:
+    boxes = objects.boxes
+    rotations = boxes.rotations()
+    columns = {
+        'id': [None if track == NO_ID else track for track in objects.ids.tolist()],
+        'class': objects.names,
+        'score': _rounded(objects.scores),
+        'center': _rounded(boxes.center),
+        'size': _rounded(boxes.size),
+        'yaw': _rounded(np.arctan2(rotations[:, 1, 0], rotations[:, 0, 0])),
+    }
+    if boxes.up != Z_UP:  # a yaw alone cannot say how a box stands in a tilted frame
+        columns['orientation'] = [_rounded(quaternion_of(rotation)) for rotation in rotations]
+    if objects.velocity is not None:
+        columns['velocity'] = _rounded(objects.velocity)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _rounded(values: Array) -> list[Any]:
+    return (np.round(values.astype(float), 4) + 0.0).tolist()  # adding zero removes -0.0

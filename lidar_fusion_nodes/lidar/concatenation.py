@@ -1,0 +1,90 @@
+"""Merge the clouds of several lidars, without waiting for one that has died."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from lidar_fusion_nodes.formats.messages import Header
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import field_names, make_cloud, xyz_of
+from lidar_fusion_nodes.geometry.history import TransformError, TransformHistory
+from lidar_fusion_nodes.geometry.transforms import apply, invert
+from lidar_fusion_nodes.tally import Tally
+
+T = TypeVar('T')
+DEAD_AFTER_NS = 1_000_000_000
+
+
+class Gatherer(Generic[T]):
+    """Groups one cloud from each lidar by arrival. It reads no clock: callers pass the time."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._heard_ns: list[int] = []
+        self._group: dict[int, T] = {}
+        self._since_ns = 0
+
+    def add(self, lidar: int, cloud: T, now_ns: int) -> dict[int, T]:
+        """Returns the open group if this lidar is already in it: no cloud is dropped."""
+        closed = self.flush() if lidar in self._group else {}
+        self._heard_ns = self._heard_ns or [now_ns] * self._count
+        self._heard_ns[lidar] = now_ns
+        if not self._group:
+            self._since_ns = now_ns
+        self._group[lidar] = cloud
+        return closed
+
+    def release(self, now_ns: int, wait_s: float) -> dict[int, T]:
+        """The group, once every living lidar is in it or the wait is over; else nothing."""
+        living = (i for i, at_ns in enumerate(self._heard_ns) if now_ns - at_ns < DEAD_AFTER_NS)
+        if now_ns - self._since_ns >= wait_s * 1e9 or all(i in self._group for i in living):
+            return self.flush()
+        return {}
+
+    def flush(self) -> dict[int, T]:
+        group, self._group = self._group, {}
+        return group
+
+
+def merge_clouds(
+    clouds: Mapping[int, tuple[Header, Array]], frame: str, history: TransformHistory, tally: Tally
+) -> tuple[Header, Array] | None:
+    """One cloud of x, y, z, intensity and `lidar`, at the newest stamp. None if tf places none."""
+    target = Header(max(header.stamp_ns for header, _ in clouds.values()), frame)
+    parts = []
+    for lidar, (header, cloud) in sorted(clouds.items()):
+        try:
+            target_from_lidar = _target_from(header, target, history)
+        except TransformError as error:
+            tally.add('clouds_without_tf', warning=f'a cloud is left out of the merge: {error}')
+            continue
+        points = xyz_of(cloud)
+        with np.errstate(over='ignore', invalid='ignore'):
+            squared = np.einsum('ij,ij->i', points, points)
+        valid = (squared > 0) & (squared < np.inf)  # once moved, a missing return would look real
+        has_intensity = 'intensity' in field_names(cloud) and not cloud.dtype['intensity'].shape
+        intensity = cloud['intensity'][valid] if has_intensity else np.zeros(valid.sum())
+        parts.append(
+            make_cloud(
+                apply(target_from_lidar.astype(np.float32), points[valid]),
+                intensity=intensity.astype(np.float32),
+                lidar=np.full(len(intensity), lidar, np.uint32),
+            )
+        )
+    return (target, np.concatenate(parts)) if parts else None
+
+
+def _target_from(source: Header, target: Header, history: TransformHistory) -> Array:
+    """Where tf knows it, this includes the vehicle's motion between the two stamps."""
+    transform = history.lookup(target.frame, source.frame, source.stamp_ns)
+    fixed = history.fixed_frame_of(target.frame)
+    if fixed is None or source.stamp_ns == target.stamp_ns:
+        return transform
+    try:
+        then, now = (history.lookup(fixed, target.frame, h.stamp_ns) for h in (source, target))
+    except TransformError:
+        return transform
+    return invert(now) @ then @ transform

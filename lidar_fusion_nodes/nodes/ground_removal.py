@@ -1,0 +1,52 @@
+"""`points` to `obstacles` and `ground`."""
+
+from __future__ import annotations
+
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.formats.messages import CLOUD, Header
+from lidar_fusion_nodes.formats.messages.obstacles import (
+    GROUND_POINTS,
+    OBSTACLES,
+    Obstacles,
+    Selection,
+)
+from lidar_fusion_nodes.fusion.placement import mounting_of
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.lidar.ground.removal import split_scan
+from lidar_fusion_nodes.lidar.sanity import check_coordinates
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.process import run
+
+
+class GroundRemoval(Part):
+    SECTIONS = ('base_frame', 'filter', 'ground')
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self._obstacles = host.advertise('obstacles', OBSTACLES)
+        self._ground = host.advertise('ground', GROUND_POINTS)
+        host.subscribe('points', CLOUD, self._on_cloud, scans=True)
+
+    def configure(self, settings: Settings) -> None:
+        if settings.base_frame:
+            self.host.use_tf()
+
+    def _on_cloud(self, header: Header, cloud: Array) -> None:
+        host, settings = self.host, self.host.settings
+        points = xyz_of(cloud)
+        mounting = mounting_of(header, settings.base_frame, host.transforms())
+        split = split_scan(points, settings.filter, settings.ground, mounting, host.tally)
+        rows = Selection(cloud, split.kind)
+        obstacles = Obstacles(split.obstacles, split.above_ground, split.up, source=rows)
+        self._obstacles.publish(header, obstacles)
+        self._ground.publish(header, rows)
+        check_coordinates(points, f'the cloud in frame {header.frame!r}', host.tally)
+
+
+def main() -> int:
+    return run('ground_removal', GroundRemoval)
+
+
+if __name__ == '__main__':
+    raise SystemExit(main())

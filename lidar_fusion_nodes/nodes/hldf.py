@@ -1,0 +1,106 @@
+"""High-level data fusion: `synced/boxes` take their names from the `synced/` detections."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from functools import partial
+from typing import Any
+
+from lidar_fusion_nodes.config import EACH_CAMERA, Settings
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS, Header
+from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS
+from lidar_fusion_nodes.fusion.hldf import name_objects
+from lidar_fusion_nodes.fusion.hold import MAX_HELD
+from lidar_fusion_nodes.fusion.rig import Rig
+from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.nodes.runtime.recent import Recent
+from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
+
+_PATIENCE_S = 0.5  # for a scan's other messages, which were all published before its boxes
+_CLOUDS_KEPT = 24
+
+
+class Hldf(Part):
+    SECTIONS = ('cameras', 'camera_namespace', 'base_frame', 'fusion', EACH_CAMERA)
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        host.use_tf()
+        self._rig = Rig(host.history, host.tally)
+        self._objects = host.advertise('objects', OBJECTS)
+        self._waiting: deque[tuple[float, Header, Objects]] = deque()
+        self._timer = host.every(0.01, self._fuse_ready)
+        self._clusters = self._companion('clusters', CLUSTERS, _CLOUDS_KEPT)
+        self._detections, self._infos = {}, []
+        for name in host.settings.camera_names:
+            topic = f'synced/{name}/detections'
+            self._detections[name] = self._companion(topic, DETECTIONS_2D, MAX_HELD)
+            topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info
+            self._infos.append(
+                host.subscribe(
+                    topic, CAMERA_INFO, partial(on_info, name), required=False, latched=True
+                )
+            )
+        host.subscribe('synced/boxes', OBJECTS, self._on_boxes, scans=True)
+
+    def configure(self, settings: Settings) -> None:
+        self._rig.configure(settings.camera_setups(), settings.base_frame)
+
+    def _companion(self, topic: str, codec: Any, size: int) -> tuple[Input[Any], Recent[Any]]:
+        recent: Recent[Any] = Recent(size)
+
+        def on_packet(packet: Packet[Any]) -> None:
+            recent.add(packet)
+            self._fuse_ready()
+
+        return self.host.listen(topic, codec, on_packet, required=False), recent
+
+    def _on_boxes(self, header: Header, boxes: Objects) -> None:
+        for source, _ in self._detections.values():
+            source.drain()
+        self._waiting.append((time.monotonic() + _PATIENCE_S, header, boxes))
+        self._fuse_ready()
+
+    def _fuse_ready(self) -> None:
+        while self._waiting:
+            deadline_s, header, boxes = self._waiting[0]
+            if time.monotonic() < deadline_s and any(
+                recent.may_get(header.stamp_ns) and source.has_publisher
+                for source, recent in (self._clusters, *self._detections.values())
+            ):
+                self._timer.reset()
+                return
+            self._waiting.popleft()
+            self._objects.publish(header, self._named(header, boxes))
+        self._timer.cancel()
+
+    def _named(self, header: Header, boxes: Objects) -> Objects:
+        host = self.host
+        for info in self._infos:
+            info.drain()
+        host.transforms()
+        answers = {name: self._value(header, *pair) for name, pair in self._detections.items()}
+        views = self._rig.views(header, {n: a for n, a in answers.items() if a is not None})
+        clusters = self._value(header, *self._clusters)
+        points, labels = (clusters.points, clusters.labels) if clusters else (None, None)
+        return name_objects(boxes, views, host.settings.fusion, points, labels, host.tally)
+
+    def _value(self, header: Header, source: Input[Any], recent: Recent[Any]) -> Any:
+        packet = recent.take(header.stamp_ns)
+        try:
+            return packet and packet.value
+        except InputError as error:  # the boxes still go out
+            self.host.bad_message(source.topic, error)
+            return None
+
+
+def main() -> int:
+    return run('hldf', Hldf)
+
+
+if __name__ == '__main__':
+    raise SystemExit(main())

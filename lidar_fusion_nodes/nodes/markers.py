@@ -1,0 +1,69 @@
+"""`markers` and `labelled_points` for RViz: from `tracks` if a tracker runs, else `objects`."""
+
+from __future__ import annotations
+
+from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF, Header
+from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
+from lidar_fusion_nodes.fusion.point_labels import label_points
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.geometry.history import Link
+from lidar_fusion_nodes.geometry.transforms import levelling, rigid
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.nodes.runtime.recent import Recent
+from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.nodes.runtime.tracks import with_states
+
+VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame, whatever the lidar's is
+
+
+class Markers(Part):
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self._markers = host.advertise('markers', MARKERS)
+        self._points = host.advertise('labelled_points', CLOUD)
+        self._view = host.advertise('/tf_static', TF, latched=True)
+        self._view_parent = ''
+        self._states: Recent[Array] = Recent(16)
+        self._clusters: Recent[Obstacles] = Recent(16)
+        self._companions = [
+            host.listen(topic, codec, recent.add, required=False, only_for=output)
+            for topic, codec, recent, output in (
+                ('track_states', CLOUD, self._states, self._markers),
+                ('clusters', CLUSTERS, self._clusters, self._points),
+            )
+        ]
+        self._tracks = host.listen('tracks', OBJECTS, self._show, scans=True, required=False)
+        host.listen('objects', OBJECTS, self._on_objects, scans=True)
+
+    def _on_objects(self, objects: Packet[Objects]) -> None:
+        if not self._tracks.has_publisher:
+            self._show(objects)
+
+    def _show(self, packet: Packet[Objects]) -> None:
+        header = packet.header
+        for companion in self._companions:
+            companion.drain()
+        states, clusters = self._states.take(header.stamp_ns), self._clusters.take(header.stamp_ns)
+        if self._markers.wanted:
+            objects = with_states(packet.value, states.value) if states else packet.value
+            self._markers.publish(header, objects)
+            self._place_view(header, objects)
+        if clusters and clusters.value.labels is not None:
+            points, labels = clusters.value.points, clusters.value.labels
+            self._points.publish(header, label_points(points, labels, packet.value))
+
+    def _place_view(self, header: Header, objects: Objects) -> None:
+        if header.frame and header.frame != self._view_parent:
+            self._view_parent = header.frame
+            upright = rigid(levelling(objects.boxes.up).T)
+            self._view.publish(header, [Link(header.frame, VIEW_FRAME, header.stamp_ns, upright)])
+
+
+def main() -> int:
+    return run('markers', Markers)
+
+
+if __name__ == '__main__':
+    raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""What every node shares: parameters, transport, diagnostics, start and stop."""

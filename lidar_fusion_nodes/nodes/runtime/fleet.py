@@ -1,0 +1,87 @@
+"""Node processes in a private corner of ROS: own domain, own namespace, this machine only."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import rclpy
+import yaml
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory, stay_on_this_machine
+
+CHAIN = ('ground_removal', 'clustering', 'box_fitting', 'time_synchronizer', 'hldf')
+_GLOBAL_TOPICS = ('clock', 'tf', 'tf_static', 'diagnostics')
+_PR_SET_PDEATHSIG = 1
+
+
+class Fleet:
+    """`node` is the caller's own place in the namespace."""
+
+    def __init__(self, node: Node, arguments: list[str]) -> None:
+        self.node, self._arguments = node, arguments
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def start(self, name: str, *ros_arguments: str, prefix: Sequence[str] = ()) -> None:
+        module = f'lidar_fusion_nodes.nodes.{name}'
+        prctl = getattr(ctypes.CDLL(None), 'prctl', lambda *_: 0)
+        self.processes[name] = subprocess.Popen(
+            [*prefix, sys.executable, '-m', module, '--ros-args', *self._arguments, *ros_arguments],
+            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),  # no orphans
+        )
+
+    def check(self) -> None:
+        for name, process in self.processes.items():
+            if process.poll() is not None:
+                raise InputError(f'the {name} node ended with status {process.returncode}')
+
+    def stop(self) -> None:
+        for process in self.processes.values():
+            process.terminate()
+        for process in self.processes.values():
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+@contextmanager
+def private_fleet(parameters: Mapping[str, Any], log_level: str = 'error') -> Iterator[Fleet]:
+    """Nodes started in the block get these parameters, and end with it."""
+    stay_on_this_machine(random.randint(1, 19), os.environ)
+    keep_freed_memory()
+    namespace = f'/private_{os.getpid()}'
+    # ROS cannot read an empty list from a file; a list of one empty text stands for it.
+    values = {name: [''] if value == [] else value for name, value in parameters.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / 'parameters.yaml'
+        file.write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
+        arguments = ['--params-file', str(file), '-r', f'__ns:={namespace}']
+        arguments += ['--log-level', log_level, '--disable-external-lib-logs']
+        for topic in _GLOBAL_TOPICS:
+            arguments += ['-r', f'/{topic}:={namespace}/{topic}']
+        context = rclpy.Context()
+        rclpy.init(
+            args=['--ros-args', '--disable-external-lib-logs'],
+            context=context,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        fleet = Fleet(Node('player', namespace=namespace, context=context), arguments)
+        try:
+            yield fleet
+        finally:
+            fleet.stop()
+            fleet.node.destroy_node()
+            context.try_shutdown()

@@ -1,0 +1,51 @@
+"""Start a node, spin it, and stop it cleanly."""
+
+from __future__ import annotations
+
+import gc
+import signal
+import sys
+
+import rclpy
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory, use_large_cloud_profile
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+
+
+def run(name: str, *parts: type[Part]) -> int:
+    """Returns the exit status: 0 after Ctrl-C, or 2 for parameters that cannot be used."""
+    # A flag, not an exception: Ctrl-C comes twice under `ros2 launch`, and may hit a callback.
+    stop: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, frame: stop.append(number))
+    use_large_cloud_profile()
+    keep_freed_memory()
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # such as a parameter file that cannot be parsed
+        return _refuse(name, error)
+    try:
+        host = Host(name, parts)
+        executor = SingleThreadedExecutor()
+        executor.add_node(host)
+        gc.freeze()  # or a full collection walks every imported module in the middle of a scan
+        while not stop:
+            executor.spin_once()  # the host's timers wake it
+        executor.shutdown()
+        host.destroy_node()
+    except (InputError, InvalidTopicNameException) as error:
+        return _refuse(name, error)
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        rclpy.try_shutdown()
+    return 0
+
+
+def _refuse(name: str, error: Exception) -> int:
+    print(f'{name}: error: {error}', file=sys.stderr)
+    return 2

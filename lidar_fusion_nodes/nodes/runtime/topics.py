@@ -1,0 +1,223 @@
+"""Inputs and outputs. Messages cross DDS as raw bytes, and stay arrays within a process."""
+
+from __future__ import annotations
+
+import importlib
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.messages import CLOUD, Codec, Header, read_header, with_stamp
+from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+if TYPE_CHECKING:
+    from lidar_fusion_nodes.nodes.runtime.host import Host
+
+T = TypeVar('T')
+CLOUD_DEPTH, SMALL_DEPTH = 10, 100  # messages in a DDS queue
+MAX_BACKLOG_S = 0.1  # of work on queued scans; older scans than fit in it are dropped
+
+
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.split('/')
+    return getattr(importlib.import_module(f'{package}.msg'), name)
+
+
+def qos_of(codec: Codec[Any], reliable: bool = True, latched: bool = False) -> QoSProfile:
+    return QoSProfile(
+        depth=CLOUD_DEPTH if codec.type_name == CLOUD.type_name else SMALL_DEPTH,
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+    )
+
+
+class Packet(Generic[T]):
+    """A message as bytes or as a value. The other form is made only when asked for."""
+
+    def __init__(
+        self, codec: Codec[T], header: Header, value: T | None = None, data: bytes | None = None
+    ) -> None:
+        self.codec, self.header, self._value, self._data = codec, header, value, data
+
+    @classmethod
+    def received(cls, codec: Codec[T], data: bytes) -> Packet[T]:
+        return cls(codec, read_header(data) if codec.has_header else Header(0, ''), data=data)
+
+    @property
+    def value(self) -> T:
+        if self._value is None:
+            self._value = self.codec.decode(self.data)[1]
+        return self._value
+
+    @property
+    def data(self) -> bytes:
+        return self._data or self.codec.encode(self.header, self.value)
+
+    def stamped(self, stamp_ns: int) -> Packet[T]:
+        data = self._data and with_stamp(self._data, stamp_ns)
+        return Packet(self.codec, Header(stamp_ns, self.header.frame), self._value, data)
+
+
+class Output(Generic[T]):
+    def __init__(self, host: Host, topic: str, codec: Codec[T], latched: bool) -> None:
+        self.topic, self.codec, self._latched = topic, codec, latched
+        self.local: list[Input[Any]] = []
+        qos = qos_of(codec, latched=latched)
+        if latched:
+            qos.depth = 1
+        self.publisher = host.create_publisher(
+            message_class(codec.type_name),
+            topic,
+            qos,
+            event_callbacks=PublisherEventCallbacks(use_default_callbacks=False),
+        )
+
+    @property
+    def wanted(self) -> bool:
+        """Whether anyone listens. Ask before building a value that only this topic needs."""
+        return any(i.active for i in self.local) or self.publisher.get_subscription_count() > 0
+
+    def publish(self, header: Header, value: T) -> None:
+        self.forward(Packet(self.codec, header, value))
+
+    def forward(self, packet: Packet[T]) -> None:
+        if self._latched or self.publisher.get_subscription_count():
+            self.publisher.publish(packet.data)
+        for listener in self.local:
+            if listener.active:
+                same = listener.codec is packet.codec
+                listener.deliver(packet if same else Packet.received(listener.codec, packet.data))
+
+
+class Input(Generic[T]):
+    """A subscription that follows its publishers' QoS. See Host.listen for the options."""
+
+    def __init__(
+        self,
+        host: Host,
+        topic: str,
+        codec: Codec[T],
+        callback: Callable[[Packet[T]], None],
+        scans: bool = False,
+        required: bool = True,
+        latched: bool = False,
+        only_for: Output[Any] | None = None,
+    ) -> None:
+        self._host, self._callback, self._only_for = host, callback, only_for
+        self.topic, self.codec = topic, codec
+        self.scans, self.required, self._latched = scans, required, latched
+        self.resolved: str = host.resolve_topic_name(topic)
+        self.local = False
+        self.count, self.heard_s = 0, time.monotonic()
+        self.last_stamp_ns = 0
+        self._subscription: Subscription | None = None
+        self._policy: tuple[bool, bool] | None = None
+        self._work_s, self._sequence, self._one_publisher = 0.0, 0, False
+
+    @property
+    def active(self) -> bool:
+        return self._only_for is None or self._only_for.wanted
+
+    @property
+    def has_publisher(self) -> bool:
+        return self.local or self._host.count_publishers(self.resolved) > 0
+
+    def follow_publishers(self) -> None:
+        """Reliable if every publisher is: best effort loses large clouds, but hears everyone."""
+        policy = self._wanted_policy()
+        if policy == self._policy:
+            return
+        if self._subscription is not None:
+            self.drain()
+            self._host.destroy_subscription(self._subscription)
+        self._policy, self._subscription, self._sequence = policy, None, 0
+        if policy is not None:
+            with_info = hasattr(Subscription, 'CallbackType')  # not on Humble
+            self._subscription = self._host.create_subscription(
+                message_class(self.codec.type_name),
+                self.topic,
+                self._on_data if with_info else lambda data: self._on_data(data, {}),
+                qos_of(self.codec, *policy),
+                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+                raw=True,
+            )
+
+    def drain(self) -> None:
+        """Handle now what has arrived, so that a decision does not overtake its own inputs."""
+        self._handle(self._queued())
+
+    def deliver(self, packet: Packet[T]) -> None:
+        self.count, self.heard_s = self.count + 1, time.monotonic()
+        stamp_ns = packet.header.stamp_ns
+        if self.scans and not self.local:
+            if 0 < stamp_ns < self.last_stamp_ns - JUMP_NS:
+                self._host.time_went_back(stamp_ns, f'the stamps on {self.resolved}')
+            self.last_stamp_ns = stamp_ns
+        self._host.guarded(self.topic, self._callback, packet, timed=self.scans)
+        if self.scans:
+            self._host.diagnostics.add_latency(stamp_ns)
+
+    def _wanted_policy(self) -> tuple[bool, bool] | None:
+        if self.local or not self.active:
+            return None
+        offers = [
+            info.qos_profile for info in self._host.get_publishers_info_by_topic(self.resolved)
+        ]
+        self._one_publisher = len(offers) == 1
+        if not offers:
+            return self._policy or (True, False)
+        reliable = all(qos.reliability != ReliabilityPolicy.BEST_EFFORT for qos in offers)
+        kept = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
+        return reliable, self._latched and kept
+
+    def _queued(self) -> list[tuple[bytes, Any]]:
+        taken: list[tuple[bytes, Any]] = []
+        if self._subscription is not None:
+            handle, kind = self._subscription.handle, self._subscription.msg_type
+            with handle:
+                while len(taken) < SMALL_DEPTH and (one := handle.take_message(kind, True)):
+                    taken.append(one)
+        return taken
+
+    def _on_data(self, data: bytes, info: Any) -> None:
+        self._handle([(data, info), *self._queued()])
+
+    def _handle(self, messages: list[tuple[bytes, Any]]) -> None:
+        if self.scans:
+            for _, info in messages:
+                self._count_losses(info.get('publication_sequence_number') or 0)
+            room = max(1, int(MAX_BACKLOG_S / max(self._work_s, 1e-6)))
+            self._host.tally.add(
+                'scans_overload',
+                max(len(messages) - room, 0),
+                f'scans come on {self.resolved} faster than they are processed '
+                f'({self._work_s * 1e3:.0f} ms each): older ones are skipped',
+            )
+            messages = messages[-room:]
+        for data, _ in messages:
+            start_s = time.monotonic()
+            try:
+                self.deliver(Packet.received(self.codec, data))
+            except InputError as error:
+                self._host.bad_message(self.topic, error)
+            # One slow scan is no overload: the first scan pays for imports and page faults.
+            self._work_s = min(time.monotonic() - start_s, max(self._work_s * 8, 0.002))
+
+    def _count_losses(self, sequence: int) -> None:
+        if self._one_publisher and 0 < self._sequence < sequence - 1:
+            self._host.tally.add(
+                'scans_lost_in_transport',
+                sequence - self._sequence - 1,
+                f'scans on {self.resolved} are lost before they reach this node: it is overloaded, '
+                'or a best-effort publisher lacks the shipped Fast DDS profile',
+            )
+        self._sequence = sequence

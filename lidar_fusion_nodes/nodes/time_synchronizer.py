@@ -1,0 +1,100 @@
+"""`boxes` wait for each `<cam>/detections`; all leave on `synced/` with the scan's stamp."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+
+from lidar_fusion_nodes.config import EACH_CAMERA, Settings
+from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, OBJECTS, Header
+from lidar_fusion_nodes.fusion.hold import HoldTimer, Released
+from lidar_fusion_nodes.fusion.hold_clock import HoldClock
+from lidar_fusion_nodes.geometry.detections import Detections2D, Objects
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.nodes.runtime.topics import Packet
+
+_TICK_S = 0.004  # only while a scan is held
+
+
+class TimeSynchronizer(Part):
+    SECTIONS = (
+        'cameras', 'camera_namespace', 'hold_s', 'stamp_tolerance_s', 'skip_silent_after_s',
+        'clock_stall_s', EACH_CAMERA,
+    )  # fmt: skip
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        settings = host.settings
+        self._hold: HoldTimer[Packet[Objects], Packet[Detections2D]]
+        self._hold = HoldTimer(settings.hold_rule(), host.tally)
+        self._clock, self._released = HoldClock(), 0
+        self._boxes = host.advertise('synced/boxes', OBJECTS)
+        self._detections = {
+            name: host.advertise(f'synced/{name}/detections', DETECTIONS_2D)
+            for name in settings.camera_names
+        }
+        self._cameras = [
+            host.listen(
+                settings.camera_topic(name, 'detections'),
+                DETECTIONS_2D,
+                partial(self._on_detections, name),
+            )
+            for name in settings.camera_names
+        ]
+        host.listen('boxes', OBJECTS, self._on_boxes, scans=True)
+        self._timer = host.every(_TICK_S, self._release)
+        self._draining = False
+
+    def configure(self, settings: Settings) -> None:
+        self._hold.rule = settings.hold_rule()
+
+    def reset(self) -> None:
+        self._publish(self._hold.restart())
+
+    def _now_ns(self) -> int:
+        return self._clock.read(self.host.now_ns(), time.monotonic_ns())
+
+    def _on_boxes(self, boxes: Packet[Objects]) -> None:
+        self._hold.add_scan(boxes.header.stamp_ns, boxes, self._now_ns())
+        self._clock.restart_patience()
+        self._release()
+
+    def _on_detections(self, name: str, detections: Packet[Detections2D]) -> None:
+        _ = detections.value  # a damaged array is refused here, and is no answer
+        self._hold.add_detections(name, detections.header.stamp_ns, detections, self._now_ns())
+        if not self._draining:
+            self._release()
+
+    def _release(self) -> None:
+        now_ns = self._now_ns()
+        self._draining = True  # what has arrived is in time, even if this process was held up
+        for camera in self._cameras:
+            camera.drain()
+        self._draining = False
+        stalled = self._clock.has_stalled(self.host.settings.clock_stall_s)
+        self._publish(self._hold.flush() if stalled else self._hold.release(now_ns))
+        if not len(self._hold):
+            self._timer.cancel()
+        elif self._timer.is_canceled():
+            self._timer.reset()
+
+    def _publish(self, due: list[Released[Packet[Objects], Packet[Detections2D]]]) -> None:
+        for scan in due:
+            for name, answer in scan.answers.items():
+                if answer is None:
+                    self._detections[name].publish(Header(scan.stamp_ns, ''), Detections2D.empty())
+                else:
+                    self._detections[name].forward(answer.stamped(scan.stamp_ns))
+            self._boxes.forward(scan.scan)
+            self._released += 1
+            share = self.host.tally.counts['scans_timed_out'] / self._released
+            self.host.diagnostics.values['timed_out_share'] = round(share, 4)
+
+
+def main() -> int:
+    return run('time_synchronizer', TimeSynchronizer)
+
+
+if __name__ == '__main__':
+    raise SystemExit(main())

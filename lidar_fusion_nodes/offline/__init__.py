@@ -1,0 +1,1 @@
+"""The pipeline on files and bags, with no ROS: `process(open_scans(path, ...), ...)`."""

@@ -1,0 +1,51 @@
+"""The whole pipeline, one scan after another. The nodes make the same calls."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.fusion.hldf import name_objects
+from lidar_fusion_nodes.fusion.result import Scan, ScanResult
+from lidar_fusion_nodes.fusion.tracking import Tracker
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.lidar.result import LidarResult
+from lidar_fusion_nodes.lidar.sanity import check_coordinates
+from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.tally import Tally
+
+
+def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[ScanResult]:
+    lidar = LidarStages(settings.filter, settings.ground, settings.cluster, settings.box, tally)
+    tracker = Tracker(settings.tracking)
+    for scan in scans:
+        seconds: dict[str, float] = {}
+        points = xyz_of(scan.cloud)
+        check_coordinates(points, f'scan {scan.name}', tally)
+        with _timed(seconds, 'ground'):
+            split = lidar.split(points, scan.base_from_lidar)
+        with _timed(seconds, 'clusters'):
+            labels = lidar.label(split)
+        with _timed(seconds, 'boxes'):
+            boxes = lidar.fit(split, labels)
+        with _timed(seconds, 'naming'):
+            objects = Objects.unnamed(boxes, np.arange(len(boxes)))
+            objects = name_objects(
+                objects, scan.views, settings.fusion, split.obstacles, labels, tally
+            )
+        if scan.stamp_ns is not None:  # frames with no time are unrelated
+            with _timed(seconds, 'tracking'):
+                objects = tracker.update(objects, scan.stamp_ns, scan.fixed_from_lidar)
+        yield ScanResult(scan, LidarResult(split, labels, boxes), objects, seconds)
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[stage] = time.perf_counter() - start
