@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from functools import lru_cache
 
 from lidar_fusion_nodes.errors import InputError
@@ -30,6 +31,7 @@ VEHICLES = frozenset({'car', 'van', 'truck', 'bus', 'tram', 'train'})
 PEOPLE = frozenset({'person', 'pedestrian'})
 CYCLES = frozenset({'bicycle', 'motorcycle'})
 WHEELED = VEHICLES | CYCLES | {CYCLIST}
+VEHICLE, PERSON = 1, 2  # kinds
 
 USUAL_SIZES = (
     'car 4.0 1.7 1.5',
@@ -44,21 +46,31 @@ USUAL_SIZES = (
     'bicycle 1.7 0.5 1.1',
     'motorcycle 2.1 0.8 1.2',
 )
+Sizes = dict[str, tuple[float, float, float]]
+# COCO has no van, and its trucks begin at the pickup.
+_ALSO_MEANS = {'car': ('van',), 'truck': ('car', 'van'), 'bus': ('van',)}
+_HEIGHT_SHARES = {
+    'car': (0.7, 1.6),
+    'truck': (0.45, 1.45),
+    'person': (0.55, 1.25),  # children, and people who sit
+    'pedestrian': (0.55, 1.25),
+    'motorcycle': (0.65, 1.7),  # with a rider
+}
 
 
 def class_number(name: str) -> int:
     return _NUMBERS.get(name.replace('_', ' '), OTHER_NUMBER)
 
 
-def kind_of(name: str) -> str:
-    """Classes that detectors mistake for one another share a kind."""
+def kind_number(name: str) -> int:
+    """Classes that detectors mistake for one another share a kind. No class has the kind 0."""
     if name in VEHICLES:
-        return 'vehicle'
-    return 'person' if name in PEOPLE or name in WHEELED else name
+        return VEHICLE
+    return PERSON if name in PEOPLE or name in WHEELED else 3 + zlib.crc32(ascii(name).encode())
 
 
 @lru_cache(maxsize=8)
-def size_table(entries: tuple[str, ...]) -> dict[str, tuple[float, float, float]]:
+def size_table(entries: tuple[str, ...]) -> Sizes:
     """Length, width and height by class: the usual sizes, with `entries` laid over them."""
     table = {}
     for entry in USUAL_SIZES + entries:
@@ -74,3 +86,17 @@ def size_table(entries: tuple[str, ...]) -> dict[str, tuple[float, float, float]
             )
         table[' '.join(words[:-3])] = (max(length, width), min(length, width), height)
     return table
+
+
+def height_range(name: str, sizes: Sizes) -> tuple[float, float]:
+    """The least and greatest height that a detection of this class plausibly spans, in metres."""
+    low, high = _HEIGHT_SHARES.get(name, (0.65, 1.4))
+    return low * sizes[name][2], high * sizes[name][2]
+
+
+def usual_size(name: str, height_m: float, sizes: Sizes) -> tuple[float, float, float]:
+    """The class's size, or that of a class often given its name if the height is clearly that."""
+    if abs(height_m / sizes[name][2] - 1) < 0.27:
+        return sizes[name]
+    options = (sizes[other] for other in (name, *_ALSO_MEANS.get(name, ())))
+    return min(options, key=lambda size: abs(size[2] - height_m))

@@ -56,6 +56,10 @@ def clean_detections(
         'detections of no width or height; the detector must fill bbox.size_x and size_y',
     )
 
+    fault = camera.fault(camera_settings is None or camera_settings.rectified) if camera else ''
+    if fault:
+        require(~keep, 'detections_without_camera_model', f'all detections, because {fault}')
+
     size = (camera.width, camera.height) if camera and camera.width and camera.height else None
     sent_size = camera_settings.detector_size if camera_settings else ()
     if keep.any() and np.abs(rectangles[keep]).max() <= MAX_SHARE:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
-
+from lidar_fusion_nodes.fusion.association import match_corners, match_points
+from lidar_fusion_nodes.fusion.claims import Claims
+from lidar_fusion_nodes.fusion.classes import size_table
 from lidar_fusion_nodes.fusion.cleaning import clean_detections
-from lidar_fusion_nodes.fusion.projection import box_rectangles, overlaps
+from lidar_fusion_nodes.fusion.frustums import Frustums
+from lidar_fusion_nodes.fusion.riders import join_riders
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling, rigid
 from lidar_fusion_nodes.tally import Tally
 
 
@@ -24,15 +27,36 @@ def name_objects(
     labels: Array | None = None,
     tally: Tally | None = None,
 ) -> Objects:
-    named = Objects.unnamed(objects.boxes)
-    for view in views:
-        found = clean_detections(
-            view.detections, view.camera, view.settings, settings, tally, view.name
-        )
-        iou = overlaps(found.rectangles, box_rectangles(objects.boxes, view))
-        iou = np.where(iou >= settings.min_iou, iou, 0)
-        for detection, box in zip(*linear_sum_assignment(-iou), strict=True):
-            if iou[detection, box] and found.scores[detection] >= named.scores[box]:
-                named.names[box] = found.names[detection]
-                named.scores[box] = found.scores[detection]
-    return named
+    """Named, full-size boxes for what the cameras saw, and `unknown` ones for all else.
+
+    The ids of `objects` are the `labels` of their `points`. Without points, boxes are matched as
+    they are and never split.
+    """
+    up = objects.boxes.up
+    views = [_prepared(view, up, settings, tally or Tally()) for view in views]
+    views = [view for view in views if len(view.detections)]
+    if not views or not len(objects):
+        return Objects.unnamed(objects.boxes)
+
+    frustums = Frustums.of(views, size_table(settings.class_sizes))
+    claims = Claims(objects, frustums, settings, points, labels)
+    if settings.method == 'corners':
+        match_corners(claims, objects.boxes.levelled(), views, settings.min_iou)
+    else:
+        match_points(claims, settings.min_fit)
+    return claims.objects().tilted(up)
+
+
+def _prepared(
+    view: View, up: tuple[float, float, float], settings: FusionSettings, tally: Tally
+) -> View:
+    """The view posed in the levelled frame, with the detections that can be used."""
+    if not len(view.detections):
+        return view
+    detections = clean_detections(
+        view.detections, view.camera, view.settings, settings, tally, view.name
+    )
+    pose = view.camera_from_lidar
+    if up != Z_UP:
+        pose = pose @ rigid(levelling(up).T)
+    return replace(view, camera_from_lidar=pose, detections=join_riders(detections))

@@ -33,7 +33,10 @@ class FusionSettings(SettingsGroup):
         'points', 'Match detections to cluster points, or to projected box corners by plain IoU.',
         choices=('points', 'corners'),
     )  # fmt: skip
-    min_iou: float = setting(0.3, 'Least image overlap that names a box.', '', 0.01, 1)
+    min_fit: float = setting(
+        0.35, 'Least fit of points to a sure detection that names them (points).', '', 0.01, 1
+    )
+    min_iou: float = setting(0.3, 'Least image overlap that names a box (corners).', '', 0.01, 1)
     min_score: float = setting(0.0, 'Detections with a lower score are ignored.', '', 0, 1)
     class_names: tuple[str, ...] = setting(
         COCO_NAMES, 'The names of numeric class ids, from 0. The default is COCO-80.'

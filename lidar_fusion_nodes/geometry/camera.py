@@ -12,6 +12,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 
 MODELS = ('plumb_bob', 'rational_polynomial', 'equidistant')
 NEAR_PLANE_M = 0.1
+_NOT_RADIAL = [2, 3, 8, 9, 10, 11]  # tangential and thin-prism coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,18 @@ class Camera:
         p = np.c_[self.matrix, np.zeros(3)] if self.projection is None else self.projection
         return np.c_[p[:, :3] @ self.rectification, p[:, 3]]
 
+    def fault(self, rectified: bool = False) -> str:
+        """Why nothing can be projected into the raw or the rectified image; '' if all is well."""
+        matrix = self.rectified_from_optical[:, :3] if rectified else self.matrix[:2, :2]
+        if not (np.isfinite(matrix).all() and np.linalg.det(matrix)):
+            return f'{"P" if rectified else "K"} has no focal length: calibrate the camera'
+        if not rectified and self.model not in MODELS and self.distortion.any():
+            return (
+                f'the distortion model {self.model!r} is none of {", ".join(MODELS)}: calibrate '
+                'with one of these, or run the detector on the rectified image'
+            )
+        return ''
+
     def project(self, points: Array, rectified: bool = False) -> Array:
         """(N, 3) points to (N, 2) pixels; NaN behind the camera or outside the lens model."""
         if rectified:
@@ -43,17 +56,52 @@ class Camera:
         x = np.where(x * x + y * y <= self.max_radius**2, x, np.nan)
         return np.stack(self._distort(x, y), axis=1) @ self.matrix[:2, :2].T + self.matrix[:2, 2]
 
+    def rays(self, pixels: Array, rectified: bool = False) -> tuple[Array, Array]:
+        """The centre of projection, and the (N, 3) unit directions in which (N, 2) pixels look.
+
+        A pixel outside the lens model looks along the model's rim.
+        """
+        if rectified:
+            back = np.linalg.inv(self.rectified_from_optical[:, :3])
+            eye = -back @ self.rectified_from_optical[:, 3]
+            rays = pixels @ back[:, :2].T + back[:, 2]
+        else:
+            eye, rays = np.zeros(3), np.ones((len(pixels), 3))
+            seen = (pixels - self.matrix[:2, 2]) @ np.linalg.inv(self.matrix[:2, :2]).T
+            rays[:, :2] = self._undistort(seen)
+        return eye, rays / np.sqrt((rays * rays).sum(axis=1, keepdims=True))
+
     @cached_property
     def max_radius(self) -> float:
         """Tangent of the angle past which the lens polynomial folds points back into the image."""
-        radii = np.tan(np.radians(np.arange(0, 89, 0.25)))
-        falling = np.diff(radii * self._radial(radii * radii)) <= 0
-        return float(radii[falling.argmax() if falling.any() else -1])
+        return float(np.tan(self._radial_table[0][-1]))
+
+    @cached_property
+    def _radial_table(self) -> tuple[Array, Array]:
+        """Angles from the axis, and the rising radii to which the lens takes them."""
+        angles = np.radians(np.arange(0, 89, 0.05))
+        radii = np.tan(angles) * self._radial(np.tan(angles) ** 2)
+        falling = np.diff(radii) <= 0
+        end = falling.argmax() + 1 if falling.any() else None
+        return angles[:end], radii[:end]
+
+    def _undistort(self, seen: Array) -> Array:
+        """The radial part is inverted by table, the small remainder by iteration."""
+        angles, radii = self._radial_table
+        radial_only = self.model == 'equidistant' or not self._coefficients[_NOT_RADIAL].any()
+        target = seen
+        for _ in range(1 if radial_only else 5):
+            radius = np.maximum(np.hypot(target[:, :1], target[:, 1:]), 1e-12)
+            points = target / radius * np.tan(np.interp(radius, radii, angles))
+            if not radial_only:
+                radial = points * self._radial((points * points).sum(axis=1, keepdims=True))
+                target = seen + radial - np.stack(self._distort(*points.T), axis=1)
+        return points
 
     @cached_property
     def _coefficients(self) -> Array:
-        if self.model not in MODELS and self.distortion.any():
-            raise InputError(f'the distortion model {self.model!r} is none of {", ".join(MODELS)}')
+        if fault := self.fault():
+            raise InputError(fault)
         return np.r_[self.distortion, np.zeros(12)][:12]
 
     def _radial(self, r2: Array) -> Array:

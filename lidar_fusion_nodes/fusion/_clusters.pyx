@@ -1,0 +1,324 @@
+"""The points of the clusters that detections may mean: how well they fit, and whose they become."""
+
+from libc.math cimport cos, exp, fabs, log, sin, sqrt
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion._layout cimport (
+    BEARINGS, BOTTOM, CARVES, CUT, EYE, HEIGHT, HIGHEST, LEFT, LENGTH, LOWEST, NORMALS, RIGHT, TOP,
+    USUAL, WIDTH, X, Y, YAW, Z, covers, least, most,
+)
+
+cdef enum:
+    FREE = -1
+    SLICES = 96  # of depth, over one cluster
+    WINDOW = 8  # slices that one object spans at most
+    MAX_VISITS = 400  # points that stand for a cluster in a score
+
+cdef double FAR = 1e30
+cdef double SLACK_M = 0.1  # by which a point may miss its rectangle
+cdef double NEIGHBOURHOOD_M = 1.0  # points this near outside a rectangle speak against it
+cdef double GROUND_GAP_M = 0.3  # ground removal takes wheels and feet
+cdef double BEAM_GAP = 0.004  # rad: an object reaches about this far past its outermost points
+cdef double OVERSIZE = 1.4  # times the usual size is still one object
+cdef double DOUBT = 1
+cdef double SUNK_SHARE = 0.12
+cdef double SUNK_PER_M = 0.005
+cdef double WHOLE_SHARE = 0.75  # a cluster this far inside a rectangle is not carved
+
+
+cdef struct Slice:
+    double inside, outside, height, clearance, left, right, top, bottom
+
+
+cdef inline double side_distance(const double* f, int side, double x, double y, double z) nogil:
+    """From a frustum's side, positive inward."""
+    cdef const double* normal = f + NORMALS + 3 * side
+    return normal[0] * (x - f[EYE]) + normal[1] * (y - f[EYE + 1]) + normal[2] * (z - f[EYE + 2])
+
+
+cdef inline double locate(const double* f, const float* p, double* distance) nogil:
+    """Fill the distance to each side, and return the least among those the image does not cut."""
+    cdef double inside = FAR
+    cdef int side
+    for side in range(4):
+        distance[side] = side_distance(f, side, p[0], p[1], p[2])
+        inside = least(inside, distance[side] + f[CUT + side] * FAR)
+    return inside
+
+
+cdef inline double height_fit(const double* f, double span) nogil:
+    """From 0 to 1: how well the class's height fits a rectangle that spans `span` metres there."""
+    if f[USUAL] == 0:
+        return 1
+    cdef const double* top = f + NORMALS + 3 * TOP
+    cdef double tall = span / most(0.3, (f[NORMALS + 3 * BOTTOM + 2] - top[2]) / 2)
+    # Seen from above, the roof adds to the rectangle's height.
+    cdef double down = top[0] * forward(f, 0) + top[1] * forward(f, 1)
+    cdef double lower = most(tall - most(-down, 0) * 0.6 * f[USUAL], 0.3 * tall)
+    if f[CUT + TOP] or f[CUT + BOTTOM] or f[CUT + LEFT] or f[CUT + RIGHT]:
+        tall *= 3 if f[CUT + TOP] or f[CUT + BOTTOM] else 1.4
+    cdef double beyond = most(0, most(log(lower / f[HIGHEST]), log(f[LOWEST] / tall))) / 0.15
+    cdef double unusual = most(0, most(log(lower / f[USUAL + 2]), log(f[USUAL + 2] / tall)))
+    unusual /= log(f[HIGHEST] / f[LOWEST])
+    return exp(-beyond * beyond / 2 - unusual * unusual)
+
+
+cdef inline double forward(const double* f, int axis) nogil:
+    """The frustum's direction in the ground plan."""
+    cdef double x = f[BEARINGS + 3] - f[BEARINGS + 1], y = f[BEARINGS] - f[BEARINGS + 2]
+    return (y if axis else x) / sqrt(x * x + y * y + 1e-300)
+
+
+cdef inline double depth_of(const double* f) nogil:
+    """How deep one object of the class can be."""
+    return 1.15 * sqrt(f[USUAL] ** 2 + f[USUAL + 1] ** 2)
+
+
+def find_touching(const double[:, ::1] frustums, const double[:, ::1] boxes):
+    table = np.zeros((frustums.shape[0], boxes.shape[0]), np.uint8)
+    cdef unsigned char[:, ::1] touches = table
+    cdef Py_ssize_t d, b
+    cdef int side
+    cdef double c, s, reach, span, radius
+    cdef double distance[4]
+    cdef const double* f
+    cdef const double* n
+    with nogil:
+        for b in range(boxes.shape[0]):
+            c, s = cos(boxes[b, YAW]), sin(boxes[b, YAW])
+            radius = (boxes[b, LENGTH] + boxes[b, WIDTH] + boxes[b, HEIGHT]) / 2
+            for d in range(frustums.shape[0]):
+                f = &frustums[d, 0]
+                for side in range(4):
+                    n = f + NORMALS + 3 * side
+                    distance[side] = side_distance(f, side, boxes[b, X], boxes[b, Y], boxes[b, Z])
+                    reach = (
+                        fabs(n[0] * c + n[1] * s) * boxes[b, LENGTH]
+                        + fabs(n[1] * c - n[0] * s) * boxes[b, WIDTH]
+                        + fabs(n[2]) * boxes[b, HEIGHT]
+                    )
+                    if not distance[side] + reach / 2 > 0:
+                        break
+                else:
+                    touches[d, b] = True
+    return table.view(bool)
+
+
+def gather(const float[:, :] points, const int[::1] labels, const int[::1] box_of_label, int count):
+    starts = np.zeros(count + 1, np.intp)
+    cdef Py_ssize_t[::1] start = starts
+    cdef Py_ssize_t[::1] chosen = np.empty(labels.shape[0], np.intp)
+    cdef Py_ssize_t i, k, at, total = 0
+    with nogil:
+        for i in range(labels.shape[0]):
+            if 0 <= labels[i] < box_of_label.shape[0] and box_of_label[labels[i]] >= 0:
+                if fabs(points[i, 0] + points[i, 1] + points[i, 2]) < FAR:
+                    start[box_of_label[labels[i]] + 1] += 1
+                    chosen[total] = i
+                    total += 1
+        for i in range(count):
+            start[i + 1] += start[i]
+    gathered = np.empty((total, 3), np.float32)
+    cdef float[:, ::1] out = gathered
+    cdef Py_ssize_t[::1] end = starts.copy()
+    with nogil:
+        for k in range(total):
+            i = chosen[k]
+            at = end[box_of_label[labels[i]]]
+            end[box_of_label[labels[i]]] += 1
+            out[at, 0], out[at, 1], out[at, 2] = points[i, 0], points[i, 1], points[i, 2]
+    return gathered, starts
+
+
+cdef class Clusters:
+    cdef const float[:, ::1] points
+    cdef const Py_ssize_t[:, ::1] spans
+    cdef const double[:, ::1] boxes
+    cdef const double[:, ::1] frustums
+    cdef const unsigned char[::1] solid
+    cdef int[::1] owner
+    cdef Py_ssize_t[::1] free
+
+    def __init__(self, points, spans, solid, boxes, frustums):
+        self.points, self.spans, self.boxes, self.frustums = points, spans, boxes, frustums
+        self.solid = solid.view(np.uint8)
+        self.owner = np.full(len(points), FREE, np.intc)
+        self.free = spans[:, 1] - spans[:, 0]
+
+    def free_counts(self):
+        return np.asarray(self.free)
+
+    def score(self, Py_ssize_t d, Py_ssize_t b):
+        cdef const double* f = &self.frustums[d, 0]
+        cdef const double* box = &self.boxes[b, 0]
+        cdef double ahead_x = forward(f, 0), ahead_y = forward(f, 1)
+        cdef double c = cos(box[YAW]), s = sin(box[YAW])
+        cdef double deep = (
+            fabs(ahead_x * c + ahead_y * s) * box[LENGTH] + fabs(ahead_y * c - ahead_x * s) * box[WIDTH]
+        )
+        cdef double first = box[X] * ahead_x + box[Y] * ahead_y - deep / 2 - 0.0123
+        cdef double step = most(depth_of(f) / WINDOW, (deep + 0.1) / SLICES)
+        cdef bint carves = f[CARVES] and not self.solid[b]
+        cdef int count = <int>least(most(deep / step + 1, 1), SLICES) if carves else 1
+        cdef Slice slices[SLICES]
+        cdef Slice* cut
+        cdef Slice seen
+        cdef double distance[4]
+        cdef double inside, wide, tall, visited = 0, within = 0
+        cdef double floor = box[Z] - box[HEIGHT] / 2
+        cdef Py_ssize_t i = self.spans[b, 0], stride = 1 + self.free[b] // MAX_VISITS
+        cdef int k, j
+        cdef const float* p
+        for k in range(count):
+            slices[k] = Slice(0, 0, FAR, -FAR, FAR, FAR, FAR, FAR)
+        with nogil:
+            while i < self.spans[b, 1]:
+                if self.owner[i] == FREE:
+                    p = &self.points[i, 0]
+                    inside = locate(f, p, distance)
+                    visited += 1
+                    k = <int>least(most((p[0] * ahead_x + p[1] * ahead_y - first) / step, 0), count - 1)
+                    cut = &slices[k]
+                    wide, tall = distance[LEFT] + distance[RIGHT], distance[TOP] + distance[BOTTOM]
+                    if inside > -SLACK_M and wide > 0 and tall > 0:
+                        within += 1
+                        cut.inside += 1
+                        cut.height = least(cut.height, tall)
+                        cut.clearance = most(cut.clearance, -side_distance(f, BOTTOM, p[0], p[1], floor))
+                        cut.left = least(cut.left, distance[LEFT] / wide)
+                        cut.right = least(cut.right, distance[RIGHT] / wide)
+                        cut.top = least(cut.top, distance[TOP] / tall)
+                        cut.bottom = least(cut.bottom, (distance[BOTTOM] - GROUND_GAP_M) / tall)
+                    elif inside > -NEIGHBOURHOOD_M or not carves:
+                        cut.outside += 1
+                i += stride
+        if within == 0:
+            return 0.0, 0.0, False
+        cdef bint whole = not carves or (
+            within >= WHOLE_SHARE * visited and self.fits(f, b)
+        )
+        if not carves and not self.solid[b] and f[USUAL] and not self.fits(f, b):
+            return 0.0, 0.0, False
+
+        cdef double best = 0, start = 0, before = 0, value, cover, purity
+        cdef int window = count if whole else <int>(depth_of(f) / step + 1.5)
+        for k in range(count):
+            if slices[k].inside == 0:
+                continue
+            seen = slices[k]
+            for j in range(k + 1, min(k + window, count)):
+                cut = &slices[j]
+                seen.inside += cut.inside
+                seen.outside += cut.outside
+                seen.height = least(seen.height, cut.height)
+                seen.clearance = most(seen.clearance, cut.clearance)
+                seen.left, seen.right = least(seen.left, cut.left), least(seen.right, cut.right)
+                seen.top, seen.bottom = least(seen.top, cut.top), least(seen.bottom, cut.bottom)
+            cover = share(f, LEFT, seen.left, seen.right) * share(f, TOP, seen.top, seen.bottom)
+            purity = seen.inside / (seen.inside + seen.outside + before + (DOUBT if f[USUAL] else 0))
+            value = (sqrt(cover) if f[USUAL] else cover) * purity * height_fit(f, seen.height)
+            if f[USUAL]:
+                value *= exp(-most(0, -seen.clearance / (SUNK_SHARE * f[USUAL + 2] + SUNK_PER_M * fabs(first)) - 1) ** 2)
+            if value > best:
+                best, start = value, first + k * step
+            if whole:
+                break
+            before += slices[k].inside
+        return best * (1 if whole else 0.8), start, whole
+
+    cdef bint fits(self, const double* f, Py_ssize_t b):
+        """Whether a cluster's box could be one object of the class."""
+        cdef double long_side = most(self.boxes[b, LENGTH], self.boxes[b, WIDTH])
+        cdef double short_side = least(self.boxes[b, LENGTH], self.boxes[b, WIDTH])
+        return (
+            long_side < f[USUAL] * (OVERSIZE if f[USUAL] < 6 else 3) + 0.3
+            and short_side < f[USUAL + 1] * OVERSIZE + 0.3
+            and self.boxes[b, HEIGHT] < f[HIGHEST] + 0.3
+        )
+
+    def take(self, Py_ssize_t d, Py_ssize_t b, double start, bint whole):
+        cdef const double* f = &self.frustums[d, 0]
+        cdef double ahead_x = forward(f, 0), ahead_y = forward(f, 1), depth, deep = depth_of(f)
+        cdef double distance[4]
+        cdef Py_ssize_t i
+        cdef const float* p
+        with nogil:
+            for i in range(self.spans[b, 0], self.spans[b, 1]):
+                p = &self.points[i, 0]
+                depth = p[0] * ahead_x + p[1] * ahead_y - start
+                if self.owner[i] == FREE and (
+                    whole or (0 <= depth <= 1.125 * deep and locate(f, p, distance) > -SLACK_M)
+                ):
+                    self.owner[i] = <int>d
+                    self.free[b] -= 1
+
+    def trim(self, Py_ssize_t d, Py_ssize_t b, const double[::1] box, double margin):
+        cdef double c = cos(box[YAW]), s = sin(box[YAW])
+        cdef Py_ssize_t i
+        cdef bint inside
+        with nogil:
+            for i in range(self.spans[b, 0], self.spans[b, 1]):
+                if self.owner[i] == FREE or self.owner[i] == d:
+                    inside = holds(&box[0], c, s, &self.points[i, 0], margin)
+                    self.free[b] += (self.owner[i] == d) - inside
+                    self.owner[i] = <int>d if inside else FREE
+
+    def inside(self, Py_ssize_t d, const double[::1] box, double margin, double framed_margin):
+        cdef const double* f = &self.frustums[d, 0]
+        cdef double c = cos(box[YAW]), s = sin(box[YAW]), reach
+        cdef double distance[4]
+        cdef Py_ssize_t b, i
+        cdef const float* p
+        found = []
+        for b in range(self.boxes.shape[0]):
+            reach = (self.boxes[b, LENGTH] + self.boxes[b, WIDTH]) / 2 + framed_margin
+            if not (self.free[b] and covers(&box[0], c, s, self.boxes[b, X], self.boxes[b, Y], reach)):
+                continue
+            for i in range(self.spans[b, 0], self.spans[b, 1]):
+                p = &self.points[i, 0]
+                if self.owner[i] == FREE and not (
+                    holds(&box[0], c, s, p, margin)
+                    or (holds(&box[0], c, s, p, framed_margin) and locate(f, p, distance) > -SLACK_M)
+                ):
+                    break
+            else:
+                found.append(b)
+        return found
+
+    def points_of(self, int owner, list boxes):
+        cdef Py_ssize_t b, i, count = 0
+        for b in boxes:
+            count += self.spans[b, 1] - self.spans[b, 0]
+        chosen = np.empty((count, 3), np.float32)
+        cdef float[:, ::1] out = chosen
+        count = 0
+        for b in boxes:
+            for i in range(self.spans[b, 0], self.spans[b, 1]):
+                if self.owner[i] == owner:
+                    out[count, 0], out[count, 1] = self.points[i, 0], self.points[i, 1]
+                    out[count, 2] = self.points[i, 2]
+                    count += 1
+        return chosen[:count]
+
+    def share_seen(self, Py_ssize_t d, int owner, Py_ssize_t b):
+        cdef double distance[4]
+        cdef double owned = 0, framed = 0
+        cdef Py_ssize_t i
+        for i in range(self.spans[b, 0], self.spans[b, 1]):
+            if self.owner[i] == owner:
+                owned += 1
+                framed += locate(&self.frustums[d, 0], &self.points[i, 0], distance) > -SLACK_M
+        return framed / most(owned, 1)
+
+
+cdef inline bint holds(const double* box, double c, double s, const float* p, double margin) nogil:
+    return covers(box, c, s, p[0], p[1], margin) and p[2] <= box[Z] + box[HEIGHT] / 2 + margin
+
+
+cdef inline double share(const double* f, int side, double gap, double opposite_gap) nogil:
+    """Of a rectangle's width or height that points cover, from the shares left bare at its ends."""
+    cdef const double* a = f + NORMALS + 3 * side
+    cdef double angle = sqrt((a[0] + a[3]) ** 2 + (a[1] + a[4]) ** 2 + (a[2] + a[5]) ** 2)
+    cdef double reach = BEAM_GAP / (angle + 1e-12)
+    return most(0, 1 - most(gap - reach, 0) - most(opposite_gap - reach, 0))

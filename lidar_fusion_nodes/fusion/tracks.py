@@ -1,0 +1,116 @@
+"""The tracker's memory: a row per track, in the levelled frame of the latest scan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion import _kalman
+from lidar_fusion_nodes.fusion.box_rows import KIND, YAW
+from lidar_fusion_nodes.fusion.classes import WHEELED, kind_number
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.detections import UNKNOWN, Objects
+from lidar_fusion_nodes.geometry.transforms import apply
+
+# Standard deviations of a new track: m, m, m/s, m/s, rad/s.
+FIRST_COVARIANCE = np.diag(np.square([0.15, 0.15, 10.0, 10.0, 0.2]))
+TURN_NOISE = 0.1  # rad^2/s^3, for what has wheels
+MANOEUVRE_S = 0.1  # how long an acceleration is taken to last
+MAX_VOTES = 5.0  # so a wrong class is outvoted in as many scans
+SURE_NAMINGS = 3  # named this often, a track keeps its class for good
+DOUBTED_NAME_S = 1.0  # else for this long
+
+
+@dataclass(eq=False)
+class Tracks:
+    ids: Array
+    rows: Array  # the last box (see box_rows.py), carried along by the prediction
+    states: Array  # (T, 5): x, y, vx, vy, turn rate
+    covariances: Array
+    sightings: Array
+    unseen_s: Array
+    names: Array  # of str
+    scores: Array
+    votes: Array  # the lead of the present class over all others
+    namings: Array
+    unnamed_s: Array
+    wheeled: Array
+
+    @classmethod
+    def start(cls, rows: Array, first_id: int, velocity: Array | float = 0.0) -> Tracks:
+        count = len(rows)
+        states = np.zeros((count, 5))
+        states[:, :2], states[:, 2:4] = rows[:, :2], velocity
+        return cls(
+            ids=(first_id + np.arange(count, dtype=np.int64)) % 2**31,
+            rows=rows,
+            states=states,
+            covariances=np.repeat(FIRST_COVARIANCE[None], count, axis=0),
+            sightings=np.ones(count, int),
+            unseen_s=np.zeros(count),
+            names=np.full(count, UNKNOWN, object),
+            scores=np.zeros(count),
+            votes=np.zeros(count),
+            namings=np.zeros(count, int),
+            unnamed_s=np.zeros(count),
+            wheeled=np.zeros(count, bool),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, which: Array | slice) -> Tracks:
+        return Tracks(*(column[which] for column in vars(self).values()))
+
+    def joined(self, other: Tracks) -> Tracks:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Tracks(*(np.concatenate(pair) for pair in pairs))
+
+    def predict(self, step_s: float, acceleration_mps2: float, now_from_before: Array) -> None:
+        """Move each track on by its own motion, then into the new scan's frame."""
+        turn = math.atan2(now_from_before[1, 0], now_from_before[0, 0])
+        noise = acceleration_mps2**2 * MANOEUVRE_S
+        self.states[:, 4] *= self.wheeled
+        _kalman.predict(
+            self.states, self.covariances, self.wheeled * TURN_NOISE, step_s, noise, turn
+        )
+        self.rows[:, :2] = self.states[:, :2]
+        self.rows[:, :3] = apply(now_from_before, self.rows[:, :3])
+        self.rows[:, YAW] += turn + self.states[:, 4] * step_s
+        self.states[:, :2] = self.rows[:, :2]
+        self.states[:, 2:4] = self.states[:, 2:4] @ now_from_before[:2, :2].T
+
+    def correct(self, rows: Array, measurements: Array) -> None:
+        # The part of a box's jump that is no motion moves the position and spares the velocity.
+        self.states[:, :2] = rows[:, :2] - measurements[:, :2]
+        _kalman.correct(self.states, self.covariances, measurements)
+        rows[:, KIND] = self.rows[:, KIND]
+        self.rows = rows
+        self.sightings += 1
+        self.unseen_s[:] = 0
+
+    def doubt_velocities(self, change: Array) -> None:
+        """Add `change` to every velocity, and let the next scans overrule the result."""
+        self.states[:, 2:4] += change
+        self.covariances[:] = FIRST_COVARIANCE
+
+    def vote(self, objects: Objects, named: list[int]) -> None:
+        """Count the classes of `objects`, whose boxes are this table's first rows."""
+        for row in named:
+            name, score = objects.names[row], objects.scores[row]
+            weight = min(max(score, 0.1), 1.0)
+            votes = self.votes[row] + (weight if name == self.names[row] else -weight)
+            if name == self.names[row] or votes <= 0:
+                self.names[row], self.scores[row] = name, score
+                self.rows[row, KIND], self.wheeled[row] = kind_number(name), name in WHEELED
+            self.votes[row] = min(abs(votes), MAX_VOTES)
+        self.namings[named] += 1
+        self.unnamed_s[named] = 0
+        stale = (self.namings > 0) & (self.namings < SURE_NAMINGS)
+        stale &= self.unnamed_s > DOUBTED_NAME_S
+        if stale.any():
+            self.names[stale] = UNKNOWN
+            for column in (self.scores, self.votes, self.namings, self.wheeled, self.rows[:, KIND]):
+                column[stale] = 0
