@@ -18,10 +18,11 @@ from lidar_fusion_nodes.formats.text import numbered_lines, parse_number, read_t
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_FIELDS, MAX_HEADER_BYTES, MAX_POINTS, check_limit
 
-_COMMENT = ('#', '//', '%')
+_COMMENT = re.compile(r'\s*(?://|%|#(?!N/A|[A-Z/0]+[!?]))')  # not a spreadsheet's #DIV/0!
 _MAX_PREAMBLE_LINES = 200
 _MISSING = ('', 'na', 'n/a', '#n/a', 'null', 'none')
 _UNIT = re.compile(r'\s*[(\[][^()\[\]]*[)\]]')
+_UNIT_CELL = re.compile(r'\s*[(\[]?(?:m|met(?:er|re)s?|-)[)\]]?\s*')  # a row under the header
 _AXIS = re.compile(r'(?:p|pos|position|point)?[_. ]?([xyz])(?:[_/]m)?')
 _PARAVIEW_AXIS = re.compile(r'points(?:_m_xyz)?[:_]([012])')
 
@@ -40,9 +41,11 @@ def parse_table(text: str, source: str) -> Array:
     rows = (
         (number, _cells(line, delimiter))
         for number, line in chain(first, lines)
-        if not line.lstrip().startswith(_COMMENT)
+        if not _COMMENT.match(line)
     )
     head = list(islice(rows, 1))
+    if names and head and all(_UNIT_CELL.fullmatch(cell) for cell in head[0][1][:3]):
+        head = []
     width = len(names) or len(_trimmed(head[0][1]))
     check_limit(width, MAX_FIELDS, f'columns in {source}')
     # Only the coordinates must be numbers: other named columns may hold labels or dates.
@@ -57,11 +60,13 @@ def _find_start(lines: Iterator[Line], source: str) -> tuple[list[str], str, lis
     passed: list[tuple[Line, list[str]]] = []
     for number, line in islice(lines, _MAX_PREAMBLE_LINES):
         check_limit(len(line), MAX_HEADER_BYTES, f'characters in line {number} of {source}')
-        is_comment = line.lstrip().startswith(_COMMENT)
-        bare = _UNIT.sub('', line.lstrip(' #/%'))
+        is_comment = _COMMENT.match(line)
+        bare = _UNIT.sub('', line.lstrip(' #/%') if is_comment else line)
         delimiter = _delimiter(bare)
         cells = _trimmed(_cells(bare, delimiter))
-        names = [_column_name(cell) for cell in cells]
+        names = [cell.strip().strip("'").lower() for cell in cells]
+        if not {'x', 'y', 'z'} <= set(names):
+            names = [_axis_name(name) for name in names]
         if {'x', 'y', 'z'} <= set(names) and not is_comment:
             return names, delimiter, []
         numbers = sum(parse_number(cell) is not None for cell in cells)
@@ -79,7 +84,7 @@ def _commented_names(passed: list[tuple[Line, list[str]]], width: int, source: s
         if len(names) == width and {'x', 'y', 'z'} <= set(names):
             return names
         is_title = _delimiter(line) == ' ' and not any(len(name) == 1 for name in names)
-        if len(names) == width and not is_title and not line.lstrip().startswith(_COMMENT):
+        if len(names) == width and not is_title and not _COMMENT.match(line):
             raise InputError(
                 f'{source}, line {number}: name the coordinates x, y and z, or delete this '
                 f'header if they come first: {line[:80]!r}'
@@ -87,8 +92,7 @@ def _commented_names(passed: list[tuple[Line, list[str]]], width: int, source: s
     return []
 
 
-def _column_name(cell: str) -> str:
-    name = cell.strip().strip("'").lower()
+def _axis_name(name: str) -> str:
     if axis := _AXIS.fullmatch(name):
         return axis[1]
     if axis := _PARAVIEW_AXIS.fullmatch(name):
