@@ -20,9 +20,8 @@ from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.limits import MAX_RANGE_M
 
 WHITE = (255, 255, 255)
-BLUE_FROM_M = 60.0
+BLUE_FROM_M, BOLD_WITHIN_M = 60.0, 20.0
 MAX_ASPECT = 4  # height over width of a picture, whatever a calibration claims
-_BY_RANGE = cv2.applyColorMap(np.linspace(235, 15, 256).astype(np.uint8), cv2.COLORMAP_TURBO)[:, 0]
 
 
 def draw_overlay(
@@ -52,9 +51,9 @@ def draw_overlay(
         seen = seen[seen[:, 2] > 0]
         ranges = np.linalg.norm(seen, axis=1)
         far_first = np.argsort(-ranges)
-        shades = (255 * np.sqrt(np.fmin(ranges[far_first] / BLUE_FROM_M, 1))).astype(int)
+        colours = pen.rainbow(1 - np.sqrt(ranges[far_first] / BLUE_FROM_M))
         pixels = view.camera.project(seen[far_first], view.settings.rectified)
-    pen.dots(picture, placed(pixels), _BY_RANGE[shades, ::-1], round(1.4 * boldness))
+    pen.dots(picture, placed(pixels), colours, round(1.4 * boldness))
 
     found = clean_detections(view.detections, view.camera, view.settings, fusion)
     rectangles = placed(found.rectangles[:, [0, 1, 2, 1, 2, 3, 0, 3, 0, 1]].reshape(-1, 5, 2))
@@ -68,7 +67,8 @@ def draw_overlay(
         k for k in np.linalg.norm(objects.boxes.center, axis=1).argsort() if not unknown[k]
     ]
     for k in reversed(near_first):
-        pen.lines(picture, edges[k], class_colour(objects.names[k]), round(2 * boldness))
+        weight = 2 if np.linalg.norm(objects.boxes.center[k]) < BOLD_WITHIN_M else 1
+        pen.lines(picture, edges[k], class_colour(objects.names[k]), round(weight * boldness))
 
     captions = pen.Captions(picture, boldness)
     for k in near_first:
@@ -100,8 +100,8 @@ def _caption_detections(
     captions: pen.Captions, found: Detections2D, rectangles: Array, boldness: float
 ) -> None:
     for name, score, corners in zip(found.names, found.scores, rectangles, strict=True):
-        if corners[2, 0] - corners[0, 0] > 60 * boldness:  # else the plate hides the object
-            captions.add(f'{name} {score:.2f}', corners[3], WHITE)
+        if corners[2, 0] - corners[0, 0] > 60 * boldness:  # else the plates crowd the picture
+            captions.add(f'{name} {score:.2f}', corners[3] + (0, 19 * boldness), WHITE)
 
 
 def _calibrated_size(view: View, image: Array | None) -> tuple[int, int]:

@@ -22,6 +22,13 @@ def blank(width: int, height: int) -> Array:
     return np.full((height, width, 3), BACKGROUND[::-1], np.uint8)
 
 
+def rainbow(shares: Array) -> Array:
+    """(N, 3) colours, from blue at 0 to red at 1."""
+    shades = np.linspace([15], 235, 256).astype(np.uint8)
+    table = cv2.applyColorMap(shades, cv2.COLORMAP_TURBO)[:, 0, ::-1]
+    return table[(255 * np.nan_to_num(shares).clip(0, 1)).astype(int)]
+
+
 def dots(image: Array, pixels: Array, colours: Array | Colour, size: int = 1) -> None:
     """Squares at (N, 2) pixels, later over earlier. Colours here are all red, green, blue."""
     height, width = image.shape[:2]
@@ -49,6 +56,7 @@ class Captions:
     def __init__(self, image: Array, scale: float = 1.0) -> None:
         self._image, self._scale = image, scale
         self._taken = np.zeros(image.shape[:2], bool)
+        self.plates: list[tuple[int, int, int, int]] = []  # left, top, right, bottom
 
     def add(self, text: str, at: Array | tuple[float, float], colour: Colour) -> None:
         """The plate's lower left corner goes to `at`, or as near as the image allows."""
@@ -65,6 +73,7 @@ class Captions:
         plate = np.s_[top : top + height, left : left + width]
         if not self._taken[plate].any():
             self._taken[plate] = True
+            self.plates.append((left, top, left + width, top + height))
             self._image[plate] = colour[::-1]
             ink = (0, 0, 0) if sum(colour) > 250 else (235, 235, 235)
             origin = left + pad, int(top + height - pad - 1)
@@ -72,10 +81,10 @@ class Captions:
 
 
 def caption_of(objects: Objects, k: int) -> str:
-    """Such as 'car #7 8.1 m/s'. Only tracks have a number and a speed."""
+    """Such as 'car #7, 8.1 m/s'. Only tracks have a number and a speed."""
     if objects.velocity is None or objects.ids[k] == NO_ID:
         return objects.names[k]
     speed = np.linalg.norm(objects.velocity[k])
     return f'{objects.names[k]} #{objects.ids[k]}' + (
-        f' {speed:.1f} m/s' * int(speed >= MOVING_MPS)
+        f', {speed:.1f} m/s' * int(speed >= MOVING_MPS)
     )

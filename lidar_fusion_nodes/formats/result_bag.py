@@ -80,4 +80,5 @@ def _links(scan: Scan, header: messages.Header) -> list[Link]:
     ]
     if scan.fixed_from_lidar is not None and scan.fixed_frame and scan.fixed_frame != header.frame:
         links.append(Link(scan.fixed_frame, header.frame, header.stamp_ns, scan.fixed_from_lidar))
-    return links
+    # A viewer lists only the frames that tf names.
+    return links or [Link(header.frame, f'{header.frame}_origin', header.stamp_ns, np.eye(4))]

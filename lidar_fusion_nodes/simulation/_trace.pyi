@@ -9,6 +9,7 @@ def trace(
     across: Array,
     solids: Array,
     nearby: Array,
+    nearest: Array,
     distance: Array,
     index: Array,
     normal: Array,

@@ -7,6 +7,7 @@ cdef enum:
     CYLINDER = 1
     GROUND = -1
     MISS = -2
+    PACKET = 16
 
 cdef double EPSILON = 1e-6
 
@@ -20,15 +21,16 @@ def trace(
     const double[:, ::1] across,
     const double[:, ::1] solids,
     int[::1] nearby,
+    int[::1] nearest,
     double[::1] distance,
     int[::1] index,
     float[:, ::1] normal,
 ):
-    cdef Py_ssize_t count = directions.shape[0], start = 0, stop, i, j, k, found
+    cdef Py_ssize_t count = directions.shape[0], start = 0, stop, i, j, k, found, kept = 0
     cdef double o[3]
     cdef double d[3]
     cdef double n[3]
-    cdef double best, t, x, y, z, length, mx, my, cos, sin, spread
+    cdef double best, t, x, y, z, length, mx, my, cos, sin, spread, chord, squared
     cdef const double* solid
     with nogil:
         while start < count:
@@ -58,21 +60,40 @@ def trace(
             for i in range(start, stop):
                 for k in range(3):
                     o[k], d[k], n[k] = origins[i, k], directions[i, k], 0
+                if (i - start) % PACKET == 0:
+                    # The next few rays lie in a cone around this one: keep those that touch it.
+                    spread = chord = 0
+                    for j in range(i + 1, min(i + PACKET, stop)):
+                        x, y, z = origins[j, 0] - o[0], origins[j, 1] - o[1], origins[j, 2] - o[2]
+                        spread = max(spread, x * x + y * y + z * z)
+                        x, y = directions[j, 0] - d[0], directions[j, 1] - d[1]
+                        z = directions[j, 2] - d[2]
+                        chord = max(chord, x * x + y * y + z * z)
+                    spread, chord, kept = sqrt(spread), sqrt(chord), 0
+                    for j in range(found):
+                        solid = &solids[nearby[j], 0]
+                        x, y, z = solid[0] - o[0], solid[1] - o[1], solid[2] - o[2]
+                        t, squared = x * d[0] + y * d[1] + z * d[2], x * x + y * y + z * z
+                        length = solid[3] + spread
+                        length += chord * (sqrt(squared) + length)
+                        nearest[kept] = nearby[j]
+                        kept += t > -length and squared - t * t <= length * length
+
                 best, index[i] = reach, MISS
                 if along.shape[0]:
                     t = hit_ground(o, d, reach, &along[0, 0], along.shape[0],
                                    &across[0, 0], across.shape[0], n)
                     if t < best:
                         best, index[i] = t, GROUND
-                for j in range(found):
-                    solid = &solids[nearby[j], 0]
+                for j in range(kept):
+                    solid = &solids[nearest[j], 0]
                     x, y, z = solid[0] - o[0], solid[1] - o[1], solid[2] - o[2]
                     t = x * d[0] + y * d[1] + z * d[2]
                     if t - solid[3] > best or x * x + y * y + z * z - t * t > solid[3] * solid[3]:
                         continue
                     t = hit_solid(solid, x, y, z, d, best, n)
                     if t < best:
-                        best, index[i] = t, nearby[j]
+                        best, index[i] = t, nearest[j]
                 distance[i] = INFINITY if index[i] == MISS else best
                 length = sqrt(n[0] * n[0] + n[1] * n[1] + n[2] * n[2]) + 1e-300
                 if n[0] * d[0] + n[1] * d[1] + n[2] * d[2] > 0:

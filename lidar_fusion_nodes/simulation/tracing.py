@@ -45,7 +45,7 @@ def trace(
         along,
         across,
         np.ascontiguousarray(rows),
-        np.empty(len(rows), np.int32),
+        *np.empty((2, len(rows)), np.int32),
         *hits,
     )
     return hits
