@@ -24,9 +24,6 @@ class MapSettings(SettingsGroup):
     vehicle_height_m: float = setting(
         2.0, 'The vehicle passes under points higher above the ground than this.', 'm', 0.1, 10
     )
-    vehicle_width_m: float = setting(
-        1.0, "Width of the strip along the lidar's path that is known to be free.", 'm', 0, 10
-    )
     count_threshold: int = setting(
         0, 'count: a cell with more heights is occupied; 0 means 2 for one scan, 3 for several.',
         '', 0, 30,

@@ -1,0 +1,150 @@
+"""`ground` and `obstacles` to a latched `map`, with the services `save_map` and `reset_map`."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from std_srvs.srv import Trigger
+
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.maps import OCCUPANCY_GRID, write_map
+from lidar_fusion_nodes.formats.messages import CLOUD, Header
+from lidar_fusion_nodes.formats.messages.obstacles import OBSTACLES, Obstacles
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.history import TransformError, frame_name
+from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
+from lidar_fusion_nodes.mapping.occupancy import UNKNOWN, OccupancyMap
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.nodes.runtime.recent import Recent
+from lidar_fusion_nodes.nodes.runtime.topics import Packet
+
+WAIT_S, MOST_WAITING = 1.0, 10  # for a scan's other half, and for tf to reach its stamp
+TICK_S = 0.1
+
+
+class Mapper(Part):
+    SECTIONS = ('fixed_frame', 'map')
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        host.use_tf()
+        self._mapper = OccupancyMapper(host.settings.map, host.tally)
+        self._waiting: deque[tuple[float, Packet[Array]]] = deque()
+        self._obstacles: Recent[Obstacles] = Recent(2 * MOST_WAITING)
+        self._header: Header | None = None  # of the map
+        self._changed, self._published_s = False, -math.inf
+        self._map = host.advertise('map', OCCUPANCY_GRID, latched=True)
+        self._obstacles_input = host.listen('obstacles', OBSTACLES, self._obstacles.add)
+        host.listen('ground', CLOUD, self._on_ground, scans=True)
+        host.create_service(Trigger, 'save_map', self._on_save)
+        host.create_service(Trigger, 'reset_map', self._on_reset)
+        host.every(TICK_S, self._work)
+
+    def configure(self, settings: Settings) -> None:
+        self._mapper.settings = settings.map
+        self._changed = True
+
+    def reset(self) -> None:
+        self._waiting.clear()
+        self._mapper.reset()
+        self._changed, self._published_s = True, -math.inf
+
+    def _on_ground(self, ground: Packet[Array]) -> None:
+        self._waiting.append((time.monotonic() + WAIT_S, ground))
+        self._work()
+
+    def _work(self) -> None:
+        self._obstacles_input.drain()
+        self.host.transforms()
+        while self._waiting:
+            deadline_s, ground = self._waiting[0]
+            overdue = time.monotonic() > deadline_s or len(self._waiting) > MOST_WAITING
+            if not (overdue or self._is_ready(ground.header)):
+                break
+            self._waiting.popleft()
+            self._add(ground)
+        self._publish_if_due()
+
+    def _is_ready(self, scan: Header) -> bool:
+        try:
+            self._pose(scan, extrapolate=False)
+        except TransformError:
+            return False
+        return not self._obstacles.may_get(scan.stamp_ns)
+
+    def _pose(self, scan: Header, extrapolate: bool) -> tuple[str, Array]:
+        history = self.host.history
+        frame = frame_name(self.host.settings.fixed_frame) or history.fixed_frame_of(scan.frame)
+        if not frame:
+            raise TransformError(
+                f'no moving frame lies above {scan.frame!r} in tf: publish odometry on /tf, or set '
+                "fixed_frame (to the lidar's own frame, if it stands still)"
+            )
+        return frame, history.lookup(frame, scan.frame, scan.stamp_ns, extrapolate)
+
+    def _add(self, ground: Packet[Array]) -> None:
+        tally, scan = self.host.tally, ground.header
+        packet = self._obstacles.take(scan.stamp_ns)
+        if packet is None or packet.header.frame != scan.frame:
+            tally.add(
+                'scans_unpaired',
+                warning='a ground cloud is not mapped: no obstacles came with its stamp and frame',
+            )
+            return
+        points, obstacles = xyz_of(ground.value), packet.value
+        try:
+            frame, pose = self._pose(scan, extrapolate=True)
+            if self._header and self._header.frame != frame:
+                self._mapper.reset()
+            self._mapper.add(points, obstacles.points, pose, obstacles.above_ground)
+        except InputError as error:
+            reason = 'scans_without_pose' if isinstance(error, TransformError) else 'scans_off_map'
+            tally.add(reason, warning=f'a scan is not mapped: {error}')
+            return
+        self._header, self._changed = Header(scan.stamp_ns, frame), True
+
+    def _publish_if_due(self) -> None:
+        settings, now_s = self.host.settings.map, time.monotonic()
+        if (
+            self._header
+            and self._changed
+            and now_s >= self._published_s + settings.publish_period_s
+        ):
+            # After a reset, one unknown cell takes the place of the latched map.
+            empty = OccupancyMap(np.full((1, 1), UNKNOWN, np.int8), settings.resolution_m, (0, 0))
+            self._map.publish(self._header, self._mapper.occupancy() or empty)
+            self._changed, self._published_s = False, now_s
+
+    def _on_save(self, request: Any, response: Any) -> Any:
+        folder, occupancy = self.host.settings.map.save_folder, self._mapper.occupancy()
+        if occupancy is None:
+            response.message = 'there is no map yet; /diagnostics says what the node waits for'
+            return response
+        try:
+            response.message = str(write_map(Path(folder).expanduser().absolute(), occupancy))
+            response.success = True
+        except (OSError, ValueError, RuntimeError) as error:  # the last two: not a usable path
+            response.message = f'cannot save in map.save_folder {folder!r}: {error}'
+        return response
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        self.reset()
+        self._publish_if_due()
+        response.success, response.message = True, 'the map is empty'
+        return response
+
+
+def main() -> int:
+    return run('occupancy_mapper', Mapper)
+
+
+if __name__ == '__main__':
+    raise SystemExit(main())
