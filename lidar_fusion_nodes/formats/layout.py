@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_FIELDS, MAX_POINT_BYTES, check_limit
 
-Dtype = np.dtype[Any]
+Dtype: TypeAlias = 'np.dtype[Any]'  # quoted: NumPy 1.21 cannot subscript it
 
 
 class Field(NamedTuple):

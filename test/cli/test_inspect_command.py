@@ -3,6 +3,8 @@
 import re
 import shlex
 from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -34,6 +36,7 @@ def write_bag(
     latency_ms=60,
     clock_ms=0,
     detect_every=1,
+    detections='/front/detections',
 ):
     cloud = make_cloud(points, t=np.linspace(0, 99e6, len(points)).astype(np.uint32))
     found = Detections2D(np.array([rectangle], float), [name], np.ones(1))
@@ -51,7 +54,7 @@ def write_bag(
                 )
             if detect_every and scan % detect_every == 0:
                 data = DETECTIONS_2D.encode(seen, found)
-                bag.write('/front/detections', DETECTIONS_2D, log_ns + latency_ms * MS, data)
+                bag.write(detections, DETECTIONS_2D, log_ns + latency_ms * MS, data)
     return path
 
 
@@ -75,6 +78,18 @@ def test_a_sound_bag(inspect, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(shlex.split(report['Use'][0])[1:]) == 0
     assert len((tmp_path / 'run' / 'objects.jsonl').read_text().splitlines()) == len(STAMPS)
+
+
+def test_the_launch_line_uses_the_launch_files_arguments(inspect, tmp_path):
+    launch = ElementTree.parse(Path(__file__).parents[2] / 'launch' / 'fusion.launch.xml')
+    _, line, *notes = inspect(write_bag(tmp_path / 'bag', detections='/yolo/boxes'))['Use']
+    arguments = dict(word.split(':=') for word in shlex.split(line)[4:])
+    assert arguments.keys() <= {argument.get('name') for argument in launch.iter('arg')}
+    assert (arguments['cloud_topic'], arguments['cameras']) == ('/points', '[yolo]')
+    assert [note.split(': ', 1)[1] for note in notes] == [
+        'yolo.detections_topic: /yolo/boxes',
+        'yolo.info_topic: /front/camera_info',
+    ]
 
 
 FAULTS = [

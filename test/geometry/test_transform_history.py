@@ -51,7 +51,14 @@ def test_old_motion_is_dropped_and_a_loop_starts_afresh():
     history.add(Link('odom', 'base', S, odom_from_base(1)))
     with pytest.raises(TransformError, match=r'to 1\.000 s'):
         history.lookup('odom', 'base', 29 * S)
-    history.forget_motion()
+
+
+def test_a_jump_back_forgets_only_later_motion():
+    history = driven()
+    history.forget_after(2 * S)
+    with pytest.raises(TransformError, match=r'to 2\.000 s'):
+        history.lookup('odom', 'base', 3 * S)
+    history.forget_after(0)
     assert history.frames() == ['base', 'camera', 'lidar']
 
 

@@ -77,11 +77,19 @@ def _topic_table(bag: Bag) -> list[str]:
 
 def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
     """For the same sensors, live."""
-    folders = [camera.detections.rpartition('/')[0] for camera in topics.cameras.values()]
-    findings.suggest(
-        'ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.xml',
-        f'cloud:={topics.cloud}', f'cameras:=[{", ".join(folders)}]',
-    )  # fmt: skip
+    names, parameters = [], []
+    for known_as, camera in topics.cameras.items():
+        name = camera.detections.rpartition('/')[0].strip('/') or known_as
+        names.append(name)
+        if camera.detections != f'/{name}/detections':
+            parameters.append(f'{name}.detections_topic: {camera.detections}')
+        if camera.info and camera.info != f'/{name}/camera_info':
+            parameters.append(f'{name}.info_topic: {camera.info}')
+    arguments = [f'cloud_topic:={topics.cloud}', f'cameras:=[{", ".join(names) or repr("")}]']
+    if parameters:
+        arguments.append('params_file:=vehicle.yaml')
+    findings.suggest('ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.xml', *arguments)
+    findings.commands += [f'# in vehicle.yaml, a copy of fusion.yaml: {p}' for p in parameters]
 
 
 class _BagSurvey:
