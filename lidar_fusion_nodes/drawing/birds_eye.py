@@ -70,7 +70,7 @@ def draw_birds_eye(
     footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
     pen.lines(picture, footprints[unknown], UNKNOWN_COLOUR)
-    for k in np.flatnonzero(~unknown):
+    for k in np.flatnonzero(~unknown).tolist():
         pen.lines(picture, footprints[k], class_colour(objects.names[k]), 2)
     for track, k in named_tracks(objects).items():
         assert objects.velocity is not None
@@ -78,8 +78,8 @@ def draw_birds_eye(
             colour = class_colour(objects.names[k])
             if trails:
                 pen.lines(picture, plan.pixels(trails.of(track), up), colour)
-            in_a_second = objects.boxes.center[k] + np.outer((0, 1), objects.velocity[k])
-            _arrow(picture, *plan.pixels(in_a_second, up), colour)
+            now, in_a_second = objects.boxes.center[k] + np.outer((0, 1), objects.velocity[k])
+            _arrow(picture, plan.pixels(now, up), plan.pixels(in_a_second, up), colour)
 
     x_axis = plan.pixels(levelling(up)[0] * plan.span_m / 40, up)
     _arrow(picture, plan.origin, x_axis, SENSOR_COLOUR)

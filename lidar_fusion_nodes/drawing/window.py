@@ -37,11 +37,11 @@ class Window:
         self._stage = Stage('', {})
         self._hidden: set[str] = set()
         self._captions: Any = None
-        self._captioned_for: Array | None = None
+        self._captioned_for = np.zeros(0)
 
     def show(self, stage: Stage) -> None:
         """Replace what is shown, and keep the viewpoint."""
-        self._stage, self._captions, self._captioned_for = stage, None, None
+        self._stage, self._captions, self._captioned_for = stage, None, np.zeros(0)
         self._window.clear_geometries()
         for layer, (places, colours) in stage.points.items():
             if layer not in self._hidden and len(places):

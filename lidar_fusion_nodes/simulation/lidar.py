@@ -105,12 +105,12 @@ class Lidar:
         returned = (ranges >= self.min_range_m) & (ranges <= self.max_range_m)
         ranges[~returned] = 0
 
-        truth = np.r_[moment.solids.label, 0, 0].astype(np.uint32)[hits.index]
+        truth = np.r_[moment.solids.label, 0, 0].astype(np.uint32)[hits.target]
         if scene.ground is not None:
             y = origins[..., 1] + directions[:, 1] * np.minimum(hits.distance, reach_m)
-            truth = np.where(hits.index == GROUND, scene.ground.label(y), truth)
+            truth = np.where(hits.target == GROUND, scene.ground.label(y), truth)
         truth[~returned] = labels.UNLABELLED
-        albedo = np.r_[moment.solids.colour.mean(axis=1), 0, 90][hits.index]
+        albedo = np.r_[moment.solids.colour.mean(axis=1), 0, 90][hits.target]
         intensity = np.rint(albedo * (0.3 - 0.7 * np.einsum('ij,ij->i', hits.normal, directions)))
 
         kept = np.flatnonzero(returned | (self.missing is not None))

@@ -30,9 +30,9 @@ def render(moment: Moment, camera: MountedCamera, world_from_camera: Array) -> A
     distance = np.minimum(hits.distance, SIGHT_M)
     points = eye + rays * (distance - 1e-3)[:, None]
 
-    colour = np.r_[moment.solids.colour, np.zeros((2, 3), np.float32)].take(hits.index, axis=0)
+    colour = np.r_[moment.solids.colour, np.zeros((2, 3), np.float32)].take(hits.target, axis=0)
     if moment.ground is not None:
-        floor = np.flatnonzero(hits.index == GROUND)
+        floor = np.flatnonzero(hits.target == GROUND)
         colour[floor] = _ground_colour(moment.ground, points[floor, 0], points[floor, 1])
 
     sunlight = (hits.normal @ SUN.astype(np.float32)).clip(0)
@@ -41,7 +41,7 @@ def render(moment: Moment, camera: MountedCamera, world_from_camera: Array) -> A
     light = 0.62 + 0.06 * hits.normal[:, 2] - 0.06 * hits.normal[:, 0] + 0.45 * sunlight
 
     haze = (distance / SIGHT_M).astype(np.float32) ** 2
-    blue = np.where(hits.index == MISS, (2.5 * rays[:, 2]).clip(0, 1), 0).astype(np.float32)
+    blue = np.where(hits.target == MISS, (2.5 * rays[:, 2]).clip(0, 1), 0).astype(np.float32)
     colour *= (light * (1 - haze))[:, None]
     colour += np.c_[haze - blue, blue] @ np.array([HAZE, ZENITH], np.float32)
     colour[blind] = 0
@@ -51,7 +51,7 @@ def render(moment: Moment, camera: MountedCamera, world_from_camera: Array) -> A
 
 def _in_shadow(solids: Solids, eye: Array, points: Array) -> Array:
     near = solids.take(np.linalg.norm(solids.center - eye, axis=1) < 1.2 * SHADOWS_WITHIN_M)
-    return trace(None, near, points, np.broadcast_to(SUN, points.shape), SIGHT_M, 32).index != MISS
+    return trace(None, near, points, np.broadcast_to(SUN, points.shape), SIGHT_M, 32).target != MISS
 
 
 def _ground_colour(ground: Ground, x: Array, y: Array) -> Array:

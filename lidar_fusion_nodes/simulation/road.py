@@ -101,12 +101,9 @@ def _lamp(foot: Array, side: int, rng: Generator) -> list[Solids]:
 def _tree(foot: Array, side: int, rng: Generator) -> list[Solids]:
     radius = rng.uniform(1.5, 2.1)
     crown = foot + np.array([0, 0, 2.9 + radius])
-    leaves = [
-        sphere(
-            crown + offset * radius, share * radius, colour=(55, int(rng.integers(115, 160)), 75)
-        )
-        for offset, share in ((0, 1.0), *((rng.uniform(-0.6, 0.6, 3), 0.65) for _ in range(4)))
-    ]
+    offsets, greens = rng.uniform(-0.6, 0.6, (4, 3)) * radius, rng.integers(115, 160, 5).tolist()
+    leaves = [sphere(crown, radius, colour=(55, greens.pop(), 75))]
+    leaves += [sphere(crown + at, 0.65 * radius, colour=(55, greens.pop(), 75)) for at in offsets]
     return [cylinder(foot, 0.18, 3.4, labels.TRUNK, (50, 75, 105)), *leaves]
 
 

@@ -16,7 +16,7 @@ GROUND, MISS = -1, -2
 
 class Hits(NamedTuple):
     distance: Array  # (N,), m; infinite for a miss
-    index: Array  # (N,): which solid, or GROUND or MISS
+    target: Array  # (N,): which solid, or GROUND or MISS
     normal: Array  # (N, 3), facing the ray
 
 
@@ -45,7 +45,8 @@ def trace(
         along,
         across,
         np.ascontiguousarray(rows),
-        *np.empty((2, len(rows)), np.int32),
+        np.empty(len(rows), np.int32),
+        np.empty(len(rows), np.int32),
         *hits,
     )
     return hits

@@ -35,7 +35,7 @@ def test_rays_stop_where_a_march_first_enters_a_turned_solid(shape):
 
     steps = np.arange(0, 7, 0.01)
     inside = level(rays[:, None] * steps[:, None]) < 1
-    marched, hit = inside.any(axis=1), hits.index == 0
+    marched, hit = inside.any(axis=1), hits.target == 0
     assert marched.sum() > 50 and hit[marched].all() and (hit & ~marched).sum() <= 2
     np.testing.assert_allclose(
         hits.distance[marched], steps[inside.argmax(1)][marched], atol=0.0101
@@ -59,8 +59,8 @@ def test_rays_stop_at_the_first_ground_they_meet():
     ground = sim.Ground.street(-3, 4, 0.15, along=[(-20, 2), (-5, 0), (5, 0), (12, 2), (20, -1)])
     origin, rays = np.array([0, 0, 1.5]), unit_rays(2000)
     hits = trace(ground, NOTHING, origin, rays, 40)
-    hit = hits.index == GROUND
-    assert 900 < hit.sum() < 1200 and (hits.index[~hit] == MISS).all()
+    hit = hits.target == GROUND
+    assert 900 < hit.sum() < 1200 and (hits.target[~hit] == MISS).all()
     points = origin + rays[hit] * hits.distance[hit, None]
     np.testing.assert_allclose(points[:, 2], ground.height(points[:, 0], points[:, 1]), atol=1e-6)
     travelled = np.minimum(hits.distance, 40)[:, None] * np.linspace(0, 0.999, 300)

@@ -1,0 +1,154 @@
+"""`<cam>/overlay`: each camera's image with the scan's points, 2D boxes and 3D boxes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from lidar_fusion_nodes.config import EACH_CAMERA, Settings
+from lidar_fusion_nodes.drawing.overlay import draw_overlay
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats import messages
+from lidar_fusion_nodes.fusion.rig import Rig
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.image_pairing import ImagePairing, Pair
+from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.nodes.runtime.recent import Recent
+from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.nodes.runtime.tracks import with_states
+
+POINTS, OBJECTS, DETECTIONS = range(3)  # the parts of a scan
+UNPAIRED_WARNING_AFTER = 20  # scans in a row
+
+
+class _Demand:
+    """Stands in for an Output, where an input is needed on some other condition."""
+
+    def __init__(self, condition: Callable[[], bool]) -> None:
+        self._condition = condition
+
+    @property
+    def wanted(self) -> bool:
+        return self._condition()
+
+
+class Overlay(Part):
+    SECTIONS = (
+        'cameras', 'camera_namespace', 'stamp_tolerance_s', 'base_frame', 'fusion', EACH_CAMERA,
+    )  # fmt: skip
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self._rig = Rig(host.history, host.tally)
+        self._pairings: dict[str, ImagePairing] = {}
+        self.reset()
+        self._outputs = {
+            name: (
+                host.advertise(f'{name}/overlay', messages.IMAGE),
+                host.advertise(f'{name}/overlay/compressed', messages.COMPRESSED_IMAGE),
+            )
+            for name in self._pairings
+        }
+        for name in self._pairings:
+            self._listen_to_camera(name)
+        self._states: dict[str, Recent[Array]] = {name: Recent(16) for name in self._pairings}
+        listen = partial(host.listen, only_for=_Demand(self._any_wanted))
+        self._state_input = listen('track_states', messages.CLOUD, self._on_states, required=False)
+        listen('obstacles', messages.CLOUD, partial(self._to_all, POINTS))
+        on_tracks = partial(self._to_all, OBJECTS)
+        self._tracks = listen('tracks', messages.OBJECTS, on_tracks, scans=True, required=False)
+        listen('objects', messages.OBJECTS, self._on_objects, scans=True)
+        host.use_tf()
+
+    def configure(self, settings: Settings) -> None:
+        self._rig.configure(settings.camera_setups(), settings.base_frame)
+        self.reset()
+
+    def reset(self) -> None:
+        settings = self.host.settings
+        self._pairings = {
+            name: ImagePairing(3, settings.stamp_tolerance_s, setup.stamp_offset_s)
+            for name, setup in settings.camera_setups().items()
+        }
+
+    def _listen_to_camera(self, name: str) -> None:
+        host, wanted = self.host, partial(self._wanted, name)
+        listen = partial(host.listen, only_for=_Demand(wanted))
+        raw = host.resolve_topic_name(host.settings.camera_topic(name, 'image'))
+        compressed = f'{raw}/compressed'
+
+        def compressed_only() -> bool:
+            # A driver that offers both compresses only while somebody subscribes.
+            return not host.count_publishers(raw) and bool(
+                host.count_publishers(host.resolve_topic_name(compressed))
+            )
+
+        def on_image(image: Packet[Array]) -> None:
+            self._draw(name, self._pairings[name].add_image(image))
+
+        need_raw = _Demand(lambda: wanted() and not compressed_only())
+        need_compressed = _Demand(lambda: wanted() and compressed_only())
+        listen(raw, messages.IMAGE, on_image, only_for=need_raw)
+        listen(compressed, messages.COMPRESSED_IMAGE, on_image, only_for=need_compressed)
+        on_detections = partial(self._add, name, DETECTIONS)
+        listen(f'synced/{name}/detections', messages.DETECTIONS_2D, on_detections)
+        topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info
+        host.subscribe(
+            topic, messages.CAMERA_INFO, partial(on_info, name), required=False, latched=True
+        )
+
+    def _wanted(self, name: str) -> bool:
+        return any(output.wanted for output in self._outputs[name])
+
+    def _any_wanted(self) -> bool:
+        return any(map(self._wanted, self._outputs))
+
+    def _on_states(self, states: Packet[Array]) -> None:
+        for recent in self._states.values():
+            recent.add(states)
+
+    def _on_objects(self, objects: Packet[Any]) -> None:
+        if not self._tracks.has_publisher:
+            self._to_all(OBJECTS, objects)
+
+    def _to_all(self, part: int, packet: Packet[Any]) -> None:
+        for name in filter(self._wanted, self._outputs):
+            self._add(name, part, packet)
+
+    def _add(self, name: str, part: int, packet: Packet[Any]) -> None:
+        pairing = self._pairings[name]
+        self._draw(name, pairing.add_part(part, packet))
+        if part == OBJECTS and pairing.unpaired > UNPAIRED_WARNING_AFTER:
+            self.host.tally.add(
+                'scans_without_image',
+                warning=f'no image of {name!r} is within stamp_tolerance_s of a scan; if images '
+                f'come, set {name}.stamp_offset_s',
+            )
+
+    def _draw(self, name: str, pairs: list[Pair]) -> None:
+        host = self.host
+        for image, (cloud, boxes, detections) in pairs:
+            host.transforms()
+            self._state_input.drain()
+            try:
+                view = self._rig.view(name, boxes.header, detections.value)
+            except InputError as error:
+                host.tally.add('calibration_missing', warning=f'no overlay: {error}')
+                continue
+            objects, states = boxes.value, self._states[name].take(boxes.header.stamp_ns)
+            objects = with_states(objects, states.value) if states else objects
+            points, fusion = xyz_of(cloud.value), host.settings.fusion
+            picture = draw_overlay(image.value, view, points, objects, fusion)
+            for output in self._outputs[name]:
+                output.publish(image.header, picture)
+
+
+def main() -> int:
+    return run('overlay', Overlay)
+
+
+if __name__ == '__main__':
+    raise SystemExit(main())
