@@ -13,22 +13,32 @@ cdef enum:
     FREE = -1
     SLICES = 96  # of depth, over one cluster
     WINDOW = 8  # slices that one object spans at most
-    MAX_VISITS = 400  # points that stand for a cluster in a score
+    MAX_VISITS = 200  # points that stand for a cluster in a score
 
 cdef double FAR = 1e30
-cdef double SLACK_M = 0.1  # by which a point may miss its rectangle
+cdef double SLACK_SHARE = 0.06  # of the class's width
 cdef double NEIGHBOURHOOD_M = 1.0  # points this near outside a rectangle speak against it
 cdef double GROUND_GAP_M = 0.3  # ground removal takes wheels and feet
 cdef double BEAM_GAP = 0.004  # rad: an object reaches about this far past its outermost points
 cdef double OVERSIZE = 1.4  # times the usual size is still one object
 cdef double DOUBT = 1
-cdef double SUNK_SHARE = 0.12
-cdef double SUNK_PER_M = 0.005
+cdef double SUNK_SHARE = 0.2
+cdef double NEIGHBOUR_WEIGHT = 0.2
+cdef double CARVED_FIT = 0.85
 cdef double WHOLE_SHARE = 0.75  # a cluster this far inside a rectangle is not carved
 
 
 cdef struct Slice:
-    double inside, outside, height, clearance, left, right, top, bottom
+    double inside, outside  # points in the rectangle, and just beside it
+    double height  # that the rectangle spans at the nearest point
+    double sunk  # how far the rectangle reaches under the ground
+    double bare[4]  # the share of the rectangle, at each side, that holds no point
+
+
+cdef struct Profile:
+    Slice slices[SLICES]
+    int count
+    double first, step, framed_share
 
 
 cdef inline double side_distance(const double* f, int side, double x, double y, double z) nogil:
@@ -137,12 +147,13 @@ cdef class Clusters:
     cdef const double[:, ::1] boxes
     cdef const double[:, ::1] frustums
     cdef const unsigned char[::1] solid
+    cdef const unsigned char[:, ::1] touching
     cdef int[::1] owner
     cdef Py_ssize_t[::1] free
 
-    def __init__(self, points, spans, solid, boxes, frustums):
+    def __init__(self, points, spans, solid, boxes, frustums, touching):
         self.points, self.spans, self.boxes, self.frustums = points, spans, boxes, frustums
-        self.solid = solid.view(np.uint8)
+        self.solid, self.touching = solid.view(np.uint8), touching.view(np.uint8)
         self.owner = np.full(len(points), FREE, np.intc)
         self.free = spans[:, 1] - spans[:, 0]
 
@@ -151,91 +162,95 @@ cdef class Clusters:
 
     def score(self, Py_ssize_t d, Py_ssize_t b):
         cdef const double* f = &self.frustums[d, 0]
-        cdef const double* box = &self.boxes[b, 0]
-        cdef double ahead_x = forward(f, 0), ahead_y = forward(f, 1)
-        cdef double c = cos(box[YAW]), s = sin(box[YAW])
-        cdef double deep = (
-            fabs(ahead_x * c + ahead_y * s) * box[LENGTH] + fabs(ahead_y * c - ahead_x * s) * box[WIDTH]
-        )
-        cdef double first = box[X] * ahead_x + box[Y] * ahead_y - deep / 2 - 0.0123
-        cdef double step = most(depth_of(f) / WINDOW, (deep + 0.1) / SLICES)
         cdef bint carves = f[CARVES] and not self.solid[b]
-        cdef int count = <int>least(most(deep / step + 1, 1), SLICES) if carves else 1
-        cdef Slice slices[SLICES]
-        cdef Slice* cut
+        cdef bint fits = self.solid[b] or f[USUAL] == 0 or could_be_one(f, &self.boxes[b, 0])
+        cdef Profile profile
         cdef Slice seen
-        cdef double distance[4]
-        cdef double inside, wide, tall, visited = 0, within = 0
-        cdef double floor = box[Z] - box[HEIGHT] / 2
-        cdef Py_ssize_t i = self.spans[b, 0], stride = 1 + self.free[b] // MAX_VISITS
-        cdef int k, j
-        cdef const float* p
-        for k in range(count):
-            slices[k] = Slice(0, 0, FAR, -FAR, FAR, FAR, FAR, FAR)
+        cdef double best = 0, start = 0, before = 0, value
+        cdef int k, j, window
+        if not (carves or fits):
+            return 0.0, 0.0, False
         with nogil:
-            while i < self.spans[b, 1]:
-                if self.owner[i] == FREE:
-                    p = &self.points[i, 0]
-                    inside = locate(f, p, distance)
-                    visited += 1
-                    k = <int>least(most((p[0] * ahead_x + p[1] * ahead_y - first) / step, 0), count - 1)
-                    cut = &slices[k]
-                    wide, tall = distance[LEFT] + distance[RIGHT], distance[TOP] + distance[BOTTOM]
-                    if inside > -SLACK_M and wide > 0 and tall > 0:
-                        within += 1
-                        cut.inside += 1
-                        cut.height = least(cut.height, tall)
-                        cut.clearance = most(cut.clearance, -side_distance(f, BOTTOM, p[0], p[1], floor))
-                        cut.left = least(cut.left, distance[LEFT] / wide)
-                        cut.right = least(cut.right, distance[RIGHT] / wide)
-                        cut.top = least(cut.top, distance[TOP] / tall)
-                        cut.bottom = least(cut.bottom, (distance[BOTTOM] - GROUND_GAP_M) / tall)
-                    elif inside > -NEIGHBOURHOOD_M or not carves:
-                        cut.outside += 1
-                i += stride
-        if within == 0:
-            return 0.0, 0.0, False
-        cdef bint whole = not carves or (
-            within >= WHOLE_SHARE * visited and self.fits(f, b)
-        )
-        if not carves and not self.solid[b] and f[USUAL] and not self.fits(f, b):
-            return 0.0, 0.0, False
-
-        cdef double best = 0, start = 0, before = 0, value, cover, purity
-        cdef int window = count if whole else <int>(depth_of(f) / step + 1.5)
-        for k in range(count):
-            if slices[k].inside == 0:
+            self.survey(d, b, carves, &profile)
+        cdef bint whole = not carves or (fits and profile.framed_share >= WHOLE_SHARE)
+        window = profile.count if whole else <int>(depth_of(f) / profile.step + 1.5)
+        for k in range(profile.count):
+            if profile.slices[k].inside == 0:
                 continue
-            seen = slices[k]
-            for j in range(k + 1, min(k + window, count)):
-                cut = &slices[j]
-                seen.inside += cut.inside
-                seen.outside += cut.outside
-                seen.height = least(seen.height, cut.height)
-                seen.clearance = most(seen.clearance, cut.clearance)
-                seen.left, seen.right = least(seen.left, cut.left), least(seen.right, cut.right)
-                seen.top, seen.bottom = least(seen.top, cut.top), least(seen.bottom, cut.bottom)
-            cover = share(f, LEFT, seen.left, seen.right) * share(f, TOP, seen.top, seen.bottom)
-            purity = seen.inside / (seen.inside + seen.outside + before + (DOUBT if f[USUAL] else 0))
-            value = (sqrt(cover) if f[USUAL] else cover) * purity * height_fit(f, seen.height)
-            if f[USUAL]:
-                value *= exp(-most(0, -seen.clearance / (SUNK_SHARE * f[USUAL + 2] + SUNK_PER_M * fabs(first)) - 1) ** 2)
+            seen = profile.slices[k]
+            for j in range(k + 1, min(k + window, profile.count)):
+                merge(&seen, &profile.slices[j])
+            value = rate(f, &seen, before)
             if value > best:
-                best, start = value, first + k * step
+                best, start = value, profile.first + k * profile.step
             if whole:
                 break
-            before += slices[k].inside
-        return best * (1 if whole else 0.8), start, whole
+            before += profile.slices[k].inside
+        return best if whole else best * CARVED_FIT, start, whole
 
-    cdef bint fits(self, const double* f, Py_ssize_t b):
-        """Whether a cluster's box could be one object of the class."""
-        cdef double long_side = most(self.boxes[b, LENGTH], self.boxes[b, WIDTH])
-        cdef double short_side = least(self.boxes[b, LENGTH], self.boxes[b, WIDTH])
-        return (
-            long_side < f[USUAL] * (OVERSIZE if f[USUAL] < 6 else 3) + 0.3
-            and short_side < f[USUAL + 1] * OVERSIZE + 0.3
-            and self.boxes[b, HEIGHT] < f[HIGHEST] + 0.3
+    cdef int survey(self, Py_ssize_t d, Py_ssize_t b, bint sliced, Profile* profile) nogil:
+        """Sort a cluster's free points into slices of depth, as one frustum sees them."""
+        cdef const double* f = &self.frustums[d, 0]
+        cdef const double* box = &self.boxes[b, 0]
+        cdef double ahead_x = forward(f, 0), ahead_y = forward(f, 1)
+        cdef double c = cos(box[YAW]), s = sin(box[YAW]), floor = box[Z] - box[HEIGHT] / 2
+        cdef double deep = 0.1234 + (
+            fabs(ahead_x * c + ahead_y * s) * box[LENGTH]
+            + fabs(ahead_y * c - ahead_x * s) * box[WIDTH]
         )
+        profile.first = box[X] * ahead_x + box[Y] * ahead_y - deep / 2
+        profile.step = most(depth_of(f) / WINDOW, deep / SLICES)
+        profile.count = <int>least(most(deep / profile.step + 1, 1), SLICES) if sliced else 1
+        cdef Slice* cut
+        cdef double distance[4]
+        cdef double inside, wide, tall, visited = 0, framed = 0, slack = slack_of(f)
+        cdef Py_ssize_t i = self.spans[b, 0], stride = 1 + self.free[b] // MAX_VISITS
+        cdef const float* p
+        cdef int k
+        for k in range(profile.count):
+            cut = &profile.slices[k]
+            cut.inside = cut.outside = 0
+            cut.height = cut.sunk = cut.bare[0] = cut.bare[1] = cut.bare[2] = cut.bare[3] = FAR
+        while i < self.spans[b, 1]:
+            p = &self.points[i, 0]
+            if self.owner[i] == FREE:
+                visited += 1
+                inside = locate(f, p, distance)
+                k = <int>((p[0] * ahead_x + p[1] * ahead_y - profile.first) / profile.step)
+                cut = &profile.slices[max(0, min(k, profile.count - 1))]
+                wide, tall = distance[LEFT] + distance[RIGHT], distance[TOP] + distance[BOTTOM]
+                if inside > -slack and wide > 0 and tall > 0:
+                    framed += 1
+                    cut.inside += 1
+                    cut.height = least(cut.height, tall)
+                    cut.sunk = least(cut.sunk, side_distance(f, BOTTOM, p[0], p[1], floor))
+                    cut.bare[LEFT] = least(cut.bare[LEFT], distance[LEFT] / wide)
+                    cut.bare[RIGHT] = least(cut.bare[RIGHT], distance[RIGHT] / wide)
+                    cut.bare[TOP] = least(cut.bare[TOP], distance[TOP] / tall)
+                    cut.bare[BOTTOM] = least(
+                        cut.bare[BOTTOM], (distance[BOTTOM] - GROUND_GAP_M) / tall
+                    )
+                elif not sliced:
+                    cut.outside += 1
+                elif inside > -NEIGHBOURHOOD_M:
+                    cut.outside += NEIGHBOUR_WEIGHT if self.is_neighbour(d, b, p) else 1
+            i += stride
+        profile.framed_share = framed / most(visited, 1)
+        return 0
+
+    cdef bint is_neighbour(self, Py_ssize_t d, Py_ssize_t b, const float* p) nogil:
+        """Whether another detection of fitting height accounts for a point."""
+        cdef double distance[4]
+        cdef const double* f
+        cdef Py_ssize_t other
+        for other in range(self.frustums.shape[0]):
+            if self.touching[other, b] and other != d:
+                f = &self.frustums[other, 0]
+                if locate(f, p, distance) > 0 and (
+                    f[LOWEST] < distance[TOP] + distance[BOTTOM] < f[HIGHEST]
+                ):
+                    return True
+        return False
 
     def take(self, Py_ssize_t d, Py_ssize_t b, double start, bint whole):
         cdef const double* f = &self.frustums[d, 0]
@@ -248,7 +263,7 @@ cdef class Clusters:
                 p = &self.points[i, 0]
                 depth = p[0] * ahead_x + p[1] * ahead_y - start
                 if self.owner[i] == FREE and (
-                    whole or (0 <= depth <= 1.125 * deep and locate(f, p, distance) > -SLACK_M)
+                    whole or (0 <= depth <= 1.125 * deep and locate(f, p, distance) > -slack_of(f))
                 ):
                     self.owner[i] = <int>d
                     self.free[b] -= 1
@@ -279,7 +294,7 @@ cdef class Clusters:
                 p = &self.points[i, 0]
                 if self.owner[i] == FREE and not (
                     holds(&box[0], c, s, p, margin)
-                    or (holds(&box[0], c, s, p, framed_margin) and locate(f, p, distance) > -SLACK_M)
+                    or (holds(&box[0], c, s, p, framed_margin) and locate(f, p, distance) > -slack_of(f))
                 ):
                     break
             else:
@@ -303,12 +318,13 @@ cdef class Clusters:
 
     def share_seen(self, Py_ssize_t d, int owner, Py_ssize_t b):
         cdef double distance[4]
+        cdef const double* f = &self.frustums[d, 0]
         cdef double owned = 0, framed = 0
         cdef Py_ssize_t i
         for i in range(self.spans[b, 0], self.spans[b, 1]):
             if self.owner[i] == owner:
                 owned += 1
-                framed += locate(&self.frustums[d, 0], &self.points[i, 0], distance) > -SLACK_M
+                framed += locate(f, &self.points[i, 0], distance) > -slack_of(f)
         return framed / most(owned, 1)
 
 
@@ -322,3 +338,41 @@ cdef inline double share(const double* f, int side, double gap, double opposite_
     cdef double angle = sqrt((a[0] + a[3]) ** 2 + (a[1] + a[4]) ** 2 + (a[2] + a[5]) ** 2)
     cdef double reach = BEAM_GAP / (angle + 1e-12)
     return most(0, 1 - most(gap - reach, 0) - most(opposite_gap - reach, 0))
+
+
+cdef inline bint could_be_one(const double* f, const double* box) nogil:
+    """Whether a cluster is small enough to be one object of the class."""
+    return (
+        most(box[LENGTH], box[WIDTH]) < f[USUAL] * (OVERSIZE if f[USUAL] < 6 else 3) + 0.3
+        and least(box[LENGTH], box[WIDTH]) < f[USUAL + 1] * OVERSIZE + 0.3
+        and box[HEIGHT] < f[HIGHEST] + 0.3
+    )
+
+
+cdef inline double slack_of(const double* f) nogil:
+    """By which a point may miss its rectangle."""
+    return SLACK_SHARE * most(f[USUAL + 1], 0.5)
+
+
+cdef inline int merge(Slice* into, const Slice* other) nogil:
+    cdef int side
+    into.inside += other.inside
+    into.outside += other.outside
+    into.height, into.sunk = least(into.height, other.height), least(into.sunk, other.sunk)
+    for side in range(4):
+        into.bare[side] = least(into.bare[side], other.bare[side])
+    return 0
+
+
+cdef inline double rate(const double* f, const Slice* seen, double before) nogil:
+    """From 0 to 1: how well some points fit a detection, with `before` points in front of them."""
+    cdef double cover = (
+        share(f, LEFT, seen.bare[LEFT], seen.bare[RIGHT])
+        * share(f, TOP, seen.bare[TOP], seen.bare[BOTTOM])
+    )
+    if f[USUAL] == 0:
+        return cover * seen.inside / (seen.inside + seen.outside)
+    cdef double purity = seen.inside / (seen.inside + seen.outside + before + DOUBT)
+    cdef double sunk = most(0, seen.sunk / (SUNK_SHARE * most(seen.height, f[USUAL + 2])) - 1)
+    # A height that fits vouches for the range, so a half-hidden object need cover less.
+    return (sqrt(cover) if f[CARVES] else cover) * purity * height_fit(f, seen.height) * exp(-sunk * sunk)

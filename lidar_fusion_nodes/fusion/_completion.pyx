@@ -8,7 +8,7 @@ from libc.math cimport M_PI, M_PI_2, atan2, cos, fabs, log, sin, sqrt
 import numpy as np
 
 from lidar_fusion_nodes.fusion._layout cimport (
-    BEARINGS, CUT, EYE, HIDDEN, LENGTH, WIDTH, X, Y, YAW, least, most,
+    BEARINGS, CUT, EYE, LENGTH, WIDTH, X, Y, YAW, least, most,
 )
 
 cdef enum:
@@ -19,18 +19,18 @@ cdef enum:
 
 cdef double FAR = 1e30
 cdef double BODY_SHARE = 0.6  # of a vehicle's height: above it come glass and mirrors
-cdef double FACE_NOISE_M = 0.08
-cdef double OUTLINE_WEIGHT = 12  # its points err together, so they count as this many at most
-cdef double EDGE_NOISE_M = 0.12  # of a rectangle's side
+cdef double FACE_NOISE_M = 0.07
+cdef double OUTLINE_PER_M = 3  # its points err together, so they count as this many at most
+cdef double EDGE_NOISE_M = 0.15  # of a rectangle's side
 cdef double EDGE_NOISE_PER_M = 0.003
 cdef double CORNER_SHARE = 0.25  # of the width: the radius of a body's corners
 cdef double SIZE_SPREAD = 0.1  # within a class
-cdef double HIDDEN_WEIGHT = 0.5
-cdef double EDGE_WEIGHT = 1
-cdef double EDGE_SLOPE = 0.2
-cdef double BARE_COST = 0.5
-cdef double ROUND = 0
-cdef double STREET_PULL = 2.0
+cdef double EDGE_SLOPE = 0.5
+cdef double BARE_COST = 1.5
+cdef double INSET = 0.2
+cdef double CORNER_COST = 3
+cdef double SILL = 0.2
+cdef double STREET_PULL = 5.0
 cdef double STREET_SPREAD = 0.1  # rad
 
 
@@ -42,6 +42,7 @@ cdef struct Evidence:
     double usual[2]
     double ahead[2]  # the direction of the object
     double edge_noise
+    double weight  # of one point of the outline
     const double* frustum
     bint carved  # the points may hold more than the object
 
@@ -56,7 +57,7 @@ cdef inline double robust(double deviations) nogil:
     return deviations * deviations / (2 + deviations * deviations / 4.5)
 
 
-cdef int trace_outline(const float[:, ::1] points, double below, Evidence* e) nogil:
+cdef int trace_outline(const float[:, ::1] points, double above, double below, Evidence* e) nogil:
     cdef Py_ssize_t i, count = points.shape[0], stride = 1 + count // 600
     cdef double nearest[BEARING_BINS]
     cdef Py_ssize_t chosen[BEARING_BINS]
@@ -73,7 +74,7 @@ cdef int trace_outline(const float[:, ::1] points, double below, Evidence* e) no
     for sweep in range(2):
         i = 0
         while i < count:
-            if points[i, 2] <= below:
+            if above <= points[i, 2] <= below:
                 depth = points[i, 0] * e.ahead[0] + points[i, 1] * e.ahead[1]
                 bearing = points[i, 1] * e.ahead[0] - points[i, 0] * e.ahead[1]
                 bearing /= fabs(depth) + fabs(bearing) + 1e-9
@@ -84,12 +85,15 @@ cdef int trace_outline(const float[:, ::1] points, double below, Evidence* e) no
                     if depth < nearest[k]:
                         nearest[k], chosen[k] = depth, i
             i += stride
-    e.count = 0
+    e.count, e.weight = 0, 0
     for k in range(BEARING_BINS):
         if nearest[k] < FAR:
             e.x[e.count], e.y[e.count] = points[chosen[k], 0], points[chosen[k], 1]
             e.count += 1
     e.outline = e.count
+    if e.outline:
+        x, y = e.x[e.outline - 1] - e.x[0], e.y[e.outline - 1] - e.y[0]
+        e.weight = least(1, OUTLINE_PER_M * sqrt(x * x + y * y) / e.outline)
     for k in range(min(SAMPLES, count)):
         i = k * count // min(SAMPLES, count)
         e.x[e.count], e.y[e.count] = points[i, 0], points[i, 1]
@@ -113,28 +117,39 @@ cdef inline int extend(Span* span, double x, double y, double c, double s) nogil
 cdef double outline_cost(const Evidence* e, double c, double s, Span* span) nogil:
     """How far the outline lies from the faces that the sensor can see. Also fills `span`."""
     cdef double face[2]
-    cdef double a, b, gap, product = 1, radius = ROUND * e.usual[1]
-    cdef int i
+    cdef double gap[2][BEARING_BINS]
+    cdef double inset[2]
+    cdef double near[2]
+    cdef double product = 1, corner = FAR
+    cdef int i, axis
     clear(span)
     for i in range(e.outline):
         extend(span, e.x[i], e.y[i], c, s)
     for i in range(2):
         face[i] = span.low[i] if span.low[i] > 0 else span.high[i] if span.high[i] < 0 else FAR
+        inset[i], near[i] = 0, 1e-9
     for i in range(e.outline):
-        a, b = fabs(e.x[i] * c + e.y[i] * s - face[0]), fabs(e.y[i] * c - e.x[i] * s - face[1])
-        gap = least(a, b)
-        if a < radius and b < radius:
-            gap = least(gap, fabs(radius - sqrt((radius - a) ** 2 + (radius - b) ** 2)))
-        product *= 1 + least(gap / FACE_NOISE_M, 10) ** 2
+        gap[0][i] = fabs(e.x[i] * c + e.y[i] * s - face[0])
+        gap[1][i] = fabs(e.y[i] * c - e.x[i] * s - face[1])
+        corner = least(corner, gap[0][i] + gap[1][i])
+        axis = gap[1][i] < gap[0][i]
+        if gap[axis][i] < INSET:
+            inset[axis] += gap[axis][i]
+            near[axis] += 1
+    for i in range(2):
+        inset[i] /= near[i]
+    for i in range(e.outline):
+        product *= 1 + least(least(fabs(gap[0][i] - inset[0]), fabs(gap[1][i] - inset[1])) / FACE_NOISE_M, 10) ** 2
+    corner = CORNER_COST * least(corner, 1) ** 2 if corner < 1e20 else 0
     for i in range(e.outline, e.count):
         extend(span, e.x[i], e.y[i], c, s)
-    return log(product) * least(1, OUTLINE_WEIGHT / most(e.outline, 1))
+    return log(product) * e.weight + corner
 
 
 cdef double edge_cost(const Evidence* e, double c, double s, const Span* box) nogil:
     """How far a box with rounded corners is from touching the rectangle's left and right."""
     cdef const double* f = e.frustum
-    cdef double radius = CORNER_SHARE * e.usual[1], cost = 0, along, across, gap, x, y, weight
+    cdef double radius = CORNER_SHARE * e.usual[1], cost = 0, along, across, gap, x, y
     cdef int side
     for side in range(2):
         x, y = f[BEARINGS + 2 * side], f[BEARINGS + 2 * side + 1]
@@ -144,8 +159,8 @@ cdef double edge_cost(const Evidence* e, double c, double s, const Span* box) no
             + across * (box.low[1] + radius if across > 0 else box.high[1] - radius)
             - radius - x * f[EYE] - y * f[EYE + 1]
         )
-        weight = 1 if gap > 0 else 0 if f[CUT + side] else HIDDEN_WEIGHT if f[HIDDEN + side] else 1
-        cost += EDGE_WEIGHT * weight * (robust(gap / e.edge_noise) + EDGE_SLOPE * fabs(gap))
+        if gap > 0 or not f[CUT + side]:
+            cost += robust(gap / e.edge_noise) + EDGE_SLOPE * fabs(gap)
     return cost
 
 
@@ -162,7 +177,7 @@ cdef double place(const Evidence* e, double c, double s, Span* span, int steps) 
     for axis in range(2):
         seen[axis] = span.high[axis] - span.low[axis]
         excess = most(seen[axis] / e.usual[axis] - 1, 0) / SIZE_SPREAD
-        base += robust(excess / 2) if e.carved else robust(excess / 2) + excess / 4
+        base += robust(excess / 2) + excess / 4
         if e.carved and excess > 2.5:  # keep the near end
             seen[axis] = e.usual[axis] * (1 + SIZE_SPREAD)
             if facing[axis] > 0:
@@ -226,9 +241,9 @@ def fit(
     e.frustum, e.carved = &frustum[0], carved
     e.usual[0], e.usual[1] = length, width
     with nogil:
-        trace_outline(points, floor + BODY_SHARE * (top - floor), &e)
+        trace_outline(points, floor + SILL, floor + BODY_SHARE * (top - floor), &e)
         if e.outline < 8:
-            trace_outline(points, FAR, &e)
+            trace_outline(points, -FAR, FAR, &e)
         if search:
             for i in range(COARSE_ANGLES + 2 * FINE_ANGLES + 1):
                 if i <= COARSE_ANGLES:

@@ -13,11 +13,10 @@ cdef enum:  # a frustum: see frustums.py
     NORMALS = 3
     BEARINGS = 15
     CUT = 19
-    HIDDEN = 23
-    USUAL = 25
-    LOWEST = 28
-    HIGHEST = 29
-    CARVES = 30
+    USUAL = 23
+    LOWEST = 26
+    HIGHEST = 27
+    CARVES = 28
 
 
 cdef inline double least(double a, double b) nogil:

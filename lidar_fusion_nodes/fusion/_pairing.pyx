@@ -24,6 +24,9 @@ cdef double MAX_GROWTH_M = 1.0  # a nameless box that outgrows a named track is 
 cdef double MAX_RESIZE = 2.5  # summed logarithms of the sides' ratios
 cdef double MAX_TURN = 0.23  # rad, between a named track and a nameless box whose yaw is believed
 cdef double MIN_FACE_M = 1.2  # a shorter box has no yaw to speak of
+cdef double ALIKE = 0.6
+cdef double YOUNG_MPS = 5.0
+cdef double NEAR_M = 0.6
 cdef double RESIZE_COST = 3.0
 cdef double KIND_COST = 8.0
 
@@ -73,6 +76,10 @@ cdef inline bint compare(
     cdef double noise_across = noise + (NOISE_PER_LENGTH * width) ** 2
     cdef double shift_along = face_shift(along, length - track[LENGTH], &noise_along)
     cdef double shift_across = face_shift(across, width - track[WIDTH], &noise_across)
+    # Until a track's velocity is known its gate is wide, and only a like box may lie far off.
+    cdef bint alike = not recall and (resize < ALIKE or (track[KIND] != 0 and track[KIND] == box[KIND]))
+    if not alike and spread[12] > YOUNG_MPS**2 and shift_along**2 + shift_across**2 > NEAR_M**2:
+        return False
     cdef double* m = match.measurement
     m[0], m[1] = shift_along * c - shift_across * s, shift_along * s + shift_across * c
     m[2] = noise_along * c * c + noise_across * s * s

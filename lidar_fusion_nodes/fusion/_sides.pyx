@@ -1,11 +1,11 @@
 """The planes that bound what a detection's rectangle sees."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport sqrt
 
 import numpy as np
 
 from lidar_fusion_nodes.fusion._layout cimport (
-    BEARINGS, BOTTOM, CUT, EYE, HIDDEN, LEFT, NORMALS, RIGHT, TOP, USUAL,
+    BEARINGS, BOTTOM, CUT, EYE, LEFT, NORMALS, RIGHT, TOP, USUAL,
 )
 
 cdef enum:
@@ -46,22 +46,6 @@ cdef int bound(const double* rays, int edge, double* normal) nogil:
     return 0
 
 
-cdef bint is_hidden(const double[:, ::1] rectangles, Py_ssize_t d, int edge) nogil:
-    """Whether this upright side runs into a rectangle that stands lower, and so nearer."""
-    cdef Py_ssize_t other
-    cdef double tall = rectangles[d, 3] - rectangles[d, 1], at = rectangles[d, edge]
-    for other in range(rectangles.shape[0]):
-        if (
-            rectangles[other, 3] > rectangles[d, 3]
-            and rectangles[other, 1] < rectangles[d, 1] + tall / 2
-            and rectangles[other, 0] - 0.05 * tall < at < rectangles[other, 2] + 0.05 * tall
-            and fabs(rectangles[other, edge] - at) > 0.25 * tall
-            and (rectangles[other, edge] < at) == (edge == 0)
-        ):
-            return True
-    return False
-
-
 def find_sides(
     const double[::1] eye, const double[:, :, ::1] rays, const double[:, ::1] rectangles,
     double width, double height, double border,
@@ -79,9 +63,7 @@ def find_sides(
             # The camera may be mounted on its side or upside down.
             top = 1
             for edge in range(4):
-                if (
-                    rise(&rays[d, 0, 0], edge) > rise(&rays[d, 0, 0], top)
-                ):
+                if rise(&rays[d, 0, 0], edge) > rise(&rays[d, 0, 0], top):
                     top = edge
             edges[LEFT], edges[RIGHT] = (top + 3) % 4, (top + 1) % 4
             edges[TOP], edges[BOTTOM] = top, (top + 2) % 4
@@ -98,7 +80,6 @@ def find_sides(
                     plane(&rays[d, MIDDLE[edge], 0], up, &rays[d, CENTRE, 0], normal)
                     rows[d, BEARINGS + 2 * side] = normal[0]
                     rows[d, BEARINGS + 2 * side + 1] = normal[1]
-                    rows[d, HIDDEN + side] = top == 1 and is_hidden(rectangles, d, edge)
     return table
 
 

@@ -2,73 +2,114 @@
 
 from __future__ import annotations
 
-import heapq
+import bisect
+from typing import NamedTuple
 
 import numpy as np
 
 from lidar_fusion_nodes.fusion.claims import Claim, Claims
-from lidar_fusion_nodes.fusion.projection import box_rectangles, overlaps
+from lidar_fusion_nodes.fusion.classes import PEOPLE
+from lidar_fusion_nodes.fusion.projection import areas, box_rectangles, overlaps, shared_areas
 from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
 DUPLICATE_IOU = 0.7  # two rectangles of one kind that overlap more show one object
+PART_SHARE = 0.85  # a rectangle this far inside another, on the same cluster, shows a part
+COMPANION_IOU = 0.5  # two people's rectangles overlap less
+COMPANION_FIT = 0.6
 SAME_OBJECT_SHARE = 0.6  # of an object's points, in another camera's rectangle
 
 
-def match_points(claims: Claims, min_fit: float) -> None:
+class _Candidate(NamedTuple):
+    rank: float  # the best sorts first
+    detection: int
+    box: int
+    claims_then: int  # how many had been made when it was rated
+    fit: float
+    start_m: float
+    whole: bool
+
+
+class PointMatcher:
     """Best match first. Each takes its points away, which uncovers what stood behind or beside."""
-    frustums, score = claims.frustums, claims.clusters.score
-    trust = [min(max(value, 0.1), 1.0) ** 0.5 for value in frustums.scores]
-    needed = [min_fit + (1 - min_fit) * (1 - value) for value in trust]
-    queue = []
-    for detection, box in np.argwhere(claims.touching).tolist():
-        fit = score(detection, box)[0]
-        if fit >= needed[detection]:
-            queue.append((-round(fit * trust[detection], 6), detection, box, 0))
-    queue.sort()
-    duplicates = overlaps(frustums.rectangles, frustums.rectangles) > DUPLICATE_IOU
-    done: set[int] = set()
-    while queue:
-        _, detection, box, claims_then = heapq.heappop(queue)
-        if detection in done:
-            continue
-        earlier = [claim for claim in claims.made[claims_then:] if box in claim.parts]
-        if any(_seen_again(claims, claim, detection, box) for claim in earlier):
-            done.add(detection)
-            continue
-        fit, start_m, whole = score(detection, box)
-        if fit < needed[detection]:
-            continue
-        if earlier:
-            entry = -round(fit * trust[detection], 6), detection, box, len(claims.made)
-            heapq.heappush(queue, entry)
-            continue
-        kind, view = frustums.kinds[detection], frustums.views[detection]
+
+    def __init__(self, claims: Claims, min_fit: float) -> None:
+        self._claims, self._frustums, self._min_fit = claims, claims.frustums, min_fit
+        self._trust = [min(max(score, 0.1), 1.0) ** 0.5 for score in claims.frustums.scores]
+        self._iou = overlaps(claims.frustums.rectangles, claims.frustums.rectangles)
+        self._queue: list[_Candidate] = []
+
+    def run(self) -> None:
+        for detection, box in np.argwhere(self._claims.touching).tolist():
+            self._offer(detection, box)
+        while self._queue:
+            best = self._queue.pop(0)
+            since = [
+                made for made in self._claims.made[best.claims_then :] if best.box in made.parts
+            ]
+            if not since:
+                self._accept(best)
+            elif any(self._repeats(made, best) for made in since):
+                self._retire(best.detection)
+            else:
+                self._offer(best.detection, best.box)
+
+    def _offer(self, detection: int, box: int) -> None:
+        fit, start_m, whole = self._claims.clusters.score(detection, box)
+        trust = self._trust[detection]
+        if fit >= 1 - trust * (1 - self._min_fit):  # an unsure detection must fit better
+            rank, made = -round(fit * trust, 6), len(self._claims.made)
+            bisect.insort(self._queue, _Candidate(rank, detection, box, made, fit, start_m, whole))
+
+    def _accept(self, best: _Candidate) -> None:
+        self._retire(best.detection)
+        kinds = self._frustums.kinds
         # A person beside a car is no fragment of it.
-        spared = {
-            entry[2] for entry in queue if frustums.kinds[entry[1]] != kind and entry[1] not in done
-        }
-        claims.add(detection, box, start_m, whole, spared)
-        done.update(
+        spared = {c.box for c in self._queue if kinds[c.detection] != kinds[best.detection]}
+        shared = self._has_companion(best)
+        if shared:
+            spared.add(best.box)
+        self._claims.add(best.detection, best.box, best.start_m, best.whole and not shared, spared)
+
+    def _retire(self, detection: int) -> None:
+        """Drop a detection's other candidates, and those of its duplicates."""
+        kinds, views = self._frustums.kinds, self._frustums.views
+        gone = {detection} | {
             other
-            for other in np.flatnonzero(duplicates[detection]).tolist()
-            if (frustums.kinds[other], frustums.views[other]) == (kind, view)
+            for other in (self._iou[detection] > DUPLICATE_IOU).nonzero()[0].tolist()
+            if kinds[other] == kinds[detection] and views[other] == views[detection]
+        }
+        self._queue = [c for c in self._queue if c.detection not in gone]
+
+    def _has_companion(self, best: _Candidate) -> bool:
+        """Whether a second person, in the same image, has this cluster as first choice."""
+        names, views = self._frustums.names, self._frustums.views
+        if names[best.detection] not in PEOPLE or not self._claims.is_divisible(best.box):
+            return False
+        firsts = {c.detection: c for c in reversed(self._queue)}
+        return any(
+            other.box == best.box
+            and other.fit > COMPANION_FIT
+            and names[other.detection] in PEOPLE
+            and views[other.detection] == views[best.detection]
+            and self._iou[best.detection, other.detection] < COMPANION_IOU
+            for other in firsts.values()
         )
-        done.add(detection)
 
-
-def _seen_again(claims: Claims, claim: Claim, detection: int, box: int) -> bool:
-    """Whether this is another camera's view of a claimed object. The surer camera names it."""
-    frustums = claims.frustums
-    if frustums.views[detection] == frustums.views[claim.detection]:
-        return False
-    if claims.clusters.share_seen(detection, claim.detection, box) < SAME_OBJECT_SHARE:
-        return False
-    if frustums.kinds[detection] != frustums.kinds[claim.detection]:
-        return False
-    if frustums.scores[detection] > claim.score:
-        claim.name, claim.score = frustums.names[detection], frustums.scores[detection]
-    return True
+    def _repeats(self, claim: Claim, candidate: _Candidate) -> bool:
+        """Whether a candidate shows a claimed object again. The surer camera names it."""
+        frustums, detection = self._frustums, candidate.detection
+        if frustums.kinds[detection] != frustums.kinds[claim.detection]:
+            return False
+        if frustums.views[detection] == frustums.views[claim.detection]:
+            part, whole = frustums.rectangles[[detection]], frustums.rectangles[[claim.detection]]
+            return bool(shared_areas(part, whole)[0, 0] > PART_SHARE * areas(part)[0])
+        clusters = self._claims.clusters
+        if clusters.share_seen(detection, claim.detection, candidate.box) < SAME_OBJECT_SHARE:
+            return False
+        if frustums.scores[detection] > claim.score:
+            claim.name, claim.score = frustums.names[detection], frustums.scores[detection]
+        return True
 
 
 def match_corners(claims: Claims, boxes: Boxes, views: list[View], min_iou: float) -> None:

@@ -18,8 +18,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Objects
 
 FREE = -1
-MARGIN_M = 0.15  # a fragment this near a completed box is inside it
-FRAMED_SHARE = 0.3  # of the class's width: the same for a fragment that the rectangle holds
+MARGIN_SHARE = 0.09  # of the class's width: a fragment this near a completed box is inside it
+FRAMED_SHARE = 0.3  # the same for a fragment that the rectangle holds
 MAX_CLEARANCE_M = 0.6  # under a carved object's lowest point; its cluster may span a slope
 
 
@@ -51,8 +51,13 @@ class Claims:
             objects, self.touching.any(axis=0), points, labels
         )
         self._counts = spans[:, 1] - spans[:, 0]
-        self.clusters = Clusters(found, spans, self._solid, self._rows, frustums.rows)
+        self.clusters = Clusters(
+            found, spans, self._solid, self._rows, frustums.rows, self.touching
+        )
         self.made: list[Claim] = []
+
+    def is_divisible(self, box: int) -> bool:
+        return not self._solid[box]
 
     def add(
         self,
@@ -74,10 +79,12 @@ class Claims:
             return claim
 
         claim.row = self._completed(claim, carved=not whole)
+        margin_m, framed_m = (
+            share * self._sizes[name][1] for share in (MARGIN_SHARE, FRAMED_SHARE)
+        )
         if not whole:
-            self.clusters.trim(detection, box, claim.row, MARGIN_M)
-        framed_m = max(FRAMED_SHARE * self._sizes[name][1], MARGIN_M)
-        inside = self.clusters.inside(detection, claim.row, MARGIN_M, framed_m)
+            self.clusters.trim(detection, box, claim.row, margin_m)
+        inside = self.clusters.inside(detection, claim.row, margin_m, framed_m)
         fragments = [part for part in inside if part not in spared]
         for part in fragments:
             self.clusters.take(detection, part, 0.0, True)

@@ -23,9 +23,8 @@ class Frustums:
 
     A row holds, with sides in the order left, right, top, bottom (_layout.pxd names the columns):
     the eye; each side's inward normal; the inward normals in the ground plan of the left and right
-    bearings; which sides the image's border cuts; whether a nearer detection hides the left and the
-    right; the class's usual size, or zeros; its least and greatest height; and whether it may be
-    carved out of a larger cluster.
+    bearings; which sides the image's border cuts; the class's usual size, or zeros; its least and
+    greatest height; and whether it may be carved out of a larger cluster.
     """
 
     rows: Array

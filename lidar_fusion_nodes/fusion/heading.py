@@ -27,7 +27,8 @@ def speeds_and_doubts(tracks: Tracks) -> tuple[Array, Array]:
 def believed_velocities(tracks: Tracks, speeds: Array, doubts: Array) -> Array:
     """(T, 3); zero while a young track's velocity could as well be noise."""
     velocities = np.zeros((len(tracks), 3))
-    believed = (tracks.sightings > 1) & ((doubts < SETTLED_MPS) | (speeds > SIGNIFICANT * doubts))
+    believed = (doubts < SETTLED_MPS) | (speeds > SIGNIFICANT * doubts)
+    believed &= tracks.sightings > 2
     velocities[believed, :2] = tracks.states[believed, 2:4]
     return velocities
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lidar_fusion_nodes.fusion.association import match_corners, match_points
+from lidar_fusion_nodes.fusion.association import PointMatcher, match_corners
 from lidar_fusion_nodes.fusion.claims import Claims
 from lidar_fusion_nodes.fusion.classes import size_table
 from lidar_fusion_nodes.fusion.cleaning import clean_detections
@@ -43,7 +43,7 @@ def name_objects(
     if settings.method == 'corners':
         match_corners(claims, objects.boxes.levelled(), views, settings.min_iou)
     else:
-        match_points(claims, settings.min_fit)
+        PointMatcher(claims, settings.min_fit).run()
     return claims.objects().tilted(up)
 
 

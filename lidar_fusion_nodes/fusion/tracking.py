@@ -83,7 +83,6 @@ class Tracker:
         tracks = self._tracks
         tracks.predict(step_s, self.settings.acceleration_mps2, now_from_before)
         tracks.unseen_s += step_s or USUAL_STEP_S
-        tracks.unnamed_s += step_s or USUAL_STEP_S
         if not step_s:
             tracks.covariances[:, (0, 1), (0, 1)] += STAMPLESS_DRIFT_M**2
 
@@ -121,7 +120,7 @@ class Tracker:
         self._next_id += len(new)
 
         waiting = tracks.unseen_s < self.settings.max_unseen_s
-        waiting &= (tracks.sightings >= SETTLED_SIGHTINGS) | (tracks.namings > 0)
+        waiting &= (tracks.sightings >= SETTLED_SIGHTINGS) | (tracks.credit > 0)
         waiting[pairs[old]] = False
         order = np.argsort(np.concatenate([old, new]))
         self._tracks = continued.joined(started).take(order).joined(tracks.take(waiting))

@@ -18,9 +18,11 @@ from lidar_fusion_nodes.geometry.transforms import apply
 FIRST_COVARIANCE = np.diag(np.square([0.15, 0.15, 10.0, 10.0, 0.2]))
 TURN_NOISE = 0.1  # rad^2/s^3, for what has wheels
 MANOEUVRE_S = 0.1  # how long an acceleration is taken to last
+SURPRISE_DOUBT = 0.45
 MAX_VOTES = 5.0  # so a wrong class is outvoted in as many scans
-SURE_NAMINGS = 3  # named this often, a track keeps its class for good
-DOUBTED_NAME_S = 1.0  # else for this long
+CREDIT_PER_NAMING = 2.0  # scans without a name that one sure detection makes up for
+LASTING_CREDIT = 5.0  # from here on a track keeps its class for good
+SILENT_COST = 0.1  # of a scan in which nothing was named, as when the cameras are late
 
 
 @dataclass(eq=False)
@@ -34,8 +36,7 @@ class Tracks:
     names: Array  # of str
     scores: Array
     votes: Array  # the lead of the present class over all others
-    namings: Array
-    unnamed_s: Array
+    credit: Array  # for how many nameless scans the class will last
     wheeled: Array
 
     @classmethod
@@ -53,8 +54,7 @@ class Tracks:
             names=np.full(count, UNKNOWN, object),
             scores=np.zeros(count),
             votes=np.zeros(count),
-            namings=np.zeros(count, int),
-            unnamed_s=np.zeros(count),
+            credit=np.zeros(count),
             wheeled=np.zeros(count, bool),
         )
 
@@ -85,7 +85,12 @@ class Tracks:
     def correct(self, rows: Array, measurements: Array) -> None:
         # The part of a box's jump that is no motion moves the position and spares the velocity.
         self.states[:, :2] = rows[:, :2] - measurements[:, :2]
+        second = np.flatnonzero(self.sightings == 1)
+        guess = self.states[second, 2:4]
         _kalman.correct(self.states, self.covariances, measurements)
+        # Any two boxes make a velocity. A surprising one stays in doubt until a third confirms it.
+        doubt = SURPRISE_DOUBT * (self.states[second, 2:4] - guess)
+        self.covariances[second, 2:4, 2:4] += doubt[:, :, None] * doubt[:, None]
         rows[:, KIND] = self.rows[:, KIND]
         self.rows = rows
         self.sightings += 1
@@ -98,19 +103,19 @@ class Tracks:
 
     def vote(self, objects: Objects, named: list[int]) -> None:
         """Count the classes of `objects`, whose boxes are this table's first rows."""
+        credit = self.credit[: len(objects)]
+        doubted = (credit > 0) & (credit < LASTING_CREDIT)
+        doubted[named] = False
+        credit[doubted] -= 1 if named else SILENT_COST
+        for row in np.flatnonzero(doubted & (credit <= 0)):
+            self.names[row], self.wheeled[row] = UNKNOWN, False
+            self.scores[row] = self.votes[row] = self.credit[row] = self.rows[row, KIND] = 0
         for row in named:
             name, score = objects.names[row], objects.scores[row]
-            weight = min(max(score, 0.1), 1.0)
+            weight = min(max(score, 0.3), 1.0)  # some detectors leave the score at 0
             votes = self.votes[row] + (weight if name == self.names[row] else -weight)
             if name == self.names[row] or votes <= 0:
                 self.names[row], self.scores[row] = name, score
                 self.rows[row, KIND], self.wheeled[row] = kind_number(name), name in WHEELED
             self.votes[row] = min(abs(votes), MAX_VOTES)
-        self.namings[named] += 1
-        self.unnamed_s[named] = 0
-        stale = (self.namings > 0) & (self.namings < SURE_NAMINGS)
-        stale &= self.unnamed_s > DOUBTED_NAME_S
-        if stale.any():
-            self.names[stale] = UNKNOWN
-            for column in (self.scores, self.votes, self.namings, self.wheeled, self.rows[:, KIND]):
-                column[stale] = 0
+            self.credit[row] = min(self.credit[row] + CREDIT_PER_NAMING * weight, LASTING_CREDIT)
