@@ -1,14 +1,11 @@
 # Inline helpers of the lidar kernels. They are written so that C compilers vectorise their callers.
 
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
 cdef extern from "<math.h>" nogil:
     float sqrtf(float)
     float fabsf(float)
-
-cdef extern from * nogil:
-    int count_trailing_zeros "__builtin_ctzll" (uint64_t)
 
 cdef enum:
     DROPPED = 0
@@ -28,6 +25,14 @@ cdef inline uint32_t bits_of(float value) nogil:
     cdef uint32_t bits = 0
     memcpy(&bits, &value, 4)
     return bits
+
+
+cdef inline float blend(bint first, float a, float b) nogil:
+    # `x[i] = a if first else x[i]` compiles to a branch; this does not.
+    cdef uint32_t mask = -<uint32_t>(first != 0)
+    cdef uint32_t bits = (bits_of(a) & mask) | (bits_of(b) & ~mask)
+    memcpy(&a, &bits, 4)
+    return a
 
 
 cdef inline uint32_t scramble(float x, float y) nogil:

@@ -38,7 +38,7 @@ def keep_range(float[::1] x, float[::1] y, float[::1] z, float near, float far, 
     return x.shape[0] - valid_count, valid_count - past_near_count, past_near_count - kept
 
 
-def rotate(float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation):
+def rotate(float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation, float lift=0):
     cdef Py_ssize_t i
     cdef float a, b, c
     cdef float xx = rotation[0, 0], xy = rotation[0, 1], xz = rotation[0, 2]
@@ -49,7 +49,7 @@ def rotate(float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation
             a, b, c = x[i], y[i], z[i]
             x[i] = xx * a + xy * b + xz * c
             y[i] = yx * a + yy * b + yz * c
-            z[i] = zx * a + zy * b + zz * c
+            z[i] = zx * a + zy * b + zz * c + lift
 
 
 def drop_by_box(

@@ -40,7 +40,7 @@ class GroundSettings(SettingsGroup):
     )
     max_height_m: float = setting(0.2, 'Points up to this far above it are ground.', 'm', 0.01, 2)
     max_slope_deg: float = setting(
-        11.0, 'Steepest ground, relative to that under the vehicle (grid, normals).', 'deg', 1, 45
+        15.0, 'Steepest ground, relative to that under the vehicle (grid, normals).', 'deg', 1, 45
     )
 
 

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import Z_UP
-from lidar_fusion_nodes.lidar.clustering import grid
+from lidar_fusion_nodes.lidar.clustering import density, grid
 from lidar_fusion_nodes.lidar.filtering import as_points, finite_columns
 from lidar_fusion_nodes.lidar.settings import ClusterSettings
 
+_METHODS = {'grid': grid.cluster, 'euclidean': density.euclidean, 'dbscan': density.dbscan}
 _DEFAULTS = ClusterSettings()
 
 
@@ -21,4 +22,4 @@ def cluster_points(
 ) -> Array:
     """(M, 3 or more) floats to (M,) int32 labels from 0; -1 for noise and invalid points."""
     columns, kind = finite_columns(as_points(points), up)
-    return grid.cluster(columns, kind, settings)
+    return _METHODS[settings.method](columns, kind, settings)

@@ -1,9 +1,9 @@
 """Loops over the polar grid, whose arrays are (rings, sectors)."""
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, GROUND, bits_of, fabsf, least, most, sqrtf, turns_of,
+    DROPPED, bits_of, blend, least, most, sqrtf, turns_of,
 )
 
 cdef enum:
@@ -11,8 +11,15 @@ cdef enum:
     REACH = 16  # sectors that the sideways sweep crosses
 
 SECTORS = WIDTH
-EMPTY = 1e6
 cdef float NOTHING = 1e6
+cdef float STRAY_M = 0.3  # a cell this far under both neighbours holds a stray return
+cdef float PIT_M = 0.4  # the step down, beyond the slope, that still counts as ground
+cdef float STEEP_RUN_M = 5  # how far unseen ground may fall at the full slope
+cdef float DRIFT = 0.03  # how much a road's gradient may change where it is not seen
+cdef float KERB_M = 0.2
+cdef float ON_FLOOR_M = 0.1
+cdef float TREND_M = 2  # the length over which the gradient is averaged
+cdef float TRUST = 0.7  # the share of that gradient that is carried across a gap
 
 
 def locate(const float[::1] x, const float[::1] y, int32_t[::1] cell):
@@ -42,11 +49,13 @@ def lowest(const float[::1] z, const int32_t[::1] cell, const uint8_t[::1] kind,
 
 
 def envelope(float[:, ::1] height, const float[::1] radius, float slope):
-    """Lower each cell until it is nowhere more than `slope` above another."""
+    """Lower each cell until it is nowhere more than `slope` above another, or above the origin."""
     cdef Py_ssize_t ring, s, step, rings = height.shape[0]
     cdef float row[WIDTH + REACH]
     cdef float rise
     with nogil:
+        for s in range(WIDTH):
+            height[0, s] = 0
         for ring in range(1, rings):
             rise = slope * (radius[ring] - radius[ring - 1])
             for s in range(WIDTH):
@@ -72,29 +81,32 @@ def envelope(float[:, ::1] height, const float[::1] radius, float slope):
                 step *= 2
 
 
-def without_pits(
-    const float[:, ::1] low, const float[::1] radius, float start, float slope, float margin,
-    float[:, ::1] out,
-):
-    """Copy `low`, less the cells too far below the ground last seen along their sector."""
+def drop_reflections(float[:, ::1] low, const float[::1] radius, float slope, float[:, ::1] floor):
+    """Empty the cells far below the ground last seen along their sector; copy all to `floor`."""
     cdef Py_ssize_t ring, s
+    cdef float row[WIDTH + 2]
     cdef float level[WIDTH]
     cdef float seen_at[WIDTH]
-    cdef float here, room, r
-    cdef bint pit, ground
+    cdef float here, beside, gap, room, r
+    cdef bint ground
     with nogil:
         for s in range(WIDTH):
-            level[s], seen_at[s] = start, 0
+            level[s] = seen_at[s] = 0
         for ring in range(low.shape[0]):
             r = radius[ring]
             for s in range(WIDTH):
-                here = low[ring, s]
-                room = slope * least(r - seen_at[s], <float>5)
-                pit = here < level[s] - room - margin - <float>0.03 * (r - seen_at[s])
-                ground = (not pit) & (here <= level[s] + room * <float>0.5 + <float>0.03)
-                out[ring, s] = NOTHING if pit else here
-                level[s] = here if ground else level[s]
-                seen_at[s] = r if ground else seen_at[s]
+                row[s + 1] = low[ring, s]
+            row[0], row[WIDTH + 1] = row[WIDTH], row[1]
+            for s in range(WIDTH):
+                here, beside = row[s + 1], least(row[s], row[s + 2])
+                here = beside if (here < beside - STRAY_M) & (beside < NOTHING) else here
+                gap = r - seen_at[s]
+                room = slope * least(gap, STEEP_RUN_M)
+                here = NOTHING if here < level[s] - room - DRIFT * gap - PIT_M else here
+                ground = here <= level[s] + <float>0.5 * room + <float>0.03
+                low[ring, s] = floor[ring, s] = here
+                level[s] = blend(ground, here, level[s])
+                seen_at[s] = blend(ground, r, seen_at[s])
 
 
 def mark_standing(
@@ -103,22 +115,84 @@ def mark_standing(
 ):
     """Flag the cells that hold a point between `bottom` and `top` above their floor."""
     cdef Py_ssize_t i
+    cdef int32_t here
     cdef float above
     with nogil:
         for i in range(standing.shape[0]):
             standing[i] = 0
         for i in range(z.shape[0]):
-            above = z[i] - floor[cell[i]]
-            standing[cell[i]] |= (above > bottom) & (above < top) & (kind[i] != DROPPED)
+            here = cell[i]
+            above = z[i] - floor[here]
+            standing[here] |= (above > bottom) & (above < top) & (kind[i] != DROPPED)
+
+
+def keep_open_ground(
+    float[:, ::1] low, const float[:, ::1] floor, const uint8_t[:, ::1] standing,
+    const float[::1] radius,
+):
+    """Empty all cells but those on the floor, with nothing standing, that carry the ground on.
+
+    Past a gap in the returns the floor may have climbed a metre, to a lone beam on a car. So each
+    cell must also lie within a kerb's height of where the ground before it was heading.
+    """
+    cdef Py_ssize_t ring, s
+    cdef float level[WIDTH]
+    cdef float seen_at[WIDTH]
+    cdef float trend[WIDTH]
+    cdef float here, gap, r, turned
+    cdef bint is_open
+    with nogil:
+        for s in range(WIDTH):
+            level[s] = seen_at[s] = trend[s] = 0
+        for ring in range(low.shape[0]):
+            r = radius[ring]
+            for s in range(WIDTH):
+                here, gap = low[ring, s], r - seen_at[s]
+                is_open = (
+                    (standing[ring, s] == 0)
+                    & (here <= floor[ring, s] + ON_FLOOR_M)
+                    & (here <= level[s] + KERB_M + (DRIFT + TRUST * most(trend[s], 0)) * gap)
+                )
+                turned = (trend[s] * TREND_M + here - level[s]) / (TREND_M + gap)
+                low[ring, s] = blend(is_open, here, NOTHING)
+                trend[s] = blend(is_open, turned, trend[s])
+                level[s] = blend(is_open, here, level[s])
+                seen_at[s] = blend(is_open, r, seen_at[s])
+
+
+def negated(const float[::1] heights, float[::1] out):
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(heights.shape[0]):
+            out[i] = -heights[i] if heights[i] < NOTHING else NOTHING
+
+
+def midway(float[::1] upper, const float[::1] negated_lower, const float[::1] ceiling):
+    """Make `upper` the mean of both bounds, but no more than a little above `ceiling`."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(upper.shape[0]):
+            upper[i] = least(<float>0.5 * (upper[i] - negated_lower[i]), ceiling[i] + ON_FLOOR_M)
 
 
 def classify(
-    float[::1] z, const int32_t[::1] cell, const float[::1] surface, const float[::1] limit,
-    uint8_t[::1] kind,
+    float[::1] z, const int32_t[::1] cell, const float[::1] surface, const uint8_t[::1] standing,
+    float band, float[::1] room, uint8_t[::1] kind,
 ):
-    """Mark points up to their cell's limit as ground, and turn z into height above the surface."""
-    cdef Py_ssize_t i
+    """Turn z into height above the surface, and mark points within the band as ground.
+
+    The band narrows where something stands, which saves wheels and feet, and just in front of it.
+    """
+    cdef Py_ssize_t i, cells = surface.shape[0]
+    cdef float above
     with nogil:
+        for i in range(cells):
+            room[i] = band
+        for i in range(cells - WIDTH):
+            room[i] = band * <float>0.75 if standing[i + WIDTH] else band
+        for i in range(cells):
+            room[i] = blend(standing[i], band * <float>0.25, room[i])
         for i in range(z.shape[0]):
-            kind[i] >>= z[i] <= limit[cell[i]]  # OBSTACLE becomes GROUND; DROPPED stays
-            z[i] -= surface[cell[i]]
+            above = z[i] - surface[cell[i]]
+            kind[i] >>= above <= room[cell[i]]  # OBSTACLE becomes GROUND; DROPPED stays
+            z[i] = above

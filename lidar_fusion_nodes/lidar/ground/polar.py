@@ -2,42 +2,67 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.transforms import levelling
+from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import Columns
 from lidar_fusion_nodes.lidar.ground import _polar
+from lidar_fusion_nodes.lidar.ground.plane import Plane
 from lidar_fusion_nodes.lidar.scratch import scratch
+from lidar_fusion_nodes.lidar.settings import GroundSettings
 
-EMPTY = np.float32(_polar.EMPTY)
 _rings = np.arange(256)
 RADII_M = (8 * 2 ** (_rings // 32) * (1 + (_rings % 32 + 0.5) / 32) - 8).astype(np.float32)
+_HEADROOM_M = 2.0  # above it are crowns, bridges and ceilings, which stand elsewhere
 
 
 class PolarGrid:
-    """Bins levelled columns. Its (rings, sectors) layers live in scratch memory."""
+    """Levels the columns in place, with z = 0 on the plane. Its layers live in scratch memory."""
 
-    def __init__(self, columns: Columns) -> None:
-        self.z = columns.z
+    def __init__(self, columns: Columns, plane: Plane, settings: GroundSettings) -> None:
+        _filtering.rotate(*columns, levelling(plane[:3]), plane.d)
+        self.slope = math.tan(math.radians(settings.max_slope_deg))
+        self.z, self._band_m = columns.z, settings.max_height_m
         self.cell = scratch('cell', len(columns.z), np.int32)
-        self.shape = _polar.locate(columns.x, columns.y, self.cell), _polar.SECTORS
+        self._shape = _polar.locate(columns.x, columns.y, self.cell), _polar.SECTORS
 
-    def layer(self, name: str, dtype: type = np.float32) -> Array:
-        return scratch(name, self.shape, dtype)
-
-    def lowest(self, kind: Array) -> Array:
-        low = self.layer('low')
-        _polar.lowest(self.z, self.cell, kind, low.ravel())
+    def lowest(self, kept: Array) -> Array:
+        """The least height in each cell among the points where `kept`, a uint8, is not 0."""
+        low = scratch('low', self._shape)
+        _polar.lowest(self.z, self.cell, kept, low.ravel())
         return low
 
-    def interpolate(self, heights: Array, known: Array, start: float) -> Array:
-        upper = np.where(known, heights, EMPTY)
-        lower = np.where(known, -heights, EMPTY)
-        upper[0], lower[0] = start, -start
-        _polar.envelope(upper, RADII_M, 1.0)
-        _polar.envelope(lower, RADII_M, 1.0)
-        return (upper - lower) / 2
+    def floor_under(self, low: Array) -> Array:
+        """The highest slope-limited surface under `low`, which first loses its reflections."""
+        floor = scratch('floor', self._shape)
+        _polar.drop_reflections(low, RADII_M, self.slope, floor)
+        _polar.envelope(floor, RADII_M, self.slope)
+        return floor
 
-    def classify(self, surface: Array, limit: Array, kind: Array) -> Array:
-        _polar.classify(self.z, self.cell, surface.ravel(), limit.ravel(), kind)
+    def standing_on(self, floor: Array, kind: Array) -> Array:
+        """Whether each cell holds something taller than grass or a kerb."""
+        standing = scratch('standing', self._shape, np.uint8)
+        heights = 1.5 * self._band_m, self._band_m + _HEADROOM_M
+        _polar.mark_standing(self.z, self.cell, kind, floor.ravel(), *heights, standing.ravel())
+        return standing
+
+    def surface_through(self, known: Array, floor: Array) -> Array:
+        """Fill the empty cells of `known`, in place, midway between what the slope limit allows."""
+        lower = scratch('lower', self._shape)
+        _polar.negated(known.ravel(), lower.ravel())
+        _polar.envelope(known, RADII_M, self.slope)
+        _polar.envelope(lower, RADII_M, self.slope)
+        _polar.midway(known.ravel(), lower.ravel(), floor.ravel())
+        return known
+
+    def classify(self, surface: Array, standing: Array, kind: Array) -> Array:
+        """Mark the ground in `kind`; returns each point's height above the surface."""
+        room = scratch('lower', surface.size)
+        _polar.classify(
+            self.z, self.cell, surface.ravel(), standing.ravel(), self._band_m, room, kind
+        )
         return self.z

@@ -11,14 +11,14 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import as_points, filter_points
-from lidar_fusion_nodes.lidar.ground import grid, pca, ransac
+from lidar_fusion_nodes.lidar.ground import grid, normals, pca, ransac
 from lidar_fusion_nodes.lidar.ground.plane import Plane, supporting_plane
 from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE, UP_STEPS, Split
 from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
 from lidar_fusion_nodes.limits import MAX_RANGE_M
 from lidar_fusion_nodes.tally import Tally
 
-_METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca}
+_METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca, 'normals': normals}
 _KEEP_ALL = FilterSettings(min_range_m=0, max_range_m=MAX_RANGE_M)
 _DEFAULTS = GroundSettings()
 _LEVEL = math.cos(math.radians(6))  # less than this is a road's camber, not the sensor's tilt
