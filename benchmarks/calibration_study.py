@@ -29,7 +29,9 @@ from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.transforms import rigid
 from lidar_fusion_nodes.simulation.checkerboard import Studio
 
-DATA = Path(os.environ.get('LIDAR_FUSION_DATA', Path(__file__).parents[2] / 'shared' / 'data'))
+DATA = Path(
+    os.environ.get('LIDAR_FUSION_DATA', Path(__file__).resolve().parents[2] / 'shared' / 'data')
+)
 FISHEYE = Camera(
     960, 600, np.array([[450.0, 0, 478], [0, 451, 303], [0, 0, 1]]),
     np.array([-0.03, 0.01, 0, 0]), 'equidistant',

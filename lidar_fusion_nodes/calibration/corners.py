@@ -12,7 +12,8 @@ from lidar_fusion_nodes.calibration.board import Board
 from lidar_fusion_nodes.geometry.arrays import Array
 
 SEARCH_PX = 1000  # long side of the reduced image that is tried first
-CLASSIC = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_NORMALIZE_IMAGE | cv2.CALIB_CB_FAST_CHECK
+# Not NORMALIZE_IMAGE too: the noise of a plain wall would become seconds of work.
+CLASSIC = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
 
 
 def find_corners(image: Array, board: Board, thorough: bool = True) -> Array | None:

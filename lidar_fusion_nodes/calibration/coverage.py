@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
@@ -12,7 +10,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 MIN_POSES = 3
 PARALLEL_DEG = 4.0  # spread under which boards count as parallel
 ONE_AXIS_DEG = 1.0  # spread under which they were all turned about one axis
-WEAK_DEG = 4.0
+WEAK_DEG = 4.0  # least spread that earns no warning
+GOOD_DEG, GOOD_POSES = 10.0, 12
 
 
 def spread_deg(normals: Array) -> Array:
@@ -55,7 +54,7 @@ def describe(normals: Array, distances_m: Array) -> str:
     if not len(normals):
         return 'no poses yet: hold the board still where both sensors see all of it'
     turn, tilt = np.degrees(np.arcsin(np.clip(normals[:, :2], -1, 1))).T
-    enough = len(normals) >= 12 and spread_deg(normals)[1] > math.degrees(0.2)
+    enough = len(normals) >= GOOD_POSES and spread_deg(normals)[1] > GOOD_DEG
     return (
         f'{len(normals)} saved; turned {turn.min():.0f} to {turn.max():.0f} deg, tilted '
         f'{tilt.min():.0f} to {tilt.max():.0f} deg, {distances_m.min():.1f} to '

@@ -91,17 +91,11 @@ def _sight(
         elif sighting := sight_board(pose.corners, board, camera):
             result.camera_from_board = sighting.camera_from_board
             result.corner_error_px = sighting.error_px
-            seen.append(_Seen(pose.corners, sighting, pose.scan, result))
+            seen.append(_Seen(pose.corners, sighting, within_reach(pose.scan), result))
         else:
             result.rejected = 'the corners lie outside the lens model'
-    farthest_m = max((float(np.linalg.norm(pose.sighting.center)) for pose in seen), default=0)
-    for pose, sighting in zip(seen, turned_alike([p.sighting for p in seen]), strict=True):
-        pose.sighting, pose.scan = sighting, within_reach(pose.scan, farthest_m)
-    if seen and not any(len(pose.scan) for pose in seen):
-        raise InputError(
-            f'no scan has a point near the board, which is up to {farthest_m:.1f} m from the '
-            "camera: clouds must be in metres, in the lidar's own frame, and not cropped away"
-        )
+    for one, sighting in zip(seen, turned_alike([p.sighting for p in seen]), strict=True):
+        one.sighting = sighting
     return seen
 
 

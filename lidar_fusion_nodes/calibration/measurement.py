@@ -84,6 +84,12 @@ def _edges(places: Array, hit: Array, half: Array, plate_m: Array) -> Array:
         rays = rays[np.argsort(outward[rays])]
         cut = np.r_[0, np.cumsum(np.where(hit[rays], 1, -1))].argmax()
         edges[axis, side] = np.r_[0, outward[rays], np.inf][cut : cut + 2]
+        # Against the sky there are no misses to vote. A stand shows in one third of the side only.
+        hits = rays[:cut][hit[rays[:cut]]]
+        third = np.digitize(places[hits, 1 - axis], np.array([-0.3, 0.3]) * half[1 - axis])
+        supported = np.median([outward[hits[third == i]].max(initial=0) for i in range(3)])
+        if edges[axis, side, 0] - supported > 0.1 * plate_m[axis]:
+            edges[axis, side, 0] = supported
     return edges
 
 

@@ -21,7 +21,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 
 MIN_POINTS = 8
 MAX_PATCHES = 20
-MAX_COMPARED = 8  # other scans that say whether a point changed
+MAX_COMPARED = 6  # other scans that say whether a point changed
 
 
 class Patch(NamedTuple):
@@ -40,7 +40,7 @@ def thin(points: Array, board: Board) -> Array:
 
 def changed_shares(scans: list[Array], board: Board) -> list[Array]:
     """For each point of each thinned scan, the share of other scans with nothing in its place."""
-    trees = [cKDTree(scan) for scan in scans]
+    trees = [cKDTree(scan, balanced_tree=False) for scan in scans]
     reach_m = max(1.5 * THICKNESS_M, board.plate_m.min() / 8)
     shares = []
     for i, scan in enumerate(scans):

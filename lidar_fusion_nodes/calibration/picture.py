@@ -11,7 +11,6 @@ from lidar_fusion_nodes.calibration.search import within_reach
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import apply
 
-FARTHEST_M = 50.0
 MAX_DOTS = 30_000
 MAGENTA, WHITE, RED = (255, 0, 255), (255, 255, 255), (80, 80, 255)
 
@@ -33,7 +32,7 @@ def draw_pose(
         inside = inside[np.argsort(-points[inside, 2])]
         return np.rint(pixels[inside]).astype(int), np.linalg.norm(points[inside], axis=1)
 
-    pixels, ranges = visible(within_reach(scan, FARTHEST_M))
+    pixels, ranges = visible(within_reach(scan))
     if len(pixels):
         shades = np.interp(np.log(ranges), np.log(np.percentile(ranges, (1, 99))), (235, 20))
         colours = cv2.applyColorMap(shades.astype(np.uint8)[:, None], cv2.COLORMAP_TURBO)[:, 0]

@@ -23,7 +23,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 DEVIATIONS = 4.5  # past which a residual is no chance
 # Of the offset, the tilts and the slides: residuals under the first are always accepted, and over
 # the second never, however much the other poses scatter.
-HARMLESS_M = np.array([0.01, 0.01, 0.01, 0.05, 0.05])
+HARMLESS_M = np.array([0.02, 0.01, 0.01, 0.05, 0.05])
 HOPELESS_M = np.array([0.06, 0.03, 0.03, 0.15, 0.15])
 OFF_CENTER_M = 0.02  # a smaller shift of the pattern cannot be told from a lidar's own errors
 
@@ -31,17 +31,26 @@ OFF_CENTER_M = 0.02  # a smaller shift of the pattern cannot be told from a lida
 def solve_rejecting(problem: Problem) -> tuple[Fit, list[str]]:
     """The fit, and for each pose why it was rejected, or ''."""
     reasons = [''] * len(problem.boards)
+    used = np.ones(len(reasons), bool)
     while True:
-        used = np.array([not reason for reason in reasons])
         fit = _solve(problem, used)
         errors = problem.residuals(fit.camera_from_lidar, fit.biases)
-        allowed = np.clip(DEVIATIONS * fit.floors_m, HARMLESS_M, HOPELESS_M)
-        excess = np.abs(errors) / np.maximum(allowed, DEVIATIONS * np.sqrt(problem.variances))
-        worst = int((excess.max(1) * used).argmax())
-        if excess[worst].max() <= 1:
+        worst = int(((errors**2 / (problem.variances + fit.floors_m**2)).max(1) * used).argmax())
+        others = used & (np.arange(len(used)) != worst)
+        judge, doubt = fit, np.zeros(5)
+        if others.sum() > MIN_POSES:  # a bad pose raises the floors enough to hide under them
+            judge = refine(problem, others, fit.camera_from_lidar, fit.leeway)
+            slopes = fit.slopes.reshape(-1, 5, UNKNOWNS)[used[:worst].sum()]
+            doubt = (slopes @ judge.covariance * slopes).sum(1)
+        error = problem.residuals(judge.camera_from_lidar, judge.biases)[worst]
+        allowed = np.clip(DEVIATIONS * judge.floors_m, HARMLESS_M, HOPELESS_M)
+        excess = np.abs(error) / np.hypot(
+            allowed, DEVIATIONS * np.sqrt(problem.variances[worst] + doubt)
+        )
+        if excess.max() <= 1:
             return fit, reasons
-        reasons[worst] = _reason(errors[worst], excess[worst], problem.lengths_m[worst])
-        if used.sum() <= MIN_POSES:
+        reasons[worst], used = _reason(error, excess, problem.lengths_m[worst]), others
+        if used.sum() < MIN_POSES:
             return fit, reasons
 
 

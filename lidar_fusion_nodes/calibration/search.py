@@ -11,7 +11,9 @@ from lidar_fusion_nodes.calibration.board import Board
 from lidar_fusion_nodes.calibration.matching import match_patches
 from lidar_fusion_nodes.calibration.patches import Patch, changed_shares, find_patches, thin
 from lidar_fusion_nodes.calibration.sighting import Sighting
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.limits import MAX_RANGE_M
 
 T = TypeVar('T')
 
@@ -27,7 +29,7 @@ def silently(items: Iterable[T], label: str, total: int | None = None) -> Iterab
     return items
 
 
-def within_reach(scan: Array, distance_m: float) -> Array:
+def within_reach(scan: Array, distance_m: float = MAX_RANGE_M) -> Array:
     """The valid points that could be a board at that distance from the camera, as float64."""
     with np.errstate(over='ignore', invalid='ignore'):
         ranges = np.linalg.norm(scan, axis=1)
@@ -38,7 +40,13 @@ def rough_transform(
     sightings: list[Sighting], scans: list[Array], board: Board, progress: Progress = silently
 ) -> tuple[Array, dict[int, Patch]]:
     """`camera_from_lidar` within a few degrees, and the patches that say so, by pose."""
-    thinned = [thin(scan, board) for scan in scans]
+    farthest_m = max(float(np.linalg.norm(sighting.center)) for sighting in sightings)
+    thinned = [thin(within_reach(scan, farthest_m), board) for scan in scans]
+    if not any(map(len, thinned)):
+        raise InputError(
+            f'no scan has a point near the board, which is up to {farthest_m:.1f} m from the '
+            "camera: clouds must be in metres, in the lidar's own frame, and not cropped away"
+        )
     patches: list[list[Patch]] = [[] for _ in scans]
 
     def search(changed: list[Array], attempts: int, label: str) -> tuple[Array, dict[int, Patch]]:

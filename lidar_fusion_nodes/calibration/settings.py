@@ -16,9 +16,9 @@ class CaptureSettings(SettingsGroup):
     still_s: float = setting(1.0, 'How long the board must be still.', 's', 0, 60)
     still_px: float = setting(2.0, 'How far the corners of a still board may move.', 'px', 0.1, 100)
     new_pose: float = setting(
-        0.05, "How far a new pose's corners lie from every saved one's, in image diagonals.",
-        '', 0.001, 1,
-    )  # fmt: skip
+        0.25, "How far a new pose's corners lie from a saved one's, in board diagonals.", '', 0, 10
+    )
+    new_tilt_deg: float = setting(10.0, 'A board tilted this much is new too.', 'deg', 0, 90)
     pair_tolerance_s: float = setting(
         0.1, "Largest gap between an image's and a cloud's stamp.", 's', 0.001, 10, restart=True
     )

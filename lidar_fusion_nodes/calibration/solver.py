@@ -8,6 +8,7 @@ estimated from the residuals: a real lidar's errors do not average out over a bo
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -102,7 +103,7 @@ def refine(problem: Problem, used: Array, start: Array, leeway: Array | None = N
     trust = np.ones((used.sum(), 5))
     for iteration in range(30):
         errors = problem.residuals(transform, biases)[used]
-        slopes = jacobian(lambda at, t=transform: problem.residuals(t, at)[used].ravel(), biases)
+        slopes = jacobian(partial(problem.residuals, transform), biases)[used].reshape(-1, UNKNOWNS)
         weights = (trust / (problem.variances[used] + floors**2)).ravel()
         inverse = np.linalg.inv(slopes.T * weights @ slopes + np.diag(priors))
         gain = inverse @ slopes.T * weights
@@ -119,13 +120,15 @@ def refine(problem: Problem, used: Array, start: Array, leeway: Array | None = N
 
 
 def _floors(errors: Array, variances: Array, freedom: Array, trust: Array) -> Array:
-    """For the planes and for the edges, the least added noise that explains the residuals."""
+    """For offsets, tilts and slides, the least added noise that explains the residuals."""
     floors = np.empty(5)
-    for group in (PLANE, EDGES):
+    for group in (slice(0, 1), slice(1, 3), EDGES):
         total = variances[:, group, None] + FLOORS_M**2
         surprise = errors[:, group, None] ** 2 / total - freedom[:, group, None]
         # The slope of the restricted likelihood: sharp residuals have the most to say.
         weights = trust[:, group, None] / total
         slope = (weights * surprise).sum((0, 1)) / weights.sum((0, 1))
         floors[group] = np.interp(0, np.maximum.accumulate(-slope), FLOORS_M)
-    return np.maximum(floors, floors[0] * np.array([1, 1, 1, EDGE_DOUBT, EDGE_DOUBT]))
+    floors[0] = max(floors[:2])  # a few offsets alone can always be fitted away
+    floors[EDGES] = max(floors[3], EDGE_DOUBT * np.sqrt(np.mean(floors[PLANE] ** 2)))
+    return floors

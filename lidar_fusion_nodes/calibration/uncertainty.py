@@ -19,6 +19,7 @@ from lidar_fusion_nodes.calibration.solver import (
 from lidar_fusion_nodes.geometry.arrays import Array
 
 RANGE_BIAS_M = 0.02  # what data sheets allow
+CORNER_BIAS = 2e-4  # of the board's size in the image: a few hundredths of a pixel
 SCALE_ERROR = 0.05  # of a mistyped square or a wrong focal length
 
 
@@ -43,11 +44,12 @@ def deviations(problem: Problem, fit: Fit, free: Fit, by_intrinsics: Array) -> A
 
     `by_intrinsics` has, for each axis of the intrinsics' covariance, the residuals' change.
     """
-    # Beams that read long or short shift and tilt all boards alike, by about as much as they make
-    # the planes scatter.
+    # Beams that read long or short shift and tilt all boards alike, by somewhat more than they
+    # make the planes scatter: the fit has absorbed the rest.
     shared = np.zeros(UNKNOWNS)
-    shared[RANGE_BIAS] = fit.floors_m[0]
-    shared[BEAM_TILT] = fit.floors_m[0] / problem.lengths_m.mean()
+    shared[RANGE_BIAS] = 1.5 * fit.floors_m[0]
+    shared[BEAM_TILT] = 1.5 * fit.floors_m[1] / problem.lengths_m.mean()
+    shared[SCALE] = CORNER_BIAS
     causes = np.r_[(fit.slopes * shared).T, by_intrinsics]
     variances = fit.covariance.diagonal()[:6] + ((causes @ fit.gain.T) ** 2).sum(0)
     if is_significant(free, slice(6, None)):
@@ -57,5 +59,5 @@ def deviations(problem: Problem, fit: Fit, free: Fit, by_intrinsics: Array) -> A
 
 
 def factor_95(fit: Fit) -> float:
-    """Standard deviations in a 95% interval; over 2, as planes and edges each estimate a floor."""
+    """Standard deviations in a 95% interval; over 2, as the floors are estimated too."""
     return float(stdtrit(max(fit.freedom / 2, 2), 0.975))

@@ -71,7 +71,7 @@ class Studio:
     def pose(self, number: int) -> Array:
         """`camera_from_board`, with the whole plate in the image."""
         rng = np.random.default_rng([self.seed, 1, number])
-        rim = np.c_[[(-1, -1), (1, -1), (1, 1), (-1, 1)] * self._plate_m / 2, np.zeros(4)]
+        rim = np.c_[self._plate_m / 2 * [(-1, -1), (1, -1), (1, 1), (-1, 1)], np.zeros(4)]
         for _ in range(1000):
             bearing = np.radians(rng.uniform(-1, 1, 2) * (28, 7))
             toward = np.array([math.sin(bearing[0]), math.sin(bearing[1]), math.cos(bearing[0])])

@@ -65,7 +65,7 @@ def _xml(text: str, path: Path) -> dict[str, Any]:
     if '<!ENTITY' in text:
         raise InputError(f'{path} declares XML entities, which no calibration file does')
     try:
-        root = ElementTree.fromstring(re.sub(r'^\s*<\?xml[^>]*>', '', text))
+        root = ElementTree.fromstring(re.sub(r'(?i)^\s*<\?xml[^>]*>', '', text))
     except ElementTree.ParseError as error:
         raise InputError(f'{path} is not well-formed XML: {error}') from None
     return {
@@ -101,7 +101,10 @@ def _matlab_data(path: Path) -> dict[str, Any]:
         small = [
             name
             for name, shape, kind in whosmat(str(path))
-            if name in BOUGUET_NAMES and kind == 'double' and len(shape) == 2 and max(shape) <= 5
+            if name in BOUGUET_NAMES
+            and kind.startswith(('double', 'single', 'int', 'uint'))
+            and len(shape) == 2
+            and max(shape) <= 5
         ]
         values = loadmat(str(path), variable_names=small)
     except Exception as error:  # SciPy raises a dozen kinds on a damaged file
