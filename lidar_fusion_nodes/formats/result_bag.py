@@ -5,19 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from lidar_fusion_nodes.drawing.colours import cluster_colours
 from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
+from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.fusion.result import Scan, ScanResult
-from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link
-from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.geometry.transforms import invert, levelling, rigid
 from lidar_fusion_nodes.lidar.result import GROUND
 
 NAMESPACE = '/lidar_fusion'
+VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame
 INVENTED_START_NS = 10**9  # not 0, which tf reads as "the latest"
 INVENTED_PERIOD_NS = 10**8
 
@@ -28,7 +26,7 @@ class ResultBag:
     def __init__(self, path: Path | str) -> None:
         self._bag = BagWriter(path)
         self._log_ns: int | None = None
-        self._offset_ns = 0
+        self._offset_ns, self._frame = 0, ''
 
     def __enter__(self) -> ResultBag:
         self._bag.__enter__()
@@ -44,14 +42,19 @@ class ResultBag:
         header = messages.Header(stamp_ns, scan.frame or 'lidar')
 
         def write(topic: str, codec: messages.Codec[Any], value: Any) -> None:
-            self._bag.write(topic, codec, log_ns, codec.encode(header, value))
+            data = codec.encode(header, value)
+            self._bag.write(topic, codec, log_ns, data, latched=topic == '/tf_static')
 
-        write('/tf', messages.TF, _links(scan, header))
-        ground = make_cloud(xyz_of(scan.cloud)[lidar.split.kind == GROUND])
+        if header.frame != self._frame:
+            self._frame, upright = header.frame, rigid(levelling(objects.boxes.up).T)
+            write('/tf_static', messages.TF, [Link(header.frame, VIEW_FRAME, stamp_ns, upright)])
+        if links := _links(scan, header):
+            write('/tf', messages.TF, links)
+        split = lidar.split
+        ground = make_cloud(xyz_of(scan.cloud)[split.kind == GROUND])
         write(f'{NAMESPACE}/ground', messages.CLOUD, ground)
-        write(
-            f'{NAMESPACE}/clusters', messages.CLOUD, _clusters(lidar.split.obstacles, lidar.labels)
-        )
+        clusters = Obstacles(split.obstacles, split.above_ground, split.up, lidar.labels)
+        write(f'{NAMESPACE}/clusters', CLUSTERS, clusters)
         write(f'{NAMESPACE}/objects', messages.OBJECTS, objects)
         write(f'{NAMESPACE}/markers', messages.MARKERS, objects)
 
@@ -67,11 +70,6 @@ class ResultBag:
         return self._log_ns
 
 
-def _clusters(points: Array, labels: Array) -> Array:
-    packed = cluster_colours(labels) @ np.array([1 << 16, 1 << 8, 1], np.uint32)
-    return make_cloud(points, cluster=labels.astype(np.int32), rgb=packed.view(np.float32))
-
-
 def _links(scan: Scan, header: messages.Header) -> list[Link]:
     """The lidar's pose where it is known, and each camera's mounting."""
     links = [
@@ -80,5 +78,4 @@ def _links(scan: Scan, header: messages.Header) -> list[Link]:
     ]
     if scan.fixed_from_lidar is not None and scan.fixed_frame and scan.fixed_frame != header.frame:
         links.append(Link(scan.fixed_frame, header.frame, header.stamp_ns, scan.fixed_from_lidar))
-    # A viewer lists only the frames that tf names.
-    return links or [Link(header.frame, f'{header.frame}_origin', header.stamp_ns, np.eye(4))]
+    return links

@@ -9,6 +9,7 @@ from rosbags.highlevel import AnyReader
 from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.result_bag import ResultBag
 from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.nodes.runtime.environment import config_folder
 
 
 def written(path, results):
@@ -28,6 +29,7 @@ def test_each_scan_gives_clouds_objects_markers_and_tf(tmp_path):
     results = [true_result(index=index) for index in (0, 5)]
     topics, last = written(tmp_path / 'bag', results), results[1]
     names = [f'/lidar_fusion/{name}' for name in ('ground', 'clusters', 'objects', 'markers')]
+    del topics['/tf_static']
     assert sorted(topics) == sorted([*names, '/tf'])
     for series in topics.values():
         assert [log_ns for log_ns, *_ in series] == [result.scan.stamp_ns for result in results]
@@ -35,7 +37,7 @@ def test_each_scan_gives_clouds_objects_markers_and_tf(tmp_path):
     assert header == (last.scan.stamp_ns, 'lidar')
     np.testing.assert_array_equal(xyz_of(clusters), last.lidar.split.obstacles)
     np.testing.assert_array_equal(clusters['cluster'], last.lidar.labels)
-    assert len(np.unique(clusters['rgb'].view('u4'))) == 2
+    assert len(np.unique(clusters['hue'])) == 2
     assert topics[names[0]][1][2].width == len(last.scan.cloud) - len(clusters)
     detections = topics[names[2]][1][2].detections
     assert [d.results[0].hypothesis.class_id for d in detections] == ['car', 'person']
@@ -45,12 +47,15 @@ def test_each_scan_gives_clouds_objects_markers_and_tf(tmp_path):
     assert links['lidar', 'camera_optical'].transform.translation.x == pytest.approx(0.3)
 
 
-def test_scans_with_no_time_play_at_10_hz_in_a_frame_that_tf_knows(tmp_path):
+def test_scans_with_no_time_play_at_10_hz_in_the_shipped_rviz_files_frame(tmp_path):
     topics = written(tmp_path / 'bag', [empty_result()] * 3)
     objects = topics['/lidar_fusion/objects']
     stamps = [messages.read_header(data).stamp_ns for _, data, _ in objects]
     assert stamps == [log_ns for log_ns, *_ in objects] == [10**9, 11 * 10**8, 12 * 10**8]
-    assert [t.header.frame_id for t in topics['/tf'][0][2].transforms] == ['lidar']
+    ((_, _, static),) = topics['/tf_static']
+    rviz = next(config_folder().glob('*.rviz')).read_text()
+    assert static.transforms[0].header.frame_id == 'lidar'
+    assert f'Fixed Frame: {static.transforms[0].child_frame_id}\n' in rviz
 
 
 def test_stamps_that_go_back_are_kept_but_play_in_order(tmp_path):
