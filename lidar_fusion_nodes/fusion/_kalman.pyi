@@ -13,5 +13,8 @@ def predict(
     Covariances are also turned by `frame_turn`, for a caller that moves the states to a new frame.
     """
 
-def correct(states: Array, covariances: Array, measurements: Array) -> None:
-    """In place. A measurement is the position's innovation x, y, then its covariance xx, xy, yy."""
+def correct(states: Array, covariances: Array, outliers: Array, measurements: Array) -> None:
+    """In place. A measurement is the position's innovation x, y, then its covariance xx, xy, yy.
+
+    `outliers` (T, 2) remembers each track's last innovation if it was too unlikely to use.
+    """

@@ -9,6 +9,9 @@ from libc.string cimport memset
 cdef enum:
     N = 5
 
+cdef double UNLIKELY = 2.5  # standard deviations
+cdef double SWERVE_PER_S = 10
+
 
 cdef inline int transform(double* covariance, const double* jacobian) nogil:
     """covariance = jacobian @ covariance @ jacobian.T"""
@@ -74,8 +77,33 @@ def predict(
             covariances[t, 4, 4] += turn_noise[t] * step
 
 
+cdef inline bint screen(double* covariance, const double* measurement, double* outlier) nogil:
+    """Whether to use a measurement. One outlier is a bad box; two alike are a jump or a swerve."""
+    cdef double x = measurement[0], y = measurement[1], squared = x * x + y * y
+    cdef double expected = (
+        x * x * (covariance[0] + measurement[2])
+        + 2 * x * y * (covariance[1] + measurement[3])
+        + y * y * (covariance[N + 1] + measurement[4])
+    )
+    cdef bint repeated = outlier[0] * x + outlier[1] * y > 0
+    cdef int i, j
+    if squared * squared <= UNLIKELY**2 * expected:
+        outlier[0] = outlier[1] = 0
+        return True
+    if repeated:  # of the two, only a swerve makes the innovation grow
+        for i in range(2):
+            for j in range(2):
+                covariance[i * N + j] += measurement[i] * measurement[j]
+                covariance[(i + 2) * N + j + 2] += (
+                    SWERVE_PER_S**2 * (measurement[i] - outlier[i]) * (measurement[j] - outlier[j])
+                )
+    outlier[0], outlier[1] = x, y
+    return repeated
+
+
 def correct(
-    double[:, ::1] states, double[:, :, ::1] covariances, const double[:, ::1] measurements
+    double[:, ::1] states, double[:, :, ::1] covariances, double[:, ::1] outliers,
+    const double[:, ::1] measurements,
 ):
     cdef Py_ssize_t t
     cdef int i, j
@@ -85,6 +113,8 @@ def correct(
     cdef double gain_x, gain_y
     with nogil:
         for t in range(states.shape[0]):
+            if not screen(&covariances[t, 0, 0], &measurements[t, 0], &outliers[t, 0]):
+                continue
             xx = covariances[t, 0, 0] + measurements[t, 2]
             xy = covariances[t, 0, 1] + measurements[t, 3]
             yy = covariances[t, 1, 1] + measurements[t, 4]

@@ -53,6 +53,7 @@ cdef inline bint compare(
 ) nogil:
     """Fill `match` and return true if `box` may continue `track`, whose covariance is 5 x 5."""
     cdef bint recall = track[KIND] != 0 and box[KIND] == 0
+    cdef bint same_kind = track[KIND] != 0 and track[KIND] == box[KIND]
     cdef double quarters = floor((box[YAW] - track[YAW]) / M_PI_2 + 0.5001)
     cdef double yaw = box[YAW] - quarters * M_PI_2, turn = fabs(yaw - track[YAW])
     cdef bint crossed = <long>quarters & 1
@@ -62,6 +63,8 @@ cdef inline bint compare(
         yaw = track[YAW]
         length, width = length * cos(turn) + width * sin(turn), length * sin(turn) + width * cos(turn)
     if recall and fmax(length - track[LENGTH], width - track[WIDTH]) > MAX_GROWTH_M:
+        return False
+    if track[KIND] == 0 and box[KIND] != 0 and track[HEIGHT] > box[HEIGHT] + MAX_GROWTH_M / 2:
         return False
     cdef double resize = log(
         ratio(length, track[LENGTH]) * ratio(width, track[WIDTH]) * ratio(box[HEIGHT], track[HEIGHT])
@@ -77,7 +80,7 @@ cdef inline bint compare(
     cdef double shift_along = face_shift(along, length - track[LENGTH], &noise_along)
     cdef double shift_across = face_shift(across, width - track[WIDTH], &noise_across)
     # Until a track's velocity is known its gate is wide, and only a like box may lie far off.
-    cdef bint alike = not recall and (resize < ALIKE or (track[KIND] != 0 and track[KIND] == box[KIND]))
+    cdef bint alike = same_kind or (resize < ALIKE and not recall)
     if not alike and spread[12] > YOUNG_MPS**2 and shift_along**2 + shift_across**2 > NEAR_M**2:
         return False
     cdef double* m = match.measurement
@@ -90,10 +93,13 @@ cdef inline bint compare(
     cdef double xy = spread[1] + m[3], determinant = xx * yy - xy * xy
     cdef double distance = (m[0] * m[0] * yy - 2 * m[0] * m[1] * xy + m[1] * m[1] * xx) / determinant
     if not distance < GATE:
-        return False
+        # Two vehicles cannot share a place, so this is the same one, completed differently.
+        if not (same_kind and fabs(along) < 0.75 * length and fabs(across) < 0.75 * width):
+            return False
+        distance = GATE
     match.cost = distance + log(determinant) + RESIZE_COST * resize
     if track[KIND] != 0 and box[KIND] != 0:
-        match.cost += -2 * KIND_COST if track[KIND] == box[KIND] else KIND_COST
+        match.cost += -2 * KIND_COST if same_kind else KIND_COST
     elif recall:  # a named object is likelier to be seen again than clutter is
         match.cost -= KIND_COST
 

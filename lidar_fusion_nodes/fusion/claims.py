@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.fusion._clusters import Clusters, find_touching
-from lidar_fusion_nodes.fusion._completion import enclose, fit, height_span, street_direction
+from lidar_fusion_nodes.fusion._completion import complete, enclose, height_span, street_direction
 from lidar_fusion_nodes.fusion.box_rows import HEIGHT, YAW, Z, boxes_from, rows_from
 from lidar_fusion_nodes.fusion.classes import size_table, usual_size
 from lidar_fusion_nodes.fusion.clusters import collect_points
@@ -111,16 +111,15 @@ class Claims:
         if self.clusters.free_counts()[box]:
             floor = max(floor, lowest - MAX_CLEARANCE_M)
         length, width, height = usual_size(claim.name, top - floor, self._sizes)
-        return fit(
+        return complete(
             points,
             self.frustums.rows[claim.detection],
-            length,
-            width,
+            (length, width),
             floor,
             max(top, floor + height),
             carved,
             yaw if self._solid[box] else None,
-            *street_direction(self._rows, *points[0, :2]),
+            street_direction(self._rows, *points[0, :2].tolist()),
         )
 
     def _enclosing(self, owner: int, parts: list[int], yaw: float) -> Array:

@@ -31,6 +31,7 @@ class Tracks:
     rows: Array  # the last box (see box_rows.py), carried along by the prediction
     states: Array  # (T, 5): x, y, vx, vy, turn rate
     covariances: Array
+    outliers: Array
     sightings: Array
     unseen_s: Array
     names: Array  # of str
@@ -49,6 +50,7 @@ class Tracks:
             rows=rows,
             states=states,
             covariances=np.repeat(FIRST_COVARIANCE[None], count, axis=0),
+            outliers=np.zeros((count, 2)),
             sightings=np.ones(count, int),
             unseen_s=np.zeros(count),
             names=np.full(count, UNKNOWN, object),
@@ -87,7 +89,7 @@ class Tracks:
         self.states[:, :2] = rows[:, :2] - measurements[:, :2]
         second = np.flatnonzero(self.sightings == 1)
         guess = self.states[second, 2:4]
-        _kalman.correct(self.states, self.covariances, measurements)
+        _kalman.correct(self.states, self.covariances, self.outliers, measurements)
         # Any two boxes make a velocity. A surprising one stays in doubt until a third confirms it.
         doubt = SURPRISE_DOUBT * (self.states[second, 2:4] - guess)
         self.covariances[second, 2:4, 2:4] += doubt[:, :, None] * doubt[:, None]
