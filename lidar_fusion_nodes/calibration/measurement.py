@@ -90,6 +90,8 @@ def _edges(places: Array, hit: Array, half: Array, plate_m: Array) -> Array:
         supported = np.median([outward[hits[third == i]].max(initial=0) for i in range(3)])
         if edges[axis, side, 0] - supported > 0.1 * plate_m[axis]:
             edges[axis, side, 0] = supported
+        if cut == len(rays) and supported > 0.8 * plate_m[axis]:  # the plate goes on past the strip
+            edges[axis, side, 0] = 0
     return edges
 
 

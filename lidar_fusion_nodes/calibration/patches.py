@@ -116,7 +116,7 @@ def _patch(points: Array, plane: Plane, changed: float, board: Board) -> Patch |
     if (
         plane.distance_m < MIN_FACING * np.linalg.norm(center)
         or ratio.min() < 0.3
-        or ratio.max() > 2.5
+        or ratio.max() > 3.5
     ):
         return None
     return Patch(center, plane.normal, float(np.abs(np.log(ratio)).sum() + 1 - changed), points)

@@ -25,9 +25,9 @@ PLANE, EDGES = slice(0, 3), slice(3, 5)  # a pose's residuals: offset, two tilts
 RANGE_BIAS, SCALE, PATTERN_SHIFT, BEAM_TILT, UNKNOWNS = 6, 7, slice(8, 10), slice(10, 13), 13
 FLOORS_M = np.geomspace(1e-4, 0.1, 80)
 OUTLIER = 3.0  # standard deviations at which a residual's weight is halved
-# A lidar whose planes scatter also has edge errors that a dozen poses share, and so do not shrink
-# by the root of a dozen.
-EDGE_DOUBT = 3.0
+# Edges are trusted less than planes by this factor: a lidar whose planes scatter also has errors in
+# its beams' angles, which all poses share and so the residuals hide.
+EDGE_DOUBT = 1.5
 
 
 @dataclass(frozen=True, eq=False)

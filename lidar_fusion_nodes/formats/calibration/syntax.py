@@ -49,6 +49,7 @@ def read_entries(path: Path) -> Entries:
 def _yaml(text: str, path: Path) -> dict[str, Any]:
     # OpenCV's header and its '{ x:1 }' are no YAML. BaseLoader ignores its tags, and builds only
     # text, lists and dictionaries.
+    hint = '; indent with spaces, not tabs' if '\n\t' in text else ''
     text = re.sub(r'(?im)^[ \t]*%YAML.*$', '', text).expandtabs(4)
     text = re.sub(r'(?<=[A-Za-z_]):(?=[-\[\d])', ': ', text)
     try:
@@ -57,7 +58,7 @@ def _yaml(text: str, path: Path) -> dict[str, Any]:
         mark = getattr(error, 'problem_mark', None)
         cause = getattr(error, 'problem', None) or 'it cannot be parsed'
         where = f', line {mark.line + 1}' if mark else ''
-        raise InputError(f'{path}{where}: not a calibration file in YAML: {cause}') from None
+        raise InputError(f'{path}{where}: not a calibration file in YAML: {cause}{hint}') from None
     return document if isinstance(document, dict) else {}
 
 
