@@ -182,7 +182,9 @@ cdef inline double hit_solid(
     if near >= best:
         return INFINITY
     for k in range(3):
-        o[k] = (k == face) if face >= 0 else o[k] + near * d[k] if k < curved else 0.0
+        o[k] = o[k] + near * d[k] if face < 0 and k < curved else 0.0
+    if face >= 0:
+        o[face] = 1
     for k in range(3):
         n[k] = m[k] * o[0] + m[3 + k] * o[1] + m[6 + k] * o[2]
     return near

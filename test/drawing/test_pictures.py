@@ -9,7 +9,7 @@ from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import Plan, draw_birds_eye
 from lidar_fusion_nodes.drawing.colours import class_colour
-from lidar_fusion_nodes.drawing.overlay import WHITE, box_edges, draw_overlay
+from lidar_fusion_nodes.drawing.overlay import box_edges, draw_overlay
 from lidar_fusion_nodes.drawing.picture import draw_result
 from lidar_fusion_nodes.drawing.trails import TRAIL_SCANS, Trails
 from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings
@@ -150,7 +150,7 @@ def test_overlays_are_tiled_above_the_birds_eye_view(cameras, above):
     result = replace(result, scan=replace(result.scan, views=views))
     picture = draw_result(result)
     np.testing.assert_array_equal(picture[above:], draw_birds_eye(result))
-    assert bool(len(pixels_of(picture[:above], WHITE))) == bool(cameras)
+    assert bool(len(pixels_of(picture[:above], class_colour('person')))) == bool(cameras)
 
 
 def test_a_camera_of_unknown_size_and_an_empty_scan():
