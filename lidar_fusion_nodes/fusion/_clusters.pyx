@@ -1,31 +1,33 @@
 """The points of the clusters that detections may mean: how well they fit, and whose they become."""
 
-from libc.math cimport cos, exp, fabs, log, sin, sqrt
+from libc.math cimport cos, exp, fabs, sin, sqrt
 
 import numpy as np
 
+from lidar_fusion_nodes.fusion._frustum cimport (
+    could_be_one, depth_of, forward, height_fit, locate, side_distance, slack_of,
+)
 from lidar_fusion_nodes.fusion._layout cimport (
-    BEARINGS, BOTTOM, CARVES, CUT, EYE, HEIGHT, HIGHEST, LEFT, LENGTH, LOWEST, NORMALS, RIGHT, TOP,
-    USUAL, WIDTH, X, Y, YAW, Z, covers, least, most,
+    BOTTOM, CARVES, HEIGHT, HIGHEST, LEFT, LENGTH, LOWEST, NORMALS, RIGHT, TOP, USUAL, WIDTH, X, Y,
+    YAW, Z, covers, least, most,
 )
 
 cdef enum:
     FREE = -1
     SLICES = 96  # of depth, over one cluster
     WINDOW = 8  # slices that one object spans at most
-    MAX_VISITS = 200  # points that stand for a cluster in a score
+    MAX_VISITS = 150  # points that stand for a cluster of an object's size
+    MAX_CARVING_VISITS = 1000  # and for a larger one, of which the object may be a small part
 
 cdef double FAR = 1e30
-cdef double SLACK_SHARE = 0.06  # of the class's width
 cdef double NEIGHBOURHOOD_M = 1.0  # points this near outside a rectangle speak against it
+cdef double NEIGHBOUR_WEIGHT = 0.2  # but less so if another detection accounts for them
+cdef double DOUBT = 1  # points counted against any match, which tells on those with very few
 cdef double GROUND_GAP_M = 0.3  # ground removal takes wheels and feet
 cdef double BEAM_GAP = 0.004  # rad: an object reaches about this far past its outermost points
-cdef double OVERSIZE = 1.4  # times the usual size is still one object
-cdef double DOUBT = 1
-cdef double SUNK_SHARE = 0.2
-cdef double NEIGHBOUR_WEIGHT = 0.2
-cdef double CARVED_FIT = 0.85
+cdef double SUNK_SHARE = 0.2  # of its height: a rectangle may reach this far under the ground
 cdef double WHOLE_SHARE = 0.75  # a cluster this far inside a rectangle is not carved
+cdef double CARVED_FIT = 0.85  # something that fits can be carved out of any hedge
 
 
 cdef struct Slice:
@@ -39,106 +41,6 @@ cdef struct Profile:
     Slice slices[SLICES]
     int count
     double first, step, framed_share
-
-
-cdef inline double side_distance(const double* f, int side, double x, double y, double z) nogil:
-    """From a frustum's side, positive inward."""
-    cdef const double* normal = f + NORMALS + 3 * side
-    return normal[0] * (x - f[EYE]) + normal[1] * (y - f[EYE + 1]) + normal[2] * (z - f[EYE + 2])
-
-
-cdef inline double locate(const double* f, const float* p, double* distance) nogil:
-    """Fill the distance to each side, and return the least among those the image does not cut."""
-    cdef double inside = FAR
-    cdef int side
-    for side in range(4):
-        distance[side] = side_distance(f, side, p[0], p[1], p[2])
-        inside = least(inside, distance[side] + f[CUT + side] * FAR)
-    return inside
-
-
-cdef inline double height_fit(const double* f, double span) nogil:
-    """From 0 to 1: how well the class's height fits a rectangle that spans `span` metres there."""
-    if f[USUAL] == 0:
-        return 1
-    cdef const double* top = f + NORMALS + 3 * TOP
-    cdef double tall = span / most(0.3, (f[NORMALS + 3 * BOTTOM + 2] - top[2]) / 2)
-    # Seen from above, the roof adds to the rectangle's height.
-    cdef double down = top[0] * forward(f, 0) + top[1] * forward(f, 1)
-    cdef double lower = most(tall - most(-down, 0) * 0.6 * f[USUAL], 0.3 * tall)
-    if f[CUT + TOP] or f[CUT + BOTTOM] or f[CUT + LEFT] or f[CUT + RIGHT]:
-        tall *= 3 if f[CUT + TOP] or f[CUT + BOTTOM] else 1.4
-    cdef double beyond = most(0, most(log(lower / f[HIGHEST]), log(f[LOWEST] / tall))) / 0.15
-    cdef double unusual = most(0, most(log(lower / f[USUAL + 2]), log(f[USUAL + 2] / tall)))
-    unusual /= log(f[HIGHEST] / f[LOWEST])
-    return exp(-beyond * beyond / 2 - unusual * unusual)
-
-
-cdef inline double forward(const double* f, int axis) nogil:
-    """The frustum's direction in the ground plan."""
-    cdef double x = f[BEARINGS + 3] - f[BEARINGS + 1], y = f[BEARINGS] - f[BEARINGS + 2]
-    return (y if axis else x) / sqrt(x * x + y * y + 1e-300)
-
-
-cdef inline double depth_of(const double* f) nogil:
-    """How deep one object of the class can be."""
-    return 1.15 * sqrt(f[USUAL] ** 2 + f[USUAL + 1] ** 2)
-
-
-def find_touching(const double[:, ::1] frustums, const double[:, ::1] boxes):
-    table = np.zeros((frustums.shape[0], boxes.shape[0]), np.uint8)
-    cdef unsigned char[:, ::1] touches = table
-    cdef Py_ssize_t d, b
-    cdef int side
-    cdef double c, s, reach, span, radius
-    cdef double distance[4]
-    cdef const double* f
-    cdef const double* n
-    with nogil:
-        for b in range(boxes.shape[0]):
-            c, s = cos(boxes[b, YAW]), sin(boxes[b, YAW])
-            radius = (boxes[b, LENGTH] + boxes[b, WIDTH] + boxes[b, HEIGHT]) / 2
-            for d in range(frustums.shape[0]):
-                f = &frustums[d, 0]
-                for side in range(4):
-                    n = f + NORMALS + 3 * side
-                    distance[side] = side_distance(f, side, boxes[b, X], boxes[b, Y], boxes[b, Z])
-                    reach = (
-                        fabs(n[0] * c + n[1] * s) * boxes[b, LENGTH]
-                        + fabs(n[1] * c - n[0] * s) * boxes[b, WIDTH]
-                        + fabs(n[2]) * boxes[b, HEIGHT]
-                    )
-                    if not distance[side] + reach / 2 > 0:
-                        break
-                else:
-                    touches[d, b] = True
-    return table.view(bool)
-
-
-def gather(const float[:, :] points, const int[::1] labels, const int[::1] box_of_label, int count):
-    starts = np.zeros(count + 1, np.intp)
-    cdef Py_ssize_t[::1] start = starts
-    cdef Py_ssize_t[::1] chosen = np.empty(labels.shape[0], np.intp)
-    cdef Py_ssize_t i, k, at, total = 0
-    with nogil:
-        for i in range(labels.shape[0]):
-            if 0 <= labels[i] < box_of_label.shape[0] and box_of_label[labels[i]] >= 0:
-                if fabs(points[i, 0] + points[i, 1] + points[i, 2]) < FAR:
-                    start[box_of_label[labels[i]] + 1] += 1
-                    chosen[total] = i
-                    total += 1
-        for i in range(count):
-            start[i + 1] += start[i]
-    gathered = np.empty((total, 3), np.float32)
-    cdef float[:, ::1] out = gathered
-    cdef Py_ssize_t[::1] end = starts.copy()
-    with nogil:
-        for k in range(total):
-            i = chosen[k]
-            at = end[box_of_label[labels[i]]]
-            end[box_of_label[labels[i]]] += 1
-            out[at, 0], out[at, 1], out[at, 2] = points[i, 0], points[i, 1], points[i, 2]
-    return gathered, starts
 
 
 cdef class Clusters:
@@ -168,10 +70,10 @@ cdef class Clusters:
         cdef Slice seen
         cdef double best = 0, start = 0, before = 0, value
         cdef int k, j, window
-        if not (carves or fits):
+        if not (carves or fits) or not self.free[b]:
             return 0.0, 0.0, False
         with nogil:
-            self.survey(d, b, carves, &profile)
+            self.survey(d, b, carves, MAX_VISITS if fits else MAX_CARVING_VISITS, &profile)
         cdef bint whole = not carves or (fits and profile.framed_share >= WHOLE_SHARE)
         window = profile.count if whole else <int>(depth_of(f) / profile.step + 1.5)
         for k in range(profile.count):
@@ -188,7 +90,9 @@ cdef class Clusters:
             before += profile.slices[k].inside
         return best if whole else best * CARVED_FIT, start, whole
 
-    cdef int survey(self, Py_ssize_t d, Py_ssize_t b, bint sliced, Profile* profile) nogil:
+    cdef int survey(
+        self, Py_ssize_t d, Py_ssize_t b, bint sliced, int visits, Profile* profile
+    ) nogil:
         """Sort a cluster's free points into slices of depth, as one frustum sees them."""
         cdef const double* f = &self.frustums[d, 0]
         cdef const double* box = &self.boxes[b, 0]
@@ -202,9 +106,9 @@ cdef class Clusters:
         profile.step = most(depth_of(f) / WINDOW, deep / SLICES)
         profile.count = <int>least(most(deep / profile.step + 1, 1), SLICES) if sliced else 1
         cdef Slice* cut
-        cdef double distance[4]
+        cdef double[4] distance = [0, 0, 0, 0]
         cdef double inside, wide, tall, visited = 0, framed = 0, slack = slack_of(f)
-        cdef Py_ssize_t i = self.spans[b, 0], stride = 1 + self.free[b] // MAX_VISITS
+        cdef Py_ssize_t i = self.spans[b, 0], stride = 1 + self.free[b] // visits
         cdef const float* p
         cdef int k
         for k in range(profile.count):
@@ -213,9 +117,11 @@ cdef class Clusters:
             cut.height = cut.sunk = cut.bare[0] = cut.bare[1] = cut.bare[2] = cut.bare[3] = FAR
         while i < self.spans[b, 1]:
             p = &self.points[i, 0]
+            inside = -FAR
             if self.owner[i] == FREE:
                 visited += 1
                 inside = locate(f, p, distance)
+            if inside > (-NEIGHBOURHOOD_M if sliced else -FAR):
                 k = <int>((p[0] * ahead_x + p[1] * ahead_y - profile.first) / profile.step)
                 cut = &profile.slices[max(0, min(k, profile.count - 1))]
                 wide, tall = distance[LEFT] + distance[RIGHT], distance[TOP] + distance[BOTTOM]
@@ -230,10 +136,8 @@ cdef class Clusters:
                     cut.bare[BOTTOM] = least(
                         cut.bare[BOTTOM], (distance[BOTTOM] - GROUND_GAP_M) / tall
                     )
-                elif not sliced:
-                    cut.outside += 1
-                elif inside > -NEIGHBOURHOOD_M:
-                    cut.outside += NEIGHBOUR_WEIGHT if self.is_neighbour(d, b, p) else 1
+                else:
+                    cut.outside += NEIGHBOUR_WEIGHT if sliced and self.is_neighbour(d, b, p) else 1
             i += stride
         profile.framed_share = framed / most(visited, 1)
         return 0
@@ -338,20 +242,6 @@ cdef inline double share(const double* f, int side, double gap, double opposite_
     cdef double angle = sqrt((a[0] + a[3]) ** 2 + (a[1] + a[4]) ** 2 + (a[2] + a[5]) ** 2)
     cdef double reach = BEAM_GAP / (angle + 1e-12)
     return most(0, 1 - most(gap - reach, 0) - most(opposite_gap - reach, 0))
-
-
-cdef inline bint could_be_one(const double* f, const double* box) nogil:
-    """Whether a cluster is small enough to be one object of the class."""
-    return (
-        most(box[LENGTH], box[WIDTH]) < f[USUAL] * (OVERSIZE if f[USUAL] < 6 else 3) + 0.3
-        and least(box[LENGTH], box[WIDTH]) < f[USUAL + 1] * OVERSIZE + 0.3
-        and box[HEIGHT] < f[HIGHEST] + 0.3
-    )
-
-
-cdef inline double slack_of(const double* f) nogil:
-    """By which a point may miss its rectangle."""
-    return SLACK_SHARE * most(f[USUAL + 1], 0.5)
 
 
 cdef inline int merge(Slice* into, const Slice* other) nogil:

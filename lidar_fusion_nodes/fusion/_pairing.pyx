@@ -4,12 +4,13 @@ A box's centre jumps whenever more or less of the object comes into view. So mot
 faces: along each axis, from the one that best agrees with the prediction.
 """
 
-from libc.math cimport M_PI_2, cos, fabs, floor, fmax, fmin, log, sin, sqrt
+from libc.math cimport M_PI_2, cos, fabs, floor, log, sin, sqrt
 
 import numpy as np
 
-cdef enum:
-    X, Y, Z, LENGTH, WIDTH, HEIGHT, YAW, KIND
+from lidar_fusion_nodes.fusion._layout cimport (
+    HEIGHT, KIND, LENGTH, WIDTH, X, Y, YAW, Z, clamp, covers, least, most,
+)
 
 cdef enum:
     CHOICES = 3  # tracks remembered for each box
@@ -21,12 +22,12 @@ cdef double NOISE_PER_LENGTH = 0.02  # the ends of a long thing are seldom its r
 cdef double GATE_SLACK_M = 0.25  # for hard braking and a jolted pose
 cdef double GATE = 11.0  # squared standard deviations
 cdef double MAX_GROWTH_M = 1.0  # a nameless box that outgrows a named track is something else
-cdef double MAX_RESIZE = 2.5  # summed logarithms of the sides' ratios
+cdef double MAX_RESIZE = 12  # the product of the three sides' ratios
 cdef double MAX_TURN = 0.23  # rad, between a named track and a nameless box whose yaw is believed
 cdef double MIN_FACE_M = 1.2  # a shorter box has no yaw to speak of
-cdef double ALIKE = 0.6
-cdef double YOUNG_MPS = 5.0
-cdef double NEAR_M = 0.6
+cdef double ALIKE = 1.8  # the same, for boxes that look alike
+cdef double YOUNG_MPS = 5.0  # a track whose velocity is this uncertain is young
+cdef double NEAR_M = 0.6  # and takes an unlike box only this near
 cdef double RESIZE_COST = 3.0
 cdef double KIND_COST = 8.0
 
@@ -39,13 +40,13 @@ cdef struct Match:
 
 cdef inline double face_shift(double offset, double growth, double* variance) nogil:
     """Along one axis, from the centre's offset and the growth in size."""
-    cdef double least = fabs(offset) - fabs(growth) / 2
+    cdef double shift = fabs(offset) - fabs(growth) / 2
     variance[0] += (NOISE_PER_RESIZE * growth) ** 2
-    if least < 0:  # the faces moved opposite ways, so neither is to be trusted
-        variance[0] += least * least
+    if shift < 0:  # the faces moved opposite ways, so neither is to be trusted
+        variance[0] += shift * shift
     elif fabs(growth) < FACE_NOISE_M:
         return offset
-    return least if offset > 0 else -least
+    return shift if offset > 0 else -shift
 
 
 cdef inline bint compare(
@@ -59,16 +60,15 @@ cdef inline bint compare(
     cdef bint crossed = <long>quarters & 1
     cdef double length = box[WIDTH if crossed else LENGTH]
     cdef double width = box[LENGTH if crossed else WIDTH]
-    if recall and (turn > MAX_TURN or fmax(length, width) < MIN_FACE_M):
+    if recall and (turn > MAX_TURN or most(length, width) < MIN_FACE_M):
         yaw = track[YAW]
         length, width = length * cos(turn) + width * sin(turn), length * sin(turn) + width * cos(turn)
-    if recall and fmax(length - track[LENGTH], width - track[WIDTH]) > MAX_GROWTH_M:
+    if recall and most(length - track[LENGTH], width - track[WIDTH]) > MAX_GROWTH_M:
         return False
     if track[KIND] == 0 and box[KIND] != 0 and track[HEIGHT] > box[HEIGHT] + MAX_GROWTH_M / 2:
         return False
-    cdef double resize = log(
-        ratio(length, track[LENGTH]) * ratio(width, track[WIDTH]) * ratio(box[HEIGHT], track[HEIGHT])
-    )
+    cdef double resize = ratio(length, track[LENGTH]) * ratio(width, track[WIDTH])
+    resize *= ratio(box[HEIGHT], track[HEIGHT])
     if resize > MAX_RESIZE and track[KIND] == 0 and box[KIND] == 0:
         return False
 
@@ -97,7 +97,7 @@ cdef inline bint compare(
         if not (same_kind and fabs(along) < 0.75 * length and fabs(across) < 0.75 * width):
             return False
         distance = GATE
-    match.cost = distance + log(determinant) + RESIZE_COST * resize
+    match.cost = distance + log(determinant) + RESIZE_COST * log(resize)
     if track[KIND] != 0 and box[KIND] != 0:
         match.cost += -2 * KIND_COST if same_kind else KIND_COST
     elif recall:  # a named object is likelier to be seen again than clutter is
@@ -108,14 +108,14 @@ cdef inline bint compare(
     for i in range(7):
         shown[i] = box[i]
     if recall:  # the remembered size, laid against the faces that were followed
-        shown[LENGTH], shown[WIDTH] = fmax(length, track[LENGTH]), fmax(width, track[WIDTH])
+        shown[LENGTH], shown[WIDTH] = most(length, track[LENGTH]), most(width, track[WIDTH])
         along = shift_along - along if length < track[LENGTH] else 0
         across = shift_across - across if width < track[WIDTH] else 0
         along = clamp(along, (shown[LENGTH] - length) / 2)
         across = clamp(across, (shown[WIDTH] - width) / 2)
         shown[X] += along * c - across * s
         shown[Y] += along * s + across * c
-        shown[HEIGHT] = fmax(box[HEIGHT], track[HEIGHT])
+        shown[HEIGHT] = most(box[HEIGHT], track[HEIGHT])
         shown[Z] += clamp(track[Z] - box[Z], (shown[HEIGHT] - box[HEIGHT]) / 2)
         shown[YAW] = yaw
     elif not crossed:  # the front stays the front
@@ -125,19 +125,13 @@ cdef inline bint compare(
 
 cdef inline double ratio(double a, double b) nogil:
     """Of the larger side to the smaller, padded so that thin things compare as equal."""
-    return (fmax(a, b) + 0.5) / (fmin(a, b) + 0.5)
-
-
-cdef inline double clamp(double value, double limit) nogil:
-    return fmax(-limit, fmin(limit, value))
+    return (most(a, b) + 0.5) / (least(a, b) + 0.5)
 
 
 cdef inline bint holds(const double* box, const double* other) nogil:
-    cdef double dx = other[X] - box[X], dy = other[Y] - box[Y]
-    if fabs(dx) + fabs(dy) > box[LENGTH] + box[WIDTH]:
+    if fabs(other[X] - box[X]) + fabs(other[Y] - box[Y]) > box[LENGTH] + box[WIDTH]:
         return False
-    cdef double c = cos(box[YAW]), s = sin(box[YAW])
-    return fabs(dx * c + dy * s) < box[LENGTH] / 2 and fabs(dy * c - dx * s) < box[WIDTH] / 2
+    return covers(box, cos(box[YAW]), sin(box[YAW]), other[X], other[Y], 0)
 
 
 def pair_up(
@@ -154,7 +148,7 @@ def pair_up(
     with nogil:
         for t in range(track_count):
             reach[t] = sqrt(tracks[t, LENGTH] ** 2 + tracks[t, WIDTH] ** 2) / 2 + sqrt(
-                GATE * (fmax(covariances[t, 0, 0], covariances[t, 1, 1]) + GATE_SLACK_M**2)
+                GATE * (most(covariances[t, 0, 0], covariances[t, 1, 1]) + GATE_SLACK_M**2)
             )
             # A named box stands here already: a fragment beside it must not become its double.
             if tracks[t, KIND] != 0:
@@ -183,6 +177,7 @@ def pair_up(
 
     pairs = np.full(count, -1, np.intp)
     measurements, shown = np.zeros((count, 5)), np.array(boxes)
+    measurements[:, 2::2] = 1e6  # an unpaired box measures nothing
     cdef const Py_ssize_t[::1] order = np.argsort(costs.ravel(), kind='stable')
     cdef Py_ssize_t[::1] pair = pairs
     cdef double[:, ::1] measurement = measurements, box = shown

@@ -18,8 +18,3 @@ def rows_from(boxes: Boxes) -> Array:
 
 def boxes_from(rows: Array) -> Boxes:
     return Boxes(rows[:, :LENGTH].copy(), rows[:, LENGTH:YAW].copy(), rows[:, YAW].copy())
-
-
-def wrapped(angles: Array) -> Array:
-    """Into -pi to pi. The seam lies a little off pi, where fitted yaws often fall exactly."""
-    return angles - 2 * np.pi * np.floor(angles / (2 * np.pi) + 0.5 - 1e-9)

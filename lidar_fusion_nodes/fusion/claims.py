@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion._clusters import Clusters, find_touching
+from lidar_fusion_nodes.fusion._clusters import Clusters
 from lidar_fusion_nodes.fusion._completion import complete, enclose, height_span, street_direction
+from lidar_fusion_nodes.fusion._gathering import find_touching
 from lidar_fusion_nodes.fusion.box_rows import HEIGHT, YAW, Z, boxes_from, rows_from
 from lidar_fusion_nodes.fusion.classes import size_table, usual_size
-from lidar_fusion_nodes.fusion.clusters import collect_points
 from lidar_fusion_nodes.fusion.frustums import Frustums
+from lidar_fusion_nodes.fusion.gathering import collect_points
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Objects
@@ -46,7 +47,7 @@ class Claims:
         self.frustums, self._settings = frustums, settings
         self._sizes = size_table(settings.class_sizes)
         self._rows = rows_from(objects.boxes.levelled())
-        self.touching = find_touching(frustums.rows, self._rows)
+        self.touching = find_touching(frustums.rows, self._rows, settings.method == 'points')
         found, spans, self._solid = collect_points(
             objects, self.touching.any(axis=0), points, labels
         )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections import Counter
 
 import numpy as np
 
 from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings
-from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.detections import UNKNOWN, Detections2D
 from lidar_fusion_nodes.tally import Tally
@@ -16,6 +17,27 @@ MAX_DETECTIONS = 1000  # of one image; pairs of detections are compared
 MAX_PIXEL = 1e6
 MAX_SHARE = 1.5  # no real detection fits in the first pixel and a half of an image
 _NUMBER = re.compile(r'(-?\d{1,9})(\.0*)?')
+_ADVICE = {
+    'detections_without_class': 'ignored detections with no class; the detector must fill '
+    'results[].hypothesis.class_id',
+    'detections_not_finite': 'ignored detections whose box or score is NaN, infinite or huge; '
+    'check the detector',
+    'detections_without_area': 'ignored detections of no width or height; the detector must fill '
+    'bbox.size_x and size_y',
+    'detections_without_camera_model': 'ignored all detections, because {fault}',
+    'detections_normalised': 'detections lie between 0 and 1, so they are read as shares of the '
+    'image; the detector should send pixels',
+    'detections_not_scalable': 'ignored resized or normalised detections, because the '
+    "camera's calibration has no image size",
+    'detections_outside_image': 'ignored detections outside the {width} x {height} image; if the '
+    'detector ran on another size, set detector_size',
+    'detections_over_limit': f"only an image's {MAX_DETECTIONS} surest detections are used; raise "
+    "the detector's threshold",
+    'class_ids_without_name': 'a class id is not among the {classes} of fusion.class_names, so it '
+    "stays a number; set that to the detector's own list",
+}
+_Detection = tuple[list[float], str, float]
+_CAMERA_DEFAULTS, _DEFAULTS = CameraSettings(), FusionSettings()
 
 
 def clean_detections(
@@ -27,89 +49,82 @@ def clean_detections(
     source: str = 'camera',
 ) -> Detections2D:
     """The usable detections, surest first. The rest are counted, with a warning about `source`."""
-    if not len(detections):
-        return detections
-    settings, tally = settings or FusionSettings(), tally or Tally()
-    rectangles = np.array(detections.rectangles, float)
-    scores = np.asarray(detections.scores, float)
-    names = [_name(name, settings, tally, source) for name in detections.names]
-    keep = np.ones(len(names), bool)
-
-    def require(good: Array, reason: str, advice: str) -> None:
-        bad = keep & ~good
-        tally.add(reason, np.count_nonzero(bad), advice and f'{source}: ignored {advice}')
-        keep[bad] = False
-
-    require(
-        np.array([name not in ('', UNKNOWN) for name in names]),
-        'detections_without_class',
-        'detections with no class; the detector must fill results[].hypothesis.class_id',
-    )
-    require(
-        (np.abs(rectangles) < MAX_PIXEL).all(axis=1) & np.isfinite(scores),
-        'detections_not_finite',
-        'detections whose box or score is NaN, infinite or huge; check the detector',
-    )
-    require(
-        (rectangles[:, 2:] > rectangles[:, :2]).all(axis=1),
-        'detections_without_area',
-        'detections of no width or height; the detector must fill bbox.size_x and size_y',
-    )
-
-    fault = camera.fault(camera_settings is None or camera_settings.rectified) if camera else ''
+    settings, camera_settings = settings or _DEFAULTS, camera_settings or _CAMERA_DEFAULTS
+    counts: Counter[str] = Counter()
+    kept = _well_formed(detections, settings, counts)
+    fault = camera.fault(camera_settings.rectified) if camera else ''
     if fault:
-        require(~keep, 'detections_without_camera_model', f'all detections, because {fault}')
+        counts['detections_without_camera_model'], kept = len(kept), []
+    kept = _in_pixels(kept, camera, camera_settings.detector_size, counts)
+    kept.sort(key=lambda detection: -detection[2])
+    if len(kept) > MAX_DETECTIONS:
+        counts['detections_over_limit'], kept = len(kept) - MAX_DETECTIONS, kept[:MAX_DETECTIONS]
 
-    size = (camera.width, camera.height) if camera and camera.width and camera.height else None
-    sent_size = camera_settings.detector_size if camera_settings else ()
-    if keep.any() and np.abs(rectangles[keep]).max() <= MAX_SHARE:
-        sent_size = (1, 1)
-        tally.add(
-            'detections_normalised',
-            np.count_nonzero(keep),
-            f'{source}: detections lie between 0 and 1, so they are read as shares of the image; '
-            'the detector should send pixels',
+    width, height = (camera.width, camera.height) if camera else (0, 0)
+    for reason, count in counts.items():
+        advice = _ADVICE.get(reason, '').format(
+            fault=fault, width=width, height=height, classes=len(settings.class_names)
         )
-    if sent_size and size:
-        rectangles[keep] *= np.tile(np.divide(size, sent_size), 2)
-    elif sent_size and camera:
-        require(
-            ~keep,
-            'detections_not_scalable',
-            "resized or normalised detections, because the camera's calibration has no image size",
-        )
-    if size:
-        rectangles = np.clip(rectangles, 0, size * 2)
-        require(
-            (rectangles[:, 2:] > rectangles[:, :2]).all(axis=1),
-            'detections_outside_image',
-            f'detections outside the {size[0]} x {size[1]} image; if the detector ran on another '
-            'size, set detector_size',
-        )
-    if settings.min_score:
-        require(scores >= settings.min_score, 'detections_below_min_score', '')
-
-    order = np.flatnonzero(keep)[np.argsort(-scores[keep], kind='stable')]
-    tally.add(
-        'detections_over_limit',
-        len(order[MAX_DETECTIONS:]),
-        f"{source}: only an image's {MAX_DETECTIONS} surest detections are used; raise the "
-        "detector's threshold",
-    )
-    order = order[:MAX_DETECTIONS]
-    return Detections2D(rectangles[order], [names[i] for i in order], scores[order])
+        if tally:
+            tally.add(reason, count, advice and f'{source}: {advice}')
+    if not kept:
+        return Detections2D.empty()
+    rectangles, names, scores = zip(*kept, strict=True)
+    return Detections2D(np.array(rectangles, float), list(names), np.array(scores, float))
 
 
-def _name(sent: str, settings: FusionSettings, tally: Tally, source: str) -> str:
+def _well_formed(
+    detections: Detections2D, settings: FusionSettings, counts: Counter[str]
+) -> list[_Detection]:
+    kept = []
+    rectangles, scores = detections.rectangles.tolist(), detections.scores.tolist()
+    for rectangle, sent, score in zip(rectangles, detections.names, scores, strict=True):
+        left, top, right, bottom = rectangle
+        name = _name(sent, settings.class_names, counts)
+        if name in ('', UNKNOWN):
+            counts['detections_without_class'] += 1
+        elif not (sum(map(abs, rectangle)) < MAX_PIXEL and math.isfinite(score)):
+            counts['detections_not_finite'] += 1
+        elif right <= left or bottom <= top:
+            counts['detections_without_area'] += 1
+        elif settings.min_score and score < settings.min_score:
+            counts['detections_below_min_score'] += 1
+        else:
+            kept.append((rectangle, name, score))
+    return kept
+
+
+def _name(sent: str, names: tuple[str, ...], counts: Counter[str]) -> str:
     name = sent.strip().lower()
     number = _NUMBER.fullmatch(name)
     if not number:
         return name
-    if 0 <= int(number[1]) < len(settings.class_names):
-        return settings.class_names[int(number[1])].strip().lower()
-    tally.add(
-        'class_ids_without_name',
-        warning=f'{source}: the class id {name} is not among the {len(settings.class_names)} of '
-        "fusion.class_names, so it stays a number; set that to the detector's own list",
-    )
+    if 0 <= int(number[1]) < len(names):
+        return names[int(number[1])].strip().lower()
+    counts['class_ids_without_name'] += 1
     return number[1]
+
+
+def _in_pixels(
+    found: list[_Detection], camera: Camera | None, sent_size: tuple[int, ...], counts: Counter[str]
+) -> list[_Detection]:
+    """Scaled to the camera's image and clipped to it, where its size is known."""
+    if found and all(max(map(abs, rectangle)) <= MAX_SHARE for rectangle, _, _ in found):
+        counts['detections_normalised'], sent_size = len(found), (1, 1)
+    if camera is None:
+        return found
+    width, height = camera.width, camera.height
+    if not (width and height):
+        if sent_size:
+            counts['detections_not_scalable'] = len(found)
+        return [] if sent_size else found
+    across, down = (width / sent_size[0], height / sent_size[1]) if sent_size else (1, 1)
+    kept = []
+    for (left, top, right, bottom), name, score in found:
+        left, right = max(left * across, 0), min(right * across, width)
+        top, bottom = max(top * down, 0), min(bottom * down, height)
+        if left < right and top < bottom:
+            kept.append(([left, top, right, bottom], name, score))
+        else:
+            counts['detections_outside_image'] += 1
+    return kept

@@ -44,7 +44,8 @@ def name_objects(
         match_corners(claims, objects.boxes.levelled(), views, settings.min_iou)
     else:
         PointMatcher(claims, settings.min_fit).run()
-    return claims.objects().tilted(up)
+    named = claims.objects()
+    return replace(named, boxes=named.boxes.tilted(up))
 
 
 def _prepared(

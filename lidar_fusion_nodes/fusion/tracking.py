@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
+from lidar_fusion_nodes.fusion._heading import follow_motion
 from lidar_fusion_nodes.fusion._pairing import pair_up
-from lidar_fusion_nodes.fusion.box_rows import KIND, YAW, boxes_from, rows_from, wrapped
+from lidar_fusion_nodes.fusion.box_rows import KIND, boxes_from, rows_from
 from lidar_fusion_nodes.fusion.classes import kind_number
-from lidar_fusion_nodes.fusion.heading import believed_velocities, face_forward, speeds_and_doubts
 from lidar_fusion_nodes.fusion.settings import TrackingSettings
 from lidar_fusion_nodes.fusion.tracks import Tracks
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.detections import UNKNOWN, Objects
-from lidar_fusion_nodes.geometry.transforms import invert, levelling, rigid
+from lidar_fusion_nodes.geometry.transforms import Z_UP, invert, levelling, rigid
 
 USUAL_STEP_S = 0.1  # tracks age by this when stamps stand still
 STAMPLESS_DRIFT_M = 0.5  # and may have moved this far
 MAX_SENSOR_SPEED_MPS = 100.0  # a faster pose has jumped
-SETTLED_SIGHTINGS = 3
+SETTLED_SIGHTINGS = 3  # a nameless track seen less often ends when it is missed
+MIN_SCENE_TRACKS = 10
+_IDENTITY = np.eye(4)
 
 
 class Tracker:
@@ -35,7 +37,7 @@ class Tracker:
         self._tracks = Tracks.start(np.zeros((0, 8)), 0)
         self._stamp_ns: int | None = None
         self._fixed_from_level: Array | None = None
-        self._level_from_lidar = np.eye(4)
+        self._level_from_lidar = _IDENTITY
         self._over_ground = False  # what the tracks' velocities are measured against
         self._sensor_velocity = np.zeros(2)
 
@@ -56,20 +58,23 @@ class Tracker:
         self._correct(rows)
         self._tracks.vote(objects, named)
 
-        seen = self._tracks.take(slice(len(objects)))
-        speeds, doubts = speeds_and_doubts(seen)
-        face_forward(seen, speeds, doubts, self._over_ground)
-        seen.rows[:, YAW] = wrapped(seen.rows[:, YAW])
-        velocities = believed_velocities(seen, speeds, doubts)
+        tracks, count = self._tracks, len(objects)
+        rows = tracks.rows[:count]
+        velocities = follow_motion(
+            rows,
+            tracks.states,
+            tracks.covariances,
+            tracks.sightings,
+            tracks.wheeled,
+            self._over_ground,
+        )
         if fixed_from_lidar is not None and not self._over_ground:
             velocities[:] = 0  # speed over ground takes two poses
-        return Objects(
-            boxes_from(seen.rows),
-            seen.names.tolist(),
-            seen.scores.copy(),
-            seen.ids.copy(),
-            velocities,
-        ).tilted(objects.boxes.up)
+        names, scores, ids = (
+            column[:count].copy() for column in (tracks.names, tracks.scores, tracks.ids)
+        )
+        tracked = Objects(boxes_from(rows), names.tolist(), scores, ids, velocities)
+        return tracked if objects.boxes.up == Z_UP else tracked.tilted(objects.boxes.up)
 
     def _predict(
         self, stamp_ns: int, fixed_from_lidar: Array | None, up: tuple[float, float, float]
@@ -79,7 +84,8 @@ class Tracker:
             self.reset()
             step_s = 0.0
         self._stamp_ns = stamp_ns
-        now_from_before = self._follow_sensor(step_s, fixed_from_lidar, rigid(levelling(up)))
+        level_from_lidar = _IDENTITY if up == Z_UP else rigid(levelling(up))
+        now_from_before = self._follow_sensor(step_s, fixed_from_lidar, level_from_lidar)
         tracks = self._tracks
         tracks.predict(step_s, self.settings.acceleration_mps2, now_from_before)
         tracks.unseen_s += step_s or USUAL_STEP_S
@@ -113,20 +119,22 @@ class Tracker:
         """Afterwards the first tracks are those of `rows`, in order; the unseen follow."""
         tracks = self._tracks
         pairs, measurements, rows = pair_up(tracks.rows, tracks.covariances, rows)
-        old, new = np.flatnonzero(pairs >= 0), np.flatnonzero(pairs < 0)
-        continued = tracks.take(pairs[old])
-        continued.correct(rows[old], measurements[old])
-        started = Tracks.start(rows[new], self._next_id, self._scene_velocity(continued))
+        new = (pairs < 0).nonzero()[0]
+        started = Tracks.start(rows[new], self._next_id, self._scene_velocity())
         self._next_id += len(new)
 
-        waiting = tracks.unseen_s < self.settings.max_unseen_s
-        waiting &= (tracks.sightings >= SETTLED_SIGHTINGS) | (tracks.credit > 0)
-        waiting[pairs[old]] = False
-        order = np.argsort(np.concatenate([old, new]))
-        self._tracks = continued.joined(started).take(order).joined(tracks.take(waiting))
+        waiting = (tracks.sightings >= SETTLED_SIGHTINGS) | (tracks.credit > 0)
+        waiting &= tracks.unseen_s < self.settings.max_unseen_s
+        waiting[pairs[pairs >= 0]] = False
+        pairs[new] = len(tracks) + np.arange(len(new))
+        self._tracks = tracks.joined(started).take(np.concatenate([pairs, waiting.nonzero()[0]]))
+        self._tracks.correct(rows, measurements)
 
-    def _scene_velocity(self, tracks: Tracks) -> Array | float:
+    def _scene_velocity(self) -> Array | float:
         """The best guess for a new track: most things stand still, however the sensor moves."""
-        if self._over_ground or len(tracks) < 10:
+        if self._over_ground:
             return 0.0
-        return np.median(tracks.states[:, 2:4], axis=0)
+        velocities = self._tracks.states[self._tracks.sightings > 1, 2:4]
+        if len(velocities) < MIN_SCENE_TRACKS:
+            return 0.0
+        return np.sort(velocities, axis=0)[len(velocities) // 2]

@@ -15,10 +15,10 @@ from lidar_fusion_nodes.geometry.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.geometry.transforms import apply
 
 # Standard deviations of a new track: m, m, m/s, m/s, rad/s.
-FIRST_COVARIANCE = np.diag(np.square([0.15, 0.15, 10.0, 10.0, 0.2]))
+FIRST_COVARIANCE = np.diag(np.square([0.2, 0.2, 10.0, 10.0, 0.2]))
 TURN_NOISE = 0.1  # rad^2/s^3, for what has wheels
 MANOEUVRE_S = 0.1  # how long an acceleration is taken to last
-SURPRISE_DOUBT = 0.45
+SURPRISE_DOUBT = 0.45  # a share of a new track's first change of velocity
 MAX_VOTES = 5.0  # so a wrong class is outvoted in as many scans
 CREDIT_PER_NAMING = 2.0  # scans without a name that one sure detection makes up for
 LASTING_CREDIT = 5.0  # from here on a track keeps its class for good
@@ -51,20 +51,20 @@ class Tracks:
             states=states,
             covariances=np.repeat(FIRST_COVARIANCE[None], count, axis=0),
             outliers=np.zeros((count, 2)),
-            sightings=np.ones(count, int),
+            sightings=np.zeros(count, np.intc),
             unseen_s=np.zeros(count),
             names=np.full(count, UNKNOWN, object),
             scores=np.zeros(count),
             votes=np.zeros(count),
             credit=np.zeros(count),
-            wheeled=np.zeros(count, bool),
+            wheeled=np.zeros(count, np.uint8),
         )
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def take(self, which: Array | slice) -> Tracks:
-        return Tracks(*(column[which] for column in vars(self).values()))
+    def take(self, which: Array) -> Tracks:
+        return Tracks(*(column.take(which, axis=0) for column in vars(self).values()))
 
     def joined(self, other: Tracks) -> Tracks:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -85,18 +85,20 @@ class Tracks:
         self.states[:, 2:4] = self.states[:, 2:4] @ now_from_before[:2, :2].T
 
     def correct(self, rows: Array, measurements: Array) -> None:
+        """With the boxes of this table's first tracks."""
+        count = len(rows)
+        states, sightings = self.states[:count], self.sightings[:count]
         # The part of a box's jump that is no motion moves the position and spares the velocity.
-        self.states[:, :2] = rows[:, :2] - measurements[:, :2]
-        second = np.flatnonzero(self.sightings == 1)
-        guess = self.states[second, 2:4]
-        _kalman.correct(self.states, self.covariances, self.outliers, measurements)
+        states[:, :2] = rows[:, :2] - measurements[:, :2]
+        second = (sightings == 1).nonzero()[0]
+        guess = states[second, 2:4]
+        _kalman.correct(states, self.covariances, self.outliers, measurements)
         # Any two boxes make a velocity. A surprising one stays in doubt until a third confirms it.
-        doubt = SURPRISE_DOUBT * (self.states[second, 2:4] - guess)
+        doubt = SURPRISE_DOUBT * (states[second, 2:4] - guess)
         self.covariances[second, 2:4, 2:4] += doubt[:, :, None] * doubt[:, None]
-        rows[:, KIND] = self.rows[:, KIND]
-        self.rows = rows
-        self.sightings += 1
-        self.unseen_s[:] = 0
+        self.rows[:count, :KIND] = rows[:, :KIND]
+        sightings += 1
+        self.unseen_s[:count] = 0
 
     def doubt_velocities(self, change: Array) -> None:
         """Add `change` to every velocity, and let the next scans overrule the result."""
@@ -113,7 +115,7 @@ class Tracks:
             self.names[row], self.wheeled[row] = UNKNOWN, False
             self.scores[row] = self.votes[row] = self.credit[row] = self.rows[row, KIND] = 0
         for row in named:
-            name, score = objects.names[row], objects.scores[row]
+            name, score = objects.names[row], float(objects.scores[row])
             weight = min(max(score, 0.3), 1.0)  # some detectors leave the score at 0
             votes = self.votes[row] + (weight if name == self.names[row] else -weight)
             if name == self.names[row] or votes <= 0:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.fusion._clusters import gather
+from lidar_fusion_nodes.fusion._gathering import gather
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.detections import Objects
@@ -23,14 +23,12 @@ def collect_points(
 
     A wanted box that has no points is solid: points on its walls stand in for them.
     """
-    count = len(objects)
-    found, starts = np.zeros((0, 3), np.float32), np.zeros(count + 1, np.intp)
+    found, spans = np.zeros((0, 3), np.float32), np.zeros((len(objects), 2), np.intp)
     if points is not None and labels is not None:
-        found, starts = _by_box(np.where(wanted, objects.ids, -1), points, labels)
+        found, spans = _by_box(np.where(wanted, objects.ids, -1), points, labels)
         if objects.boxes.up != Z_UP:
             found = found @ levelling(objects.boxes.up).T.astype(np.float32)
-    spans = np.column_stack([starts[:-1], starts[1:]])
-    solid = wanted & (starts[:-1] == starts[1:])
+    solid = wanted & (spans[:, 0] == spans[:, 1])
     if solid.any():
         walls = _wall_points(objects.boxes.levelled().take(solid))
         spans[solid] = len(found) + len(_WALLS) * (np.arange(len(walls))[:, None] + (0, 1))
