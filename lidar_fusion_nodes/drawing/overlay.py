@@ -21,6 +21,7 @@ from lidar_fusion_nodes.limits import MAX_RANGE_M
 
 WHITE = (255, 255, 255)
 BLUE_FROM_M, BOLD_WITHIN_M = 60.0, 20.0
+CAPTIONED_FROM_PX = 24
 MAX_ASPECT = 4  # height over width of a picture, whatever a calibration claims
 
 
@@ -74,7 +75,8 @@ def draw_overlay(
     for k in near_first:
         outline = edges[k].reshape(-1, 2)
         outline = outline[((outline >= 0) & (outline < picture.shape[1::-1])).all(axis=1)]
-        if len(outline):
+        # The caption of a speck would be read as that of whatever stands before it.
+        if len(outline) and np.ptp(outline[:, 1]) >= CAPTIONED_FROM_PX * boldness:
             colour = class_colour(objects.names[k])
             captions.add(pen.caption_of(objects, k), outline.min(axis=0), colour)
     _caption_detections(captions, found, rectangles, boldness)

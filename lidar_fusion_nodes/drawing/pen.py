@@ -51,7 +51,7 @@ def lines(image: Array, paths: Array, colour: Colour, thickness: int = 1) -> Non
 
 
 class Captions:
-    """Text on a coloured plate. A caption that would cover an earlier one is left out."""
+    """Text on a coloured plate. One that would cover another goes a line up, or is left out."""
 
     def __init__(self, image: Array, scale: float = 1.0) -> None:
         self._image, self._scale = image, scale
@@ -70,6 +70,8 @@ class Captions:
         width, height = np.add(cv2.getTextSize(text, *font, weight)[0], 2 * pad)
         left = int(max(min(at[0], self._image.shape[1] - width), 0))
         top = int(max(min(at[1], self._image.shape[0]) - height, 0))
+        if top > height and self._taken[top : top + height, left : left + width].any():
+            top -= int(height) + 1
         plate = np.s_[top : top + height, left : left + width]
         if not self._taken[plate].any():
             self._taken[plate] = True
