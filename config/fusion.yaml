@@ -60,12 +60,12 @@
       # Points up to this far above it are ground. [from 0.01 to 2 m]
       max_height_m: 0.2
       # Steepest ground, relative to that under the vehicle (grid, normals). [from 1 to 45 deg]
-      max_slope_deg: 11.0
+      max_slope_deg: 15.0
 
     cluster:
       # How obstacle points are grouped. [one of grid, euclidean, dbscan]
       method: "grid"
-      # Points farther apart are not neighbours; grid widens it with range. [from 0.05 to 5 m]
+      # The gap that separates clusters; grid scales it with range. [from 0.05 to 5 m]
       tolerance_m: 0.5
       # Smaller clusters are noise; for dbscan, the neighbours that make a core point. [a whole
       # number from 1 to 10000]
@@ -174,9 +174,10 @@
       still_s: 1.0
       # How far the corners of a still board may move. [from 0.1 to 100 px]
       still_px: 2.0
-      # How far a new pose's corners lie from every saved one's, in image diagonals. [from 0.001 to
-      # 1]
-      new_pose: 0.05
+      # How far a new pose's corners lie from a saved one's, in board diagonals. [from 0 to 10]
+      new_pose: 0.25
+      # A board tilted this much is new too. [from 0 to 90 deg]
+      new_tilt_deg: 10.0
       # Largest gap between an image's and a cloud's stamp. [from 0.001 to 10 s]
       pair_tolerance_s: 0.1
       # Subscribe to image/compressed, not image.

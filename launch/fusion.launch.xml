@@ -86,5 +86,5 @@
 
   <!-- The delay lets the nodes start and meet the player before the first scan. -->
   <executable if="$(var has_bag)" output="screen"
-              cmd="ros2 bag play $(var bag) --clock 100 --rate $(var rate) --delay 4 --disable-keyboard-controls"/>
+              cmd="ros2 bag play $(var bag) --clock 100 --rate $(var rate) --delay 3 --disable-keyboard-controls"/>
 </launch>

@@ -33,3 +33,14 @@ def ros(tmp_path):
     harness = Ros(tmp_path)
     yield harness
     harness.close()
+
+
+@pytest.fixture(scope='session')
+def simulated_bag(tmp_path_factory):
+    """A short drive in which some detections are late or never come."""
+    from lidar_fusion_nodes.cli.main import main
+
+    bag = tmp_path_factory.mktemp('simulated') / 'bag'
+    options = '--scans 12 --beams 32 --drop-rate 0.2 --layout velodyne --distortion'
+    assert main(['simulate', '--out', str(bag), *options.split()]) == 0
+    return bag

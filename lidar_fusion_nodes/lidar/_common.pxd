@@ -27,12 +27,16 @@ cdef inline uint32_t bits_of(float value) nogil:
     return bits
 
 
+cdef inline float float_of(uint32_t bits) nogil:
+    cdef float value = 0
+    memcpy(&value, &bits, 4)
+    return value
+
+
 cdef inline float blend(bint first, float a, float b) nogil:
     # `x[i] = a if first else x[i]` compiles to a branch; this does not.
     cdef uint32_t mask = -<uint32_t>(first != 0)
-    cdef uint32_t bits = (bits_of(a) & mask) | (bits_of(b) & ~mask)
-    memcpy(&a, &bits, 4)
-    return a
+    return float_of((bits_of(a) & mask) | (bits_of(b) & ~mask))
 
 
 cdef inline uint32_t scramble(float x, float y) nogil:

@@ -50,7 +50,7 @@ class ClusterSettings(SettingsGroup):
         'grid', 'How obstacle points are grouped.', choices=('grid', 'euclidean', 'dbscan')
     )
     tolerance_m: float = setting(
-        0.5, 'Points farther apart are not neighbours; grid widens it with range.', 'm', 0.05, 5
+        0.5, 'The gap that separates clusters; grid scales it with range.', 'm', 0.05, 5
     )
     min_points: int = setting(
         3, 'Smaller clusters are noise; for dbscan, the neighbours that make a core point.',

@@ -1,6 +1,8 @@
-"""Clusters as connected cells of a ground plan."""
+"""Clusters as connected cells of a ground plan. Heights keep a crown apart from the car under it."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -10,34 +12,33 @@ from lidar_fusion_nodes.lidar.filtering import Columns
 from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.lidar.settings import ClusterSettings
 
-P = dict(cell=0.3, widen=20.0, level=0.15, rad=0.012, reach=2.3)
+# Neighbours are up to two cells apart, so at 10 m a gap of the tolerance always separates.
+_CELL_PER_TOLERANCE = 0.23
+_WIDEN_M = 13.0  # past this range, cells grow with its square root
+_LEVEL_RAD = 0.012  # three levels span the 2 degrees between the beams of a 16-beam lidar
+_MAX_EDGE = 4096  # cells along the plan; a finer tolerance than fits is coarsened
 
 
 def cluster(columns: Columns, kind: Array, settings: ClusterSettings) -> Array:
     count = len(kind)
-    cell, level = scratch('located', (2, count), np.int32)
-    _grid.locate(
-        *columns, settings.tolerance_m * P['cell'], P['widen'], P['level'], P['rad'], cell, level
-    )
-    offsets = np.array(
-        [
-            u * 1024 + v
-            for u in range(8)
-            for v in range(-7, 8)
-            if (u, v) > (0, 0) and u * u + v * v <= P['reach'] ** 2
-        ],
-        np.int32,
-    )
+    cell_m, edge = _plan_size(columns, settings.tolerance_m * _CELL_PER_TOLERANCE)
+    plan = scratch('plan', edge * edge, np.int32)
+    cell, level, place, following, parent = scratch('nodes', (5, count + 2), np.int32)
+    cell, level, heights = cell[:count], level[:count], scratch('heights', count + 2, np.uint64)
     labels = np.empty(count, np.int32)
-    _grid.connect(
-        cell,
-        level,
-        kind,
-        offsets,
-        settings.min_points,
-        scratch('plan', _grid.PLAN_CELLS, np.int32),
-        scratch('work', (4, count + 1), np.int32),
-        scratch('masks', (1, count + 1), np.uint64),
-        labels,
-    )
+
+    level_m = settings.tolerance_m / 2
+    _grid.locate(*columns, cell_m, _WIDEN_M, level_m, _LEVEL_RAD, edge, cell, level)
+    cells = _grid.occupy(cell, level, kind, plan, place, heights)
+    nodes = _grid.connect(cells, edge, plan, place, heights, following, parent)
+    sizes = place[: nodes + 1]
+    _grid.label(cell, level, heights, following, parent, settings.min_points, sizes, labels)
     return labels
+
+
+def _plan_size(columns: Columns, cell_m: float) -> tuple[float, int]:
+    range_m = _grid.farthest(columns.x, columns.y)
+    width_m = 2 * range_m / math.sqrt(math.hypot(1, range_m / _WIDEN_M))
+    cell_m = max(cell_m, width_m / _MAX_EDGE)
+    # Coarse steps reuse the same pages scan after scan; the odd 16 spreads rows over the cache.
+    return cell_m, math.ceil(width_m / cell_m / 512) * 512 + 16

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+_OWN_TOPICS = ('/obstacles', '/ground', '/clusters', '/boxes', '/objects', '_deskewed', '_merged')
+
 
 def explain_silence(topic: str, type_name: str, published: Mapping[str, Sequence[str]]) -> str:
     """`published` has the types of each topic that somebody publishes."""
     types = published.get(topic, ())
     is_cloud = type_name.endswith('PointCloud2')
     if type_name in types:
+        if topic.endswith(_OWN_TOPICS):
+            return 'the node before this one sends nothing'
         loss = '; if it does send, give it the shipped Fast DDS profile, or large clouds are lost'
         return 'it has a publisher, but nothing arrives' + loss * is_cloud
     if types:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lidar_fusion_nodes.nodes.runtime.host import Host
 
 PERIOD_S = 1.0
-STALE_S = 3.0  # without a message on an input that the node needs
+STALE_S = 4.0  # without a message on an input that the node needs
 _RECENT_S = 5.0  # for how long a warning sets the level
 _REPEAT_S = 30.0  # between two log lines for one reason
 _WINDOW = 200  # scans in the timing figures
@@ -30,6 +30,7 @@ class Diagnostics:
         self._seconds: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_WINDOW))
         self._warnings: dict[str, tuple[float, str]] = {}
         self._logged_s: dict[str, float] = {}
+        self._silences: dict[str, str] = {}  # logged once each, as a bag's end is no fault
         self._counts: dict[str, int] = {}
         self._reported_s = time.monotonic()
         self._publisher = host.create_publisher(DiagnosticArray, '/diagnostics', 10)
@@ -55,13 +56,17 @@ class Diagnostics:
             values[f'input/{source.topic}/stale'] = stale
             if stale and not source.local:
                 problems.append(self._waiting_for(source))
+            else:
+                self._silences.pop(source.topic, None)
         for output in host.outputs.values():
             values[f'output/{output.topic}/subscribers'] = output.publisher.get_subscription_count()
         for name, seconds in self._seconds.items():
             ordered = sorted(seconds)
             for figure, share in (('median', 0.5), ('p99', 0.99)):
                 values[f'{name}/{figure}'] = f'{1e3 * ordered[int(share * len(ordered))]:.3f}'
-        if not host.now_ns() and now_s - host.started_s > STALE_S:
+        heard = any(source.count for source in host.inputs if source.scans)
+        waited = now_s - host.started_s > STALE_S
+        if waited and not host.now_ns() and (heard or not host.count_publishers('/clock')):
             self._warn('no_clock', 'use_sim_time is true, but no /clock comes: play with --clock')
         values |= {f'dropped/{reason}': count for reason, count in self.tally.counts.items()}
         values |= {f'warning/{reason}': text for reason, (_, text) in self._warnings.items()}
@@ -88,15 +93,14 @@ class Diagnostics:
         }
         seen = explain_silence(source.resolved, source.codec.type_name, published)
         text = f'waiting for {source.codec.type_name} on {source.resolved}: {seen}'
-        self._log(f'waiting/{source.topic}', text)
+        if self._silences.get(source.topic) != text:
+            self._silences[source.topic] = text
+            host.get_logger().warning(text)
         return text
 
     def _warn(self, reason: str, text: str) -> None:
-        self._warnings[reason] = time.monotonic(), text
-        self._log(reason, text)
-
-    def _log(self, reason: str, text: str) -> None:
         now_s = time.monotonic()
+        self._warnings[reason] = now_s, text
         if now_s - self._logged_s.get(reason, -_REPEAT_S) >= _REPEAT_S:
             self._logged_s[reason] = now_s
             self._host.get_logger().warning(text)

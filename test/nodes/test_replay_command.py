@@ -1,0 +1,45 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+
+def run(command, bag, out, *options):
+    arguments = [sys.executable, '-m', 'lidar_fusion_nodes', command, bag, '--out', out, *options]
+    done = subprocess.run([*arguments, '--labels'], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in (out / 'objects.jsonl').read_text().splitlines()]
+
+
+def assert_same(bag, folder, options, replay_options=()):
+    offline = run('detect', bag, folder / 'a', *options)
+    live = run('replay', bag, folder / 'b', *options, *replay_options)
+    assert [line['stamp_ns'] for line in live] == [line['stamp_ns'] for line in offline]
+    for ours, theirs in zip(offline, live, strict=True):
+        for key in ('class', 'id'):
+            assert [o[key] for o in ours['objects']] == [o[key] for o in theirs['objects']]
+        for key in ('center', 'size', 'yaw', 'velocity'):
+            values = ([o.get(key, 0) for o in line['objects']] for line in (ours, theirs))
+            assert np.allclose(*values, atol=1e-3)
+    for path in (folder / 'a/labels').iterdir():
+        assert path.read_bytes() == (folder / 'b/labels' / path.name).read_bytes()
+    a, b = (json.loads((folder / side / 'summary.json').read_text()) for side in 'ab')
+    assert a['dropped']['scans_timed_out'] == b['dropped']['scans_timed_out'] > 0
+    assert set(a['time_ms']) == set(b['time_ms'])
+
+
+@pytest.mark.parametrize(
+    ('options', 'replay_options'),
+    [
+        ([], ['--rate', '0.4']),
+        (['--set', 'tracking.enabled=false', '--set', 'filter.voxel_m=0.1'], ['--single-process']),
+    ],
+)
+def test_replay_gives_what_detect_gives(simulated_bag, tmp_path, options, replay_options):
+    assert_same(simulated_bag, tmp_path, options, replay_options)
+
+
+def test_also_on_the_real_drive(data, tmp_path):
+    assert_same(data / 'drive/bag', tmp_path, [])
