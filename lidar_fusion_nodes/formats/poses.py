@@ -116,7 +116,8 @@ def read_poses(path: Path | str) -> Poses:
         where = f'{path}, line {number}'
         words = _words(line, where)
         values = [value for value in map(parse_number, words) if value is not None]
-        if not words or not (values or lines):
+        is_heading = not (values or lines) and len(words) == len(TUM_COLUMNS)
+        if not words or is_heading:
             _check_heading(words or _words(line.lstrip('# \t'), where), where)
             continue
         _check_row(words, values, width, where)
@@ -165,7 +166,7 @@ def _check_row(words: list[str], values: list[float], width: int, where: str) ->
     for word in words:
         value = parse_number(word)
         if value is None or not abs(value) < 1e19:
-            raise InputError(f'{where}: {word[:40]!r} is not a usable number')
+            raise InputError(f'{where}: {word[:40]!r} is no usable number; comments start with #')
     if width and len(values) != width:
         raise InputError(f'{where}: {len(values)} numbers, but the lines before have {width}')
     if len(values) not in (len(TUM_COLUMNS), *KITTI_WIDTHS):

@@ -1,6 +1,5 @@
 """What one scan's survey changes in each cell, and how a cell then reads."""
 
-from libc.math cimport sqrtf
 from libc.stdint cimport uint32_t
 
 import numpy as np
@@ -12,19 +11,22 @@ cdef extern from * nogil:
 
 cdef enum:  # log-odds in whole steps; above 0 is occupied, and 0 itself is unknown
     FOR_HIT = 4
-    FOR_SEEN_THROUGH = -8
+    FOR_SEEN_THROUGH = -12
     FOR_MISS = -2
+    FOR_HIGH_RAY = -1
+    FOR_FAR_RAY = -1
     BARELY_FREE = -1
+    FREE_BY_HIGH_RAYS = -FOR_HIT  # they may have passed over something low: two hits outweigh them
     MOST_FREE = -10  # three hits outweigh it; traffic seldom stays that long in a cell
-    MOST_OCCUPIED = 24  # three views through it outweigh it
-    CONFIRMED = 3 * FOR_HIT  # from here on, doubtful rays change nothing
+    MOST_OCCUPIED = 24  # two views through it outweigh it
+    CONFIRMED = 3 * FOR_HIT  # from here on, rays that pass beneath change nothing
 
 cdef float LOW_RAY_M = 0.5  # a ray this near the ground would have met nearly any obstacle
 cdef float SHARP_RANGE_M = 20  # within it, a lidar's columns do not miss a pole
 cdef float FAR_M = 1000
-cdef float THINNEST_M = 0.4  # an obstacle is taken to reach this far below its top
+cdef float THINNEST_M = 0.4  # until confirmed, an obstacle is taken to be this tall
 cdef float HEIGHT_ERROR_M = 0.06
-cdef uint32_t OPEN = <uint32_t>1 << COUNT_BITS
+cdef uint32_t OPEN = <uint32_t>1 << COUNT_BITS  # count: ground or open space was seen
 
 cdef struct Cell:
     signed char odds
@@ -80,36 +82,39 @@ cdef inline signed char odds_if_not_occupied(
 ) nogil:
     if not (found.flags & GROUND or sight.in_the_open):
         return odds
-    if not found.flags & NEAR_HIT and (
-        found.flags & GROUND or passed_below(sight, sight.ground_z + LOW_RAY_M)
-    ):
+    if found.flags & NEAR_HIT:
+        return odds if odds else <signed char>BARELY_FREE
+    if found.flags & GROUND or passed_below(sight, sight.ground_z + LOW_RAY_M):
         return added(odds, FOR_MISS)
-    return odds if odds else <signed char>BARELY_FREE
+    return added(odds, FOR_HIGH_RAY) if odds > FREE_BY_HIGH_RAYS else odds
 
 
-cdef int evidence_against(const Cell* cell, const Found* found, const Sight* sight, float z_0) nogil:
+cdef int evidence_against(
+    const Cell* cell, const Found* found, const Sight* sight, float z_0
+) nogil:
     """For an occupied cell with no hit in or beside it."""
     cdef bint ground = found.flags & GROUND, doubtful = cell.odds < CONFIRMED
     if ground and rise_to(cell.bottom, found.ground) > sight.vehicle_height * LEVELS_PER_M:
         return -MOST_OCCUPIED  # it hangs overhead, which did not show from afar
     cdef int above = rise_to(cell.top, level_of(z_0 + sight.ground_z))
     cdef float top = sight.ground_z + <float>above / LEVELS_PER_M
-    cdef float depth = max(<float>rise_to(cell.top, cell.bottom) / LEVELS_PER_M, THINNEST_M)
-    cdef int low = slope_of(top - depth, sight.distance)
+    cdef float height = <float>rise_to(cell.top, cell.bottom) / LEVELS_PER_M
+    cdef float bottom = top - (max(height, THINNEST_M) if doubtful else height)
+    cdef int low = slope_of(bottom + HEIGHT_ERROR_M, sight.distance) + 1
     cdef bint sharp = sight.distance < max(SHARP_RANGE_M, <float>(2 * cell.nearest_m))
     # Rays must cross the heights at which it was hit, not pass over or under.
     if passed_between(sight, low, slope_of(top - HEIGHT_ERROR_M, sight.distance) - 1):
-        return FOR_SEEN_THROUGH if sharp else FOR_MISS if doubtful else 0
+        return FOR_SEEN_THROUGH if sharp else FOR_MISS if doubtful else FOR_FAR_RAY
     if doubtful and (ground or (sight.in_the_open and passed_below(sight, top + HEIGHT_ERROR_M))):
-        return FOR_MISS
-    # From a vehicle at rest, the only ray to cross may be the very beam that once hit its top.
-    # From elsewhere, such a ray may as well be skimming the roof of a car.
-    cdef int high = slope_of(top + HEIGHT_ERROR_M, sight.distance)
-    if <int>sight.distance == cell.nearest_m and passed_between(sight, low, high):
+        return -FOR_HIT
+    low = slope_of(bottom - HEIGHT_ERROR_M, sight.distance)
+    if not passed_between(sight, low, slope_of(top + HEIGHT_ERROR_M, sight.distance)):
+        return 0
+    # A ray passed level with an edge. From the same place, it is the very beam that once hit it.
+    if <int>sight.distance == cell.nearest_m:
         return FOR_SEEN_THROUGH
-    if sharp and sight.in_the_open and passed_between(sight, low, high):
-        return FOR_MISS
-    return 0
+    cdef bint may_be_roof = height <= 2 * HEIGHT_ERROR_M and top < -2 * HEIGHT_ERROR_M
+    return FOR_MISS if sharp and (sight.in_the_open or not may_be_roof) else 0
 
 
 def _check(grid, found, tables, clear):
@@ -168,10 +173,10 @@ def update_count(
             y = (r - row_0) * resolution
             for c in range(grid.shape[1]):
                 grid[r, c] |= heights[r, c]
-                if not grid[r, c]:
+                if not (grid[r, c] & OPEN or heights[r, c]):
                     x = (c - column_0) * resolution
                     if sqrtf(x * x + y * y) < min(max_range, clear[sector_of(x, y)]):
-                        grid[r, c] = OPEN
+                        grid[r, c] |= OPEN
 
 
 OPEN_CELL = OPEN
@@ -187,8 +192,10 @@ def occupancy_of(const uint32_t[:, :] grid, int count_threshold):
             for c in range(grid.shape[1]):
                 if not grid[r, c]:
                     out[r, c] = -1
-                elif count_threshold:
-                    out[r, c] = 100 * (count_bits(grid[r, c] & ~OPEN) > count_threshold)
+                elif count_threshold and count_bits(grid[r, c] & ~OPEN) > count_threshold:
+                    out[r, c] = 100
+                elif count_threshold:  # a few obstacle points alone do not make a cell free
+                    out[r, c] = 0 if grid[r, c] & OPEN else -1
                 else:
                     out[r, c] = 100 * ((<const Cell*>&grid[r, c]).odds > 0)
     return result

@@ -1,6 +1,9 @@
 # How one scan is summarised, shared by the kernel that fills the tables and those that read them.
 
-from libc.math cimport fabsf
+cdef extern from "<math.h>" nogil:  # Cython 0.29's libc.math lacks them
+    float fabsf(float)
+    float floorf(float)
+    float sqrtf(float)
 
 cdef enum:
     SECTORS = 720

@@ -1,11 +1,8 @@
 """One pass over a scan's points, after which no ray is traced: cells look their rays up."""
 
-from libc.math cimport fabsf, floorf, sqrtf
 from libc.stdint cimport uint32_t
 
 import numpy as np
-
-from lidar_fusion_nodes.mapping._survey cimport *
 
 DRIVEN_FLAG = DRIVEN
 cdef enum:
@@ -33,7 +30,8 @@ def add_points(
 ):
     """Enter points, or ground points if `heights` is None. `place` is the lidar's, in cells.
 
-    `cells` gets a Found each, or with `count` a bit for each height that holds a point.
+    `cells` gets a Found each, or with `count` a bit for each height that holds a point,
+    and the top bit for ground.
     """
     cdef bint ground = heights is None
     if points.shape[1] < 3 or not (ground or heights.shape[0] == points.shape[0]):
@@ -78,6 +76,7 @@ def add_points(
                 if ground or hit:
                     layer = <int>floorf(layer_0 + z * per_m + <float>0.5) % COUNT_BITS
                     cells[r, c] |= <uint32_t>1 << (layer + COUNT_BITS * (layer < 0))
+                    cells[r, c] |= <uint32_t>ground << COUNT_BITS
                 continue
             found, level = <Found*>&cells[r, c], level_of(z_0 + z)
             if ground:
@@ -90,7 +89,8 @@ def add_points(
                     for dy in range(-1, 2):
                         for dx in range(-1, 2):
                             (<Found*>&cells[r + dy, c + dx]).flags |= NEAR_HIT
-                found.bottom, found.top = lower(found.bottom, level), higher(found.top, level)
+                found.bottom = lower(found.bottom, level)
+                found.top = higher(found.top, level)
 
 
 def close_tables(float[:, ::1] farthest, float[:, ::1] spans):
@@ -99,7 +99,8 @@ def close_tables(float[:, ::1] farthest, float[:, ::1] spans):
     Both take the least of three sectors, so a ray that grazes a wall does not clear it.
     """
     _check(farthest, spans)
-    below_array, clear_array = np.empty((SECTORS, SLOPES), np.float32), np.empty(SECTORS, np.float32)
+    below_array = np.empty((SECTORS, SLOPES), np.float32)
+    clear_array = np.empty(SECTORS, np.float32)
     cdef float[:, ::1] own = np.empty((SECTORS, SLOPES), np.float32), below = below_array
     cdef float[::1] clear = clear_array
     cdef int s, k, gap, left, right

@@ -103,7 +103,8 @@ def _posed_files(request: MapRequest, settings: Settings, tally: Tally) -> Input
 
 def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Tally) -> BuiltMap:
     mapper, icp = OccupancyMapper(settings.map, tally), IcpOdometry(str(source))
-    cloud, path = RegisteredCloud(settings.map.voxel_m, tally), []
+    cloud = RegisteredCloud(settings.map.voxel_m, tally)
+    path: list[list[float]] = []
     level_from_map, fixed_frame, jumps = None, None, 0
     for scan in scans:
         if tally.counts['time_jumps'] > jumps:

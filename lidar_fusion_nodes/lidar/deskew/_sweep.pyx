@@ -1,10 +1,13 @@
 """The per-point loops of deskew. They read packed rows: x, y, z as float32, and one time."""
 
-from libc.math cimport INFINITY, ceil, cos, fabsf, sin, sqrt
+from libc.math cimport INFINITY, NAN, ceil, cos, sin, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
+
+cdef extern from "<math.h>" nogil:  # Cython 0.29's libc.math lacks it
+    float fabsf(float)
 
 # The order of `time_of`.
 TIME_TYPES = tuple(np.dtype(code) for code in ('f4', 'f8', 'u4', 'i4', 'u8', 'i8'))
@@ -40,9 +43,27 @@ cdef inline double time_of(const unsigned char* at, int kind) nogil:
     return <double>i8
 
 
-cdef inline bint is_return(const float* p) nogil:
-    cdef float size = fabsf(p[0]) + fabsf(p[1]) + fabsf(p[2])
+cdef inline float float_at(const unsigned char* at) nogil:
+    cdef float value = 0
+    memcpy(&value, at, 4)
+    return value
+
+
+cdef inline bint is_return(const unsigned char* xyz) nogil:
+    cdef float size = fabsf(float_at(xyz)) + fabsf(float_at(xyz + 4)) + fabsf(float_at(xyz + 8))
     return 0 < size < <float>INFINITY
+
+
+cdef inline int move(unsigned char* xyz, const float* columns) nogil:
+    """A pose is four columns of four floats, so that the compiler uses one vector for each."""
+    cdef float x = float_at(xyz), y = float_at(xyz + 4), z = float_at(xyz + 8)
+    cdef float moved[4]
+    cdef int k
+    if columns != NULL and is_return(xyz):
+        for k in range(4):
+            moved[k] = columns[k] * x + columns[4 + k] * y + (columns[8 + k] * z + columns[12 + k])
+        memcpy(xyz, moved, 12)
+    return 0
 
 
 def _check_layout(Py_ssize_t step, Py_ssize_t xyz_at, Py_ssize_t time_at, int kind):
@@ -56,14 +77,12 @@ def time_range(const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, Py_ssize_t t
     """The least and greatest finite time of a real return; (inf, -inf) if there is none."""
     _check_layout(rows.shape[1], xyz_at, time_at, kind)
     cdef double low = INFINITY, high = -INFINITY, t
-    cdef float p[3]
     cdef Py_ssize_t i
     with nogil:
         for i in range(rows.shape[0]):
             t = time_of(&rows[i, time_at], kind)
             if t < low or t > high:
-                memcpy(p, &rows[i, xyz_at], 12)
-                if is_return(p) and -INFINITY < t < INFINITY:
+                if is_return(&rows[i, xyz_at]) and -INFINITY < t < INFINITY:
                     low, high = min(low, t), max(high, t)
     return low, high
 
@@ -80,7 +99,9 @@ cdef int screw(const double* twist, double seconds, double* step) nogil:
     if angle > 1e-3:
         a, b = sin(angle) / angle, (1 - cos(angle)) / square
         d = (1 - a) / square
-    cross[:] = [0, -w[2], w[1], w[2], 0, -w[0], -w[1], w[0], 0]
+    cross[0], cross[1], cross[2] = 0, -w[2], w[1]
+    cross[3], cross[4], cross[5] = w[2], 0, -w[0]
+    cross[6], cross[7], cross[8] = -w[1], w[0], 0
     for r in range(3):
         step[4 * r + 3] = twist[r] * seconds
         for c in range(3):
@@ -98,9 +119,10 @@ cdef int integrate(
     cdef double pose[12]
     cdef double step[12]
     cdef double x, y, z, middle_s
-    cdef Py_ssize_t row = zero, k = 0, used = -1, last = times_s.shape[0] - 1
+    cdef Py_ssize_t row = zero, k = 0, used = 0, last = times_s.shape[0] - 1
     cdef int r, c
-    pose[:] = [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0]
+    screw(&twists[used, 0], 0, pose)  # the identity
+    screw(&twists[used, 0], direction * step_s, step)
     while 0 <= row < table.shape[0]:
         middle_s = (row - zero + 0.5 * direction) * step_s
         while k < last and times_s[k] + times_s[k + 1] < 2 * middle_s:
@@ -112,7 +134,7 @@ cdef int integrate(
             used = k
         for r in range(3):
             for c in range(4):
-                table[row, 4 * r + c] = <float>pose[4 * r + c]
+                table[row, 4 * c + r] = <float>pose[4 * r + c]
             x, y, z = pose[4 * r], pose[4 * r + 1], pose[4 * r + 2]
             for c in range(3):
                 pose[4 * r + c] = x * step[c] + y * step[4 + c] + z * step[8 + c]
@@ -135,30 +157,30 @@ def moved_rows(
         raise ValueError('the sweep must have a length')
     result = np.empty((rows.shape[0], rows.shape[1]), np.uint8)
     cdef unsigned char[:, ::1] out = result
-    cdef float[:, ::1] table = np.empty((STEPS, 12), np.float32)
+    cdef float[:, ::1] table = np.zeros((STEPS, 16), np.float32)
     cdef double step_s = (last_s - first_s) / (STEPS - 3), place
     cdef double steps_per_unit = unit_s / step_s
     cdef Py_ssize_t zero = <Py_ssize_t>ceil(-first_s / step_s), start = 0, end, i
     cdef double rounding = zero + 0.5
-    cdef const float* m
-    cdef float p[3]
-    cdef float x, y, z
+    cdef const float* m = NULL
+    cdef unsigned char* row
+    cdef Py_ssize_t step = rows.shape[1]
+    cdef double t, last_t = NAN
     with nogil:
         integrate(times_s, twists, table, zero, 1, step_s)
         integrate(times_s, twists, table, zero, -1, step_s)
         while start < rows.shape[0]:
             end = min(start + BLOCK, rows.shape[0])
-            memcpy(&out[start, 0], &rows[start, 0], (end - start) * rows.shape[1])
+            memcpy(&out[start, 0], &rows[start, 0], (end - start) * step)
+            row = &out[start, 0]
             for i in range(start, end):
-                memcpy(p, &rows[i, xyz_at], 12)
-                place = (time_of(&rows[i, time_at], kind) - at_stamp) * steps_per_unit + rounding
-                if is_return(p) and 0 <= place < <double>STEPS:
-                    m = &table[<Py_ssize_t>place, 0]
-                    x = m[0] * p[0] + m[1] * p[1] + (m[2] * p[2] + m[3])
-                    y = m[4] * p[0] + m[5] * p[1] + (m[6] * p[2] + m[7])
-                    z = m[8] * p[0] + m[9] * p[1] + (m[10] * p[2] + m[11])
-                    memcpy(&out[i, xyz_at], &x, 4)
-                    memcpy(&out[i, xyz_at + 4], &y, 4)
-                    memcpy(&out[i, xyz_at + 8], &z, 4)
+                # Points fired together share a time, and so a pose.
+                t = time_of(row + time_at, kind)
+                if t != last_t:
+                    place = (t - at_stamp) * steps_per_unit + rounding
+                    m = &table[<Py_ssize_t>place, 0] if 0 <= place < <double>STEPS else NULL
+                    last_t = t
+                move(row + xyz_at, m)
+                row += step
             start = end
     return result

@@ -17,7 +17,8 @@ BEAM_SPREAD_TURNS = 0.05  # how far apart in azimuth the beams of one firing may
 def times_from_azimuth(points: Array, settings: DeskewSettings) -> Array:
     """Seconds from the stamp for (N, 3) points in the lidar's own frame; NaN without an azimuth."""
     x, y = np.ascontiguousarray(points[:, 0]), np.ascontiguousarray(points[:, 1])
-    turns = np.arctan2(y, x) * np.float32(1 / math.tau)
+    with np.errstate(invalid='ignore'):
+        turns = np.arctan2(y, x) * np.float32(1 / math.tau)
     valid = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
     turns[~valid] = np.nan
     if not valid.any():

@@ -20,8 +20,8 @@ class Rows(NamedTuple):
 
 def own_rows(cloud: Array, time_field: str) -> Rows | None:
     """The cloud's own bytes, if the kernels can read them, as they can every known driver's."""
-    fields = cloud.dtype.fields or {}
-    if any(name not in fields for name in ('x', 'y', 'z', time_field)):
+    fields = cloud.dtype.fields
+    if not fields or any(name not in fields for name in ('x', 'y', 'z', time_field)):
         return None
     xyz_at, (time_type, time_at) = fields['x'][1], fields[time_field][:2]
     packed = all(fields[axis][:2] == (np.float32, xyz_at + 4 * i) for i, axis in enumerate('xyz'))

@@ -10,7 +10,7 @@ from lidar_fusion_nodes.setting import SettingsGroup, setting
 @dataclass(frozen=True)
 class DeskewSettings(SettingsGroup):
     enabled: bool = setting(
-        False, 'Deskew in `detect`, `map` and the pipeline node; the deskew node always does.'
+        False, 'Deskew a bag in `detect` and `map`; the deskew node always does.'
     )
     motion: str = setting(
         'auto', 'Where motion comes from; auto takes the first of the others that has data.',
