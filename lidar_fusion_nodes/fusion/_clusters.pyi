@@ -15,10 +15,10 @@ class Clusters:
     def free_counts(self) -> Array:
         """By box; the array follows later changes."""
 
-    def score(self, d: int, b: int) -> tuple[float, float, bool]:
-        """How well the free points fit, 0 to 1; from which depth on; and whether all of them."""
+    def score(self, d: int, b: int) -> tuple[float, tuple[float, float] | None]:
+        """How well the free points fit, 0 to 1; and if only some of them, between which depths."""
 
-    def take(self, d: int, b: int, start: float, whole: bool) -> None:
+    def take(self, d: int, b: int, depths: tuple[float, float] | None) -> None:
         """Give the detection the points that `score` meant."""
 
     def trim(self, d: int, b: int, box: Array, margin: float) -> None:

@@ -24,6 +24,13 @@ cdef inline double locate(const double* f, const float* p, double* distance) nog
     return inside
 
 
+cdef inline bint is_out_of_picture(const double* f, const double* distance) nogil:
+    return least(
+        least(f[CUT] * distance[0], f[CUT + 1] * distance[1]),
+        least(f[CUT + 2] * distance[2], f[CUT + 3] * distance[3]),
+    ) < 0
+
+
 cdef inline double slack_of(const double* f) nogil:
     # By which a point may miss its rectangle: a share of the class's width.
     return 0.06 * most(f[USUAL + 1], 0.5)

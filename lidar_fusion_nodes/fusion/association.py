@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import bisect
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lidar_fusion_nodes.fusion.claims import Claim, Claims
-from lidar_fusion_nodes.fusion.classes import PEOPLE
+from lidar_fusion_nodes.fusion.classes import CYCLES, CYCLIST, PEOPLE
 from lidar_fusion_nodes.fusion.projection import areas, box_rectangles, overlaps, shared_areas
 from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.boxes import Boxes
@@ -16,7 +17,8 @@ from lidar_fusion_nodes.geometry.boxes import Boxes
 DUPLICATE_IOU = 0.7  # two rectangles of one kind that overlap more show one object
 PART_SHARE = 0.85  # a rectangle this far inside another, on the same cluster, shows a part
 COMPANION_IOU = 0.5  # two people's rectangles overlap less
-COMPANION_FIT = 0.6
+COMPANION_FIT = 0.55
+RIVAL_FIT_SHARE = 0.6  # another camera's object need fit only this well, next to a free cluster
 SAME_OBJECT_SHARE = 0.6  # of an object's points, in another camera's rectangle
 
 
@@ -26,8 +28,7 @@ class _Candidate(NamedTuple):
     box: int
     claims_then: int  # how many had been made when it was rated
     fit: float
-    start_m: float
-    whole: bool
+    depths_m: tuple[float, float] | None  # None for the whole cluster
 
 
 class PointMatcher:
@@ -44,32 +45,33 @@ class PointMatcher:
             self._offer(detection, box)
         while self._queue:
             best = self._queue.pop(0)
-            since = [
-                made for made in self._claims.made[best.claims_then :] if best.box in made.parts
-            ]
-            if not since:
-                self._accept(best)
-            elif any(self._repeats(made, best) for made in since):
+            if self._is_repeat(best):
                 self._retire(best.detection)
+            elif any(best.box in made.parts for made in self._claims.made[best.claims_then :]):
+                self._offer(best.detection, best.box)  # for what is left of it
             else:
-                self._offer(best.detection, best.box)
+                self._accept(best)
 
     def _offer(self, detection: int, box: int) -> None:
-        fit, start_m, whole = self._claims.clusters.score(detection, box)
+        fit, depths_m = self._claims.clusters.score(detection, box)
         trust = self._trust[detection]
         if fit >= 1 - trust * (1 - self._min_fit):  # an unsure detection must fit better
             rank, made = -round(fit * trust, 6), len(self._claims.made)
-            bisect.insort(self._queue, _Candidate(rank, detection, box, made, fit, start_m, whole))
+            bisect.insort(self._queue, _Candidate(rank, detection, box, made, fit, depths_m))
 
     def _accept(self, best: _Candidate) -> None:
-        self._retire(best.detection)
         kinds = self._frustums.kinds
-        # A person beside a car is no fragment of it.
+        companion = self._companion(best)
+        if companion and self._frustums.names[best.detection] not in PEOPLE:
+            self._queue.insert(0, best)  # a car would swallow the person who leans on it
+            best, companion = companion, None
+        self._retire(best.detection)
         spared = {c.box for c in self._queue if kinds[c.detection] != kinds[best.detection]}
-        shared = self._has_companion(best)
-        if shared:
+        depths_m = best.depths_m
+        if companion:
             spared.add(best.box)
-        self._claims.add(best.detection, best.box, best.start_m, best.whole and not shared, spared)
+            depths_m = depths_m or (-math.inf, math.inf)
+        self._claims.add(best.detection, best.box, depths_m, spared)
 
     def _retire(self, detection: int) -> None:
         """Drop a detection's other candidates, and those of its duplicates."""
@@ -81,20 +83,37 @@ class PointMatcher:
         }
         self._queue = [c for c in self._queue if c.detection not in gone]
 
-    def _has_companion(self, best: _Candidate) -> bool:
-        """Whether a second person, in the same image, has this cluster as first choice."""
+    def _companion(self, best: _Candidate) -> _Candidate | None:
+        """A person in the same image whose first choice is this cluster too."""
         names, views = self._frustums.names, self._frustums.views
-        if names[best.detection] not in PEOPLE or not self._claims.is_divisible(best.box):
-            return False
-        firsts = {c.detection: c for c in reversed(self._queue)}
-        return any(
-            other.box == best.box
+        if names[best.detection] in CYCLES | {CYCLIST} or not self._claims.is_divisible(best.box):
+            return None
+        firsts = {c.detection: c for c in reversed(self._queue) if names[c.detection] in PEOPLE}
+        companions = (
+            other
+            for other in firsts.values()
+            if other.box == best.box
             and other.fit > COMPANION_FIT
-            and names[other.detection] in PEOPLE
+            and other.claims_then >= best.claims_then
             and views[other.detection] == views[best.detection]
             and self._iou[best.detection, other.detection] < COMPANION_IOU
-            for other in firsts.values()
         )
+        return min(companions, default=None)
+
+    def _is_repeat(self, best: _Candidate) -> bool:
+        """Whether this detection shows an object that was claimed since it was rated."""
+        views = self._frustums.views
+        for made in self._claims.made[best.claims_then :]:
+            options = [best]
+            if views[made.detection] != views[best.detection]:
+                options += [
+                    c
+                    for c in self._queue
+                    if c.detection == best.detection and c.fit > RIVAL_FIT_SHARE * best.fit
+                ]
+            if any(c.box in made.parts and self._repeats(made, c) for c in options):
+                return True
+        return False
 
     def _repeats(self, claim: Claim, candidate: _Candidate) -> bool:
         """Whether a candidate shows a claimed object again. The surer camera names it."""

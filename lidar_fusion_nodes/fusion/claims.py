@@ -64,15 +64,15 @@ class Claims:
         self,
         detection: int,
         box: int,
-        start_m: float = 0.0,
-        whole: bool = True,
+        depths_m: tuple[float, float] | None = None,
         spared: Container[int] = (),
     ) -> Claim:
-        """Give a detection a whole cluster, or the part of it from the depth `start_m` on."""
+        """Give a detection a cluster, or its part between two depths. `spared` are no fragments."""
+        whole = depths_m is None
         name, score = self.frustums.names[detection], self.frustums.scores[detection]
         claim = Claim(detection, name, score, [box], self._rows[box])
         intact = whole and self.clusters.free_counts()[box] == self._counts[box]
-        self.clusters.take(detection, box, start_m, whole)
+        self.clusters.take(detection, box, depths_m)
         self.made.append(claim)
         if name not in self._sizes:
             if not intact:
@@ -88,7 +88,7 @@ class Claims:
         inside = self.clusters.inside(detection, claim.row, margin_m, framed_m)
         fragments = [part for part in inside if part not in spared]
         for part in fragments:
-            self.clusters.take(detection, part, 0.0, True)
+            self.clusters.take(detection, part, None)
         claim.parts += [part for part in fragments if part != box]
         if fragments or not whole:
             claim.row = self._completed(claim, carved=False)
@@ -125,23 +125,24 @@ class Claims:
 
     def _enclosing(self, owner: int, parts: list[int], yaw: float) -> Array:
         floor = min(self._rows[part, Z] - self._rows[part, HEIGHT] / 2 for part in parts)
-        return enclose(self.clusters.points_of(owner, parts), yaw, floor)
+        points = self.clusters.points_of(owner, parts)
+        return enclose(points, yaw, floor) if len(points) else self._rows[parts[0]]
 
     def objects(self) -> Objects:
         """In the input's order; what was carved out of a larger cluster comes last."""
         rows, free = self._rows.copy(), self.clusters.free_counts()
         names, scores = [UNKNOWN] * len(rows), np.zeros(len(rows))
-        keep = (free > 0) | (self._counts == 0)
+        keep, occupied = (free > 0) | (self._counts == 0), free > 0
         for box in np.flatnonzero((free > 0) & (free < self._counts)).tolist():
             rows[box] = self._enclosing(FREE, [box], rows[box, YAW])
         carved = []
         for claim in self.made:
             box = claim.parts[0]
-            if keep[box]:
+            if occupied[box]:
                 carved.append(claim)
             else:
                 rows[box], names[box], scores[box] = claim.row, claim.name, claim.score
-                keep[box] = True
+                keep[box] = occupied[box] = True
         names = [name for name, kept in zip(names, keep.tolist(), strict=True) if kept]
         return Objects(
             boxes_from(np.vstack([rows[keep], *(claim.row for claim in carved)])),

@@ -8,6 +8,7 @@ import numpy as np
 
 from lidar_fusion_nodes.fusion._sides import find_sides
 from lidar_fusion_nodes.fusion.classes import CYCLES, Sizes, height_range, kind_number
+from lidar_fusion_nodes.fusion.projection import image_size
 from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.arrays import Array
 
@@ -62,9 +63,7 @@ def _sides(view: View) -> Array:
         rectangles.dot(_GRID.reshape(18, 4).T).reshape(-1, 2), view.settings.rectified
     )
     rotation, translation = view.camera_from_lidar[:3, :3], view.camera_from_lidar[:3, 3]
-    # Where the calibration gives no size, the image ends about twice as far as its centre.
-    width = camera.width or 2 * camera.matrix[0, 2]
-    height = camera.height or 2 * camera.matrix[1, 2]
+    width, height = image_size(view)
     return find_sides(
         (eye - translation) @ rotation,
         (rays @ rotation).reshape(-1, 9, 3),

@@ -25,8 +25,17 @@ def box_rectangles(boxes: Boxes, view: View) -> Array:
     pixels = pixels.reshape(len(outline), len(EDGES) * len(shares), 2)
     rectangles = np.zeros((len(boxes), 4))
     rectangles[ahead] = np.hstack([np.fmin.reduce(pixels, 1), np.fmax.reduce(pixels, 1)])
-    limits = (view.camera.width or np.inf, view.camera.height or np.inf)
-    return np.clip(np.nan_to_num(rectangles), 0, limits * 2)
+    return np.clip(np.nan_to_num(rectangles), 0, image_size(view) * 2)
+
+
+def image_size(view: View) -> tuple[float, float]:
+    """Where the calibration has none: twice the principal point, or as far as detections reach."""
+    camera = view.camera
+    if camera.width and camera.height:
+        return camera.width, camera.height
+    reach = view.detections.rectangles[:, 2:].max(axis=0, initial=0)
+    width, height = np.maximum(2 * camera.matrix[:2, 2], reach).tolist()
+    return width, height
 
 
 def _pulled_ahead(start: Array, end: Array) -> Array:
