@@ -1,10 +1,15 @@
-# make demo, make test. Both set up .venv first.
+# Every target sets up .venv first: on a sourced ROS 2 if there is one, else from wheels.
 VENV ?= .venv
+OUT ?= out
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet -c $(VENV)/constraints.txt
 KERNELS := $(shell find lidar_fusion_nodes -name '*.pyx' -o -name '*.pxd')
 BASE := $(or $(ROS_DISTRO),wheels)
+# Taken as text: make does not expand it, and the shell gets it as one word.
+unexport BAG
+export DEMO_BAG := $(value BAG)
 
-.PHONY: setup test lint
+.PHONY: setup demo test lint docs extras bench soak test-humble test-install
 
 setup: $(VENV)/.kernels
 
@@ -13,12 +18,17 @@ $(VENV)/.env-$(BASE): $(wildcard tools/ros_env/*.*) tools/requirements-dev.txt
 	@touch $@
 
 $(VENV)/.installed: $(VENV)/.env-$(BASE) setup.py
-	$(BIN)/pip install --quiet --no-build-isolation -c $(VENV)/constraints.txt -e .
+	@echo 'Compiling the kernels'
+	$(INSTALL) --no-build-isolation -e .
 	@touch $@ $(VENV)/.kernels
 
 $(VENV)/.kernels: $(KERNELS) | $(VENV)/.installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
+
+demo: setup
+	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --out $(OUT)/simulated
+	@$(BIN)/lidar-fusion replay "$${DEMO_BAG:-$(OUT)/simulated}" --out $(OUT)/demo --picture --report $(DEMO_OPTIONS)
 
 test: setup
 	$(BIN)/python -m pytest
@@ -28,3 +38,24 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup
+	$(BIN)/python tools/generate_parameters.py
+
+# Open3D and KISS-ICP, which some tests need.
+extras: setup
+	$(INSTALL) open3d kiss-icp
+
+bench: setup
+	$(INSTALL) -r benchmarks/requirements.txt
+	$(BIN)/python benchmarks/stages.py
+	$(BIN)/python benchmarks/live.py
+
+soak: setup
+	$(BIN)/python benchmarks/soak.py
+
+test-humble:
+	bash tools/test_humble_versions.sh
+
+test-install: setup
+	bash tools/test_installs.sh $(VENV)

@@ -88,5 +88,6 @@ setup(
         'console_scripts': [f'lidar-fusion = {NAME}.cli.main:main']
         + [f'{node} = {NAME}.nodes.{node}:main' for node in NODES]
     },
+    options={'build_ext': {'parallel': os.cpu_count()}},
     zip_safe=False,
 )

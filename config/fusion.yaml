@@ -39,6 +39,8 @@
       # detections_topic: ""
       # Empty means <cam>/camera_info.
       # info_topic: ""
+      # For the overlay; empty means <cam>/image.
+      # image_topic: ""
 
     filter:
       # Nearer points are dropped. [from 0 to 1000 m]
@@ -103,7 +105,7 @@
       acceleration_mps2: 2.0
 
     deskew:
-      # Deskew in `detect`, `map` and the pipeline node; the deskew node always does.
+      # Deskew a bag in `detect` and `map`; the deskew node always does.
       enabled: false
       # Where motion comes from; auto takes the first of the others that has data. [one of auto,
       # odometry, twist, tf]

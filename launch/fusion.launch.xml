@@ -19,7 +19,7 @@
   <arg name="tracking" default="true" description="Track objects."/>
   <arg name="deskew" default="false" description="Compensate each scan for motion."/>
   <arg name="odom_topic" default="/odom" description="Odometry, for deskew."/>
-  <arg name="twist_topic" default="/twist" description="A twist, for deskew."/>
+  <arg name="twist_topic" default="/twist" description="A TwistStamped, for deskew."/>
   <arg name="mapping" default="false" description="Build an occupancy map."/>
   <arg name="overlay" default="false" description="Draw the results on the camera images."/>
   <arg name="lidars" default=""
@@ -52,8 +52,9 @@
     <set_parameter name="camera_namespace" value="/"/>
     <set_parameters_from_file filename="$(var params_file)"/>
     <set_parameter name="use_sim_time" value="$(var use_sim_time)"/>
-    <set_parameter name="cameras" value="$(var cameras)" if="$(var has_cameras)"/>
-    <set_parameter name="concatenate.topics" value="$(var lidars)" if="$(var has_lidars)"/>
+    <!-- set_parameter garbles a list, so these two reach the nodes as a YAML block of text. -->
+    <set_parameter name="cameras" value="|-&#10; $(var cameras)" if="$(var has_cameras)"/>
+    <set_parameter name="concatenate.topics" value="|-&#10; $(var lidars)" if="$(var has_lidars)"/>
     <set_parameter name="tracking.enabled" value="false" unless="$(var tracking)"/>
 
     <node pkg="lidar_fusion_nodes" exec="concatenate" if="$(var has_lidars)" output="screen" respawn="true" respawn_delay="0.5"/>

@@ -34,6 +34,7 @@ class CameraSetup(CameraSettings):
 
     detections_topic: str = setting('', 'Empty means <cam>/detections.', restart=True)
     info_topic: str = setting('', 'Empty means <cam>/camera_info.', restart=True)
+    image_topic: str = setting('', 'For the overlay; empty means <cam>/image.', restart=True)
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Settings(SettingsGroup):
     def camera_topic(self, name: str, leaf: str) -> str:
         """Where a camera's `detections`, `camera_info` or `image` is."""
         setup, camera = self.camera(name), self.cameras[self.camera_names.index(name)]
-        stated = {'detections': setup.detections_topic, 'camera_info': setup.info_topic}.get(leaf)
+        stated = getattr(setup, f'{leaf.removeprefix("camera_")}_topic')
         if self.camera_namespace and not camera.startswith('/'):
             camera = f'{self.camera_namespace.rstrip("/")}/{camera}'
         return stated or f'{camera}/{leaf}'

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,32 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile('seeded')
+
+
+_USES_ROS = re.compile(
+    r'^\s*(from|import) (rclpy|\w+_msgs|cdr_reference|lidar_fusion_nodes\.nodes)', re.M
+)
+_FAIR_SKIPS = re.compile('no wheel|no real data|Humble has no|built by colcon')
+
+
+def pytest_addoption(parser):
+    parser.addoption('--without-ros', action='store_true', help='leave out the tests that need ROS')
+
+
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption('--without-ros', False) and collection_path.match('test_*.py'):
+        needs_ros = collection_path.parent.name == 'nodes'
+        return needs_ros or bool(_USES_ROS.search(collection_path.read_text('utf-8'))) or None
+    return None
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    """CI installs every optional tool, so there a test that skips for want of one has failed."""
+    report = (yield).get_result()
+    strict = os.environ.get('LIDAR_FUSION_NO_SKIPS')
+    if strict and report.skipped and not _FAIR_SKIPS.search(str(report.longrepr)):
+        report.outcome, report.longrepr = 'failed', f'skipped in CI: {report.longrepr}'
 
 
 @pytest.fixture(scope='session')

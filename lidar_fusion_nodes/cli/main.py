@@ -41,7 +41,13 @@ def main(argv: list[str] | None = None) -> int:
             return _refuse(name, str(error))
         except ModuleNotFoundError as error:
             package = (error.name or '').partition('.')[0]
-            if package not in ('rosbags', 'mcap', 'rich'):  # rosdep does not bring these
+            if package not in (
+                'rosbags',
+                'mcap',
+                'zstandard',
+                'lz4',
+                'rich',
+            ):  # rosdep does not bring these
                 raise
             return _refuse(name, f'{package} is missing: pip install rosbags mcap rich')
         except OSError as error:

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import warn
+from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import results
 from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
@@ -53,7 +54,7 @@ def open_outputs(
         if arguments.report:
             from lidar_fusion_nodes.drawing.report import Report
 
-            report = Report()
+            report = Report(summary.settings.fusion)
             listeners.append(report.add)
         if arguments.bag:
             from lidar_fusion_nodes.formats.result_bag import ResultBag
@@ -66,7 +67,7 @@ def open_outputs(
     if arguments.report:
         write_atomic(out / REPORT_FILE, report.html(facts))
     if arguments.picture and best:
-        _write_picture(out / PICTURE_FILE, best[0])
+        _write_picture(out / PICTURE_FILE, best[0], summary.settings)
     for warning in facts['warnings']:
         warn(warning)
     print(summary)
@@ -95,9 +96,10 @@ def _named_count(result: ScanResult) -> int:
     return len(result.objects) - result.objects.names.count(UNKNOWN)
 
 
-def _write_picture(path: Path, result: ScanResult) -> None:
+def _write_picture(path: Path, result: ScanResult, settings: Settings) -> None:
     import cv2
 
     from lidar_fusion_nodes.drawing.picture import draw_result
 
-    write_atomic(path, cv2.imencode('.png', draw_result(result))[1].tobytes())
+    picture = draw_result(result, fusion=settings.fusion)
+    write_atomic(path, cv2.imencode('.png', picture)[1].tobytes())

@@ -7,6 +7,7 @@ from typing import Any
 
 from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
+from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.fusion.result import Scan, ScanResult
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
@@ -15,7 +16,6 @@ from lidar_fusion_nodes.geometry.transforms import invert, levelling, rigid
 from lidar_fusion_nodes.lidar.result import GROUND
 
 NAMESPACE = '/lidar_fusion'
-VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame
 INVENTED_START_NS = 10**9  # not 0, which tf reads as "the latest"
 INVENTED_PERIOD_NS = 10**8
 

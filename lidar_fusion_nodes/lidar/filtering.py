@@ -26,7 +26,7 @@ class Columns(NamedTuple):
 
 
 def as_points(points: ArrayLike) -> Array:
-    """(N, 3 or more) numbers as the (N, 3) aligned float32 that kernels take; a view if possible."""
+    """(N, 3 or more) numbers as the (N, 3) aligned float32 of the kernels; a view if possible."""
     array = np.asarray(points)
     if array.ndim != 2 or array.shape[1] < 3 or array.dtype.kind not in 'fiu':
         raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF, Header
+from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.fusion.point_labels import label_points
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -14,8 +15,6 @@ from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
 from lidar_fusion_nodes.nodes.runtime.tracks import with_states
-
-VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame, whatever the lidar's is
 
 
 class Markers(Part):

@@ -8,9 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, is_bag
-from lidar_fusion_nodes.formats.folders import list_scans
+from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
+from lidar_fusion_nodes.formats.poses import read_poses
 from lidar_fusion_nodes.fusion.result import Scan
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.offline import scan_poses
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.file_scans import file_scans
@@ -36,7 +40,8 @@ def open_scans(
     """`path` is a cloud file, a folder of them, a KITTI folder or a bag."""
     if not is_bag(path):
         files = list_scans(path)
-        scans = file_scans(files, None, settings, tally, with_images)
+        poses = _poses_beside(path, files, tally) if settings.tracking.enabled else None
+        scans = file_scans(files, poses, settings, tally, with_images)
         yield Input(scans, len(files), settings, [path, *(scan.cloud for scan in files)])
         return
     with Bag(path, tally) as bag:
@@ -44,3 +49,19 @@ def open_scans(
         settings = topics.applied_to(settings)
         count = bag.topics[topics.cloud].count
         yield Input(BagScans(bag, topics, settings, tally, with_images), count, settings, [path])
+
+
+def _poses_beside(path: Path, files: list[ScanFiles], tally: Tally) -> list[Array] | None:
+    """The lidar's poses, for tracking a sequence over the ground. Boxes do not depend on them."""
+    source = scan_poses.find_pose_file(path)
+    if source is None or files[0].stamp_ns is None:
+        return None
+    try:
+        poses = read_poses(source)
+        mounting = scan_poses.posed_from_lidar(poses, None, files[0].calibration, tally)
+        return [
+            pose @ mounting for pose in scan_poses.poses_of_files(poses, files, len(files), tally)
+        ]
+    except InputError as error:
+        tally.add('scans_without_pose', len(files), f"tracking in the lidar's own frame: {error}")
+        return None

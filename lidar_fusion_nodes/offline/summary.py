@@ -18,7 +18,7 @@ from lidar_fusion_nodes.tally import Tally
 
 class Summary:
     def __init__(self, source: Path, settings: Settings, tally: Tally) -> None:
-        self._source, self._settings, self.tally = source, settings, tally
+        self._source, self.settings, self.tally = source, settings, tally
         self.scans = 0
         self.reported_ms: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by nodes
         self._classes: Counter[str] = Counter()
@@ -47,7 +47,7 @@ class Summary:
                 }
                 for stage, spent in self._seconds.items()
             },
-            'settings': self._settings.values(),
+            'settings': self.settings.values(),
         }
 
     def __str__(self) -> str:

@@ -17,6 +17,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES
 from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Objects
 
+VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame, whatever the lidar's is
 ARROW, LINE_LIST, TEXT_VIEW_FACING = 0, 5, 9
 ADD, DELETEALL = 0, 3
 NAMED_LINE_M, UNKNOWN_LINE_M, TEXT_HEIGHT_M = 0.08, 0.03, 0.6

@@ -1,4 +1,4 @@
-"""Clusters as connected cells of a ground plan. Heights keep a crown apart from the car under it."""
+"""Clusters as connected cells of a ground plan. Heights keep a crown from the car under it."""
 
 from __future__ import annotations
 

@@ -1,10 +1,9 @@
-"""Node processes in a private corner of ROS: own domain, own namespace, this machine only."""
+"""Node processes in a ROS namespace of their own, /tf and /clock included."""
 
 from __future__ import annotations
 
 import ctypes
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -20,7 +19,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory, stay_on_this_machine
+from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory
 
 CHAIN = ('ground_removal', 'clustering', 'box_fitting', 'time_synchronizer', 'hldf')
 _GLOBAL_TOPICS = ('clock', 'tf', 'tf_static', 'diagnostics')
@@ -34,11 +33,13 @@ class Fleet:
         self.node, self._arguments = node, arguments
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
-    def start(self, name: str, *ros_arguments: str, prefix: Sequence[str] = ()) -> None:
-        module = f'lidar_fusion_nodes.nodes.{name}'
+    def start(
+        self, name: str, *ros_arguments: str, prefix: Sequence[str] = (), script: Path | None = None
+    ) -> None:
+        program = [str(script)] if script else ['-m', f'lidar_fusion_nodes.nodes.{name}']
         prctl = getattr(ctypes.CDLL(None), 'prctl', lambda *_: 0)
         self.processes[name] = subprocess.Popen(
-            [*prefix, sys.executable, '-m', module, '--ros-args', *self._arguments, *ros_arguments],
+            [*prefix, sys.executable, *program, '--ros-args', *self._arguments, *ros_arguments],
             preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),  # no orphans
         )
 
@@ -60,7 +61,6 @@ class Fleet:
 @contextmanager
 def private_fleet(parameters: Mapping[str, Any], log_level: str = 'error') -> Iterator[Fleet]:
     """Nodes started in the block get these parameters, and end with it."""
-    stay_on_this_machine(random.randint(1, 19), os.environ)
     keep_freed_memory()
     namespace = f'/private_{os.getpid()}'
     # ROS cannot read an empty list from a file; a list of one empty text stands for it.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import random
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -22,6 +24,7 @@ from lidar_fusion_nodes.fusion.result import Scan, ScanResult
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.result import DROPPED, GROUND, OBSTACLE, LidarResult, Split
+from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
 from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.runtime.player import PATIENCE_S, Player
 from lidar_fusion_nodes.nodes.runtime.tracks import with_states
@@ -47,6 +50,7 @@ def replay(
 ) -> Generator[ScanResult, None, None]:
     # The offline reader says when a result is due, and adds the images. Every box is the nodes'.
     scans = BagScans(bag, topics, settings, Tally(), with_images)
+    stay_on_this_machine(random.randint(1, 19), os.environ)
     with private_fleet(_parameters(settings)) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
         for name in deskew + (['pipeline'] if single_process else [*CHAIN, 'tracker']):
@@ -68,7 +72,7 @@ def replay(
 
 def _parameters(settings: Settings) -> dict[str, object]:
     values = settings.values() | {'use_sim_time': True, 'clock_stall_s': PATIENCE_S}
-    places = ('camera_namespace', '.detections_topic', '.info_topic')  # the player's own are used
+    places = ('camera_namespace', '_topic')  # the player's own are used
     return {name: value for name, value in values.items() if not name.endswith(places)}
 
 

@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import CLOUD, Codec, Header, read_header, with_stamp
+from lidar_fusion_nodes.formats.messages import Codec, Header, read_header, with_stamp
 from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
 
 try:
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from lidar_fusion_nodes.nodes.runtime.host import Host
 
 T = TypeVar('T')
-CLOUD_DEPTH, SMALL_DEPTH = 10, 100  # messages in a DDS queue
+LARGE_DEPTH, SMALL_DEPTH = 10, 100  # messages in a DDS queue
+_LARGE = ('PointCloud2', 'Image', 'OccupancyGrid')
 MAX_BACKLOG_S = 0.1  # of work on queued scans; older scans than fit in it are dropped
 
 
@@ -34,7 +35,7 @@ def message_class(type_name: str) -> Any:
 
 def qos_of(codec: Codec[Any], reliable: bool = True, latched: bool = False) -> QoSProfile:
     return QoSProfile(
-        depth=CLOUD_DEPTH if codec.type_name == CLOUD.type_name else SMALL_DEPTH,
+        depth=LARGE_DEPTH if codec.type_name.endswith(_LARGE) else SMALL_DEPTH,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )

@@ -1,0 +1,161 @@
+"""Three endurance trials of the separate nodes. Exits with 1 if one fails; takes about 5 minutes."""
+
+import os
+import subprocess
+import sys
+import time
+
+os.environ.update(OPENBLAS_NUM_THREADS='1')
+
+from driver import Driver, memory_mb
+from figures import against, show
+
+from lidar_fusion_nodes.formats.messages import OBJECTS
+from lidar_fusion_nodes.nodes.runtime.environment import (
+    stay_on_this_machine,
+    use_large_cloud_profile,
+)
+from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN, private_fleet
+
+NODES = (*CHAIN, 'tracker')
+SCANS, SETTLED = 10_000, 1_000
+TIME_LIMIT_S, CUT_S = 900, (5, 30)  # the second cut outlasts Fast DDS's 20 s lease
+Rows = list[list[object]]
+
+
+def endure() -> Rows:
+    with private_fleet({'hold_s': 0.15}) as fleet:
+        for name in NODES:
+            fleet.start(name)
+        driver = Driver(fleet, 'tracks', OBJECTS)
+        driver.until_flowing()
+        driver.wait(lambda: False, 1)
+        first, end_s = driver.sent, time.monotonic() + TIME_LIMIT_S
+        for count in range(1, SCANS + 1):  # each as soon as the last is back
+            if time.monotonic() > end_s:
+                raise SystemExit(f'only {count:,} scans in {TIME_LIMIT_S} s')
+            driver.send()
+            driver.answered(2)
+            if count == SETTLED:
+                before = memory_mb(fleet)
+        after = memory_mb(fleet)
+        copies = [driver.received[index] for index in range(first, driver.sent)]
+        rows: Rows = [
+            [f'scans lost of {SCANS:,}', *against(copies.count(0), '<=', 0)],
+            ['scans doubled', *against(sum(count > 1 for count in copies), '<=', 0)],
+        ]
+        for name in NODES:
+            growth = after[name][0] - before[name][0]
+            rows.append([f'{name}: resident MB', *against(after[name][0], '<=', 200)])
+            rows.append([f'{name}: growth since scan {SETTLED:,}, MB', *against(growth, '<=', 5)])
+        for name in NODES:
+            fleet.processes[name].kill()
+            fleet.processes[name].wait()
+            driver.wait(lambda: False, 0.5)
+            fleet.start(name)
+            rows.append(
+                [f'{name}: s from restart to output', *against(driver.until_flowing(), '<=', 3)]
+            )
+    return rows
+
+
+def ip(*words: str) -> None:
+    subprocess.run(['ip', *words], check=True)
+
+
+def two_computers() -> int:
+    """Makes two network namespaces joined by a cable, and runs `across` in the first."""
+    near, far = (f'lidar-fusion-{os.getpid()}-{side}' for side in ('near', 'far'))
+    try:
+        ip('netns', 'add', near)
+        ip('netns', 'add', far)
+        ip(
+            '-n',
+            near,
+            'link',
+            'add',
+            'cable',
+            'type',
+            'veth',
+            'peer',
+            'name',
+            'cable',
+            'netns',
+            far,
+        )
+        for number, space in enumerate((near, far), 1):
+            ip('-n', space, 'address', 'add', f'10.77.0.{number}/24', 'dev', 'cable')
+            ip('-n', space, 'link', 'set', 'lo', 'up')
+            ip('-n', space, 'link', 'set', 'cable', 'up')
+            ip('-n', space, 'route', 'add', 'default', 'dev', 'cable')
+        command = ['ip', 'netns', 'exec', near, sys.executable, __file__, far]
+        return subprocess.run(command, timeout=TIME_LIMIT_S).returncode
+    finally:
+        for space in (near, far):
+            subprocess.run(['ip', 'netns', 'delete', space])
+
+
+def across(far: str) -> Rows:
+    """The drivers and ground removal on one side, so that clouds cross the cable."""
+    use_large_cloud_profile()
+    # Fast DDS would use shared memory with what has its machine id, and the cut would do nothing.
+    apart = (
+        'mount -t tmpfs none /dev/shm; echo 0123456789abcdef0123456789abcdef > /dev/shm/id; '
+        '[ ! -e /etc/machine-id ] || mount --bind /dev/shm/id /etc/machine-id; exec "$@"'
+    )
+    with private_fleet({'hold_s': 0.15}) as fleet:
+        fleet.start(NODES[0])
+        for name in NODES[1:]:
+            fleet.start(name, prefix=['ip', 'netns', 'exec', far, 'sh', '-ec', apart, 'sh'])
+        driver = Driver(fleet, 'tracks', OBJECTS)
+
+        def answered_of(count: int) -> int:
+            first = driver.sent
+            for _ in range(count):
+                driver.send(0.1)
+            driver.answered(1)
+            return sum(index in driver.received for index in range(first, driver.sent))
+
+        driver.until_flowing()
+        answered_of(20)
+        rows: Rows = [
+            ['two computers: scans lost of 200', *against(200 - answered_of(200), '<=', 0)]
+        ]
+        for cut_s in CUT_S:
+            ip('-n', far, 'link', 'set', 'cable', 'down')
+            leaked = answered_of(10 * cut_s)
+            ip('-n', far, 'link', 'set', 'cable', 'up')
+            ip('-n', far, 'route', 'replace', 'default', 'dev', 'cable')
+            rows += [
+                [f'scans that crossed a {cut_s} s cut', *against(leaked, '<=', 0)],
+                ['s from the link to output', *against(driver.until_flowing(), '<=', 10)],
+            ]
+        rows.append(
+            ['scans doubled', *against(sum(n > 1 for n in driver.received.values()), '<=', 0)]
+        )
+    return rows
+
+
+def report(title: str, rows: Rows) -> int:
+    show(title, ['', 'measured', 'target', ''], rows)
+    return int(any(row[-1] != 'met' for row in rows))
+
+
+def main() -> int:
+    if sys.argv[1:]:
+        return report('Across a network', across(sys.argv[1]))
+    outside = dict(os.environ)
+    stay_on_this_machine(101, os.environ)
+    status = report('One computer', endure())
+    if os.geteuid():
+        print('Not run: the trial across network namespaces needs root.')
+        return status
+    os.environ.clear()
+    os.environ.update(
+        {name: value for name, value in outside.items() if 'LOCALHOST' not in name + value}
+    )
+    return two_computers() or status
+
+
+if __name__ == '__main__':
+    sys.exit(main())

@@ -1,0 +1,190 @@
+"""Accuracy and time of each stage beside its peers, in one run on one core."""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS='1', OPENBLAS_NUM_THREADS='1')
+os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # Open3D's threads obey nothing else
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import peers
+from figures import DATA, against, drive_scans, show, spread
+from scipy.spatial import cKDTree
+
+from lidar_fusion_nodes import segment_ground
+from lidar_fusion_nodes import simulation as sim
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.evaluation.points import score_points
+from lidar_fusion_nodes.formats.messages import Header, Twist
+from lidar_fusion_nodes.formats.results import run_writer
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
+from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE
+from lidar_fusion_nodes.lidar.settings import ClusterSettings, GroundSettings
+from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
+from lidar_fusion_nodes.offline.pipeline import process
+from lidar_fusion_nodes.tally import Tally
+
+ROUNDS = 9
+HEIGHTS_M = {'hdl64': 1.723, 'hdl32': 1.84}  # Patchwork++ is told them; nothing else is
+GROUND_METHODS = GroundSettings.specs()['method'].choices
+Labeller = Callable[[Array], tuple[Array, Array]]
+
+
+def read_set(name: str) -> dict[Path, Array]:
+    labels = sorted((DATA / 'ground' / name / 'labels').glob('*.label'))
+    scans = (path.parents[1] / 'velodyne' / f'{path.stem}.bin' for path in labels)
+    return {
+        path: np.fromfile(scan, 'f4').reshape(-1, 4)
+        for path, scan in zip(labels, scans, strict=True)
+    }
+
+
+def ours(stages: LidarStages, points: Array) -> tuple[Array, Array]:
+    result = stages.run(points)
+    return result.split.kind, result.labels
+
+
+def theirs(ground_of: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
+    ground = ground_of(points)
+    voxels, labels = peers.open3d_boxes(points[~ground])
+    return np.where(ground, GROUND, OBSTACLE), labels[cKDTree(voxels).query(points[~ground, :3])[1]]
+
+
+def scored(labeller: Labeller, scans: dict[Path, Array]) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        with run_writer(Path(folder)) as run:
+            for path, points in scans.items():
+                run.add_labels(path.stem, *labeller(points))
+        return score_points(list(scans), Path(folder) / 'labels')
+
+
+def accuracy() -> None:
+    figures: dict[str, dict[str, dict]] = {}
+    for name, height_m in HEIGHTS_M.items():
+        labellers = {
+            f'ours, {m}': partial(ours, LidarStages(ground=GroundSettings(m)))
+            for m in GROUND_METHODS
+        }
+        labellers |= {
+            'Patchwork++, DBSCAN': partial(theirs, peers.Patchwork(height_m)),
+            'linefit, DBSCAN': partial(theirs, peers.Linefit()),
+            'Open3D plane, DBSCAN': partial(theirs, peers.open3d_plane),
+        }
+        for label, labeller in labellers.items():
+            figures.setdefault(label, {})[name] = scored(labeller, read_set(name))
+    keys = 'ground_f1', 'road_user_points_lost'
+    rows = [
+        [
+            label,
+            *(by_set[n][key] for key in keys for n in HEIGHTS_M),
+            by_set['hdl64']['instance_mean_iou'],
+        ]
+        for label, by_set in figures.items()
+    ]
+    show(
+        'Accuracy, %',
+        ['', 'F1 64', 'F1 32', 'users lost 64', 'users lost 32', 'instance IoU 64'],
+        rows,
+    )
+
+
+def timed(jobs: dict[str, list[Callable[[], object]]]) -> dict[str, list[float]]:
+    """Jobs take turns round by round, so that a busy moment slows all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    for round_number in range(ROUNDS + 1):
+        for name, calls in jobs.items():
+            for call in calls:
+                start = time.perf_counter()
+                call()
+                if round_number:  # the first warms up
+                    seconds[name].append(time.perf_counter() - start)
+    return seconds
+
+
+def deskew_call() -> Callable[[], object]:
+    lidar = sim.Lidar(layout='velodyne', distortion=True)
+    sweep = sim.Drive(sim.road_scene(30), sim.Motion(speed_mps=20), lidar).sweep(0)
+    header, deskewer = (
+        Header(sweep.stamp_ns, 'lidar'),
+        Deskewer(Settings().deskew, TransformHistory(), Tally()),
+    )
+    deskewer.add_twist(header, Twist(np.array([20.0, 0, 0]), np.array([0, 0, 0.5])))
+    cloud = np.resize(sweep.cloud, 125_000)
+    assert deskewer.apply(header, cloud) is not cloud
+    return partial(deskewer.apply, header, cloud)
+
+
+def speed() -> None:
+    drive = drive_scans()
+    clouds = list(read_set('hdl64').values()) or [
+        np.stack([scan.cloud[name] for name in ('x', 'y', 'z', 'intensity')], 1)
+        for scan in drive[:12]
+    ]
+    rng = np.random.default_rng(0)
+    tenfold = [
+        np.repeat(p, 10, 0) + rng.normal(0, 0.02, (10 * len(p), 4)).astype('f4') for p in clouds
+    ]
+    patchwork, stages, mapper = peers.Patchwork(), LidarStages(), OccupancyMapper()
+    functions = {
+        'ground: Patchwork++': patchwork,
+        'ground: linefit': peers.Linefit(),
+        'ground: Open3D plane': peers.open3d_plane,
+        **{
+            f'ground: {m}': partial(segment_ground, settings=GroundSettings(m))
+            for m in GROUND_METHODS
+        },
+        'all: Patchwork++, DBSCAN, rectangles': lambda p: peers.open3d_boxes(p[~patchwork(p)]),
+        'all: grid': stages.run,
+        **{
+            f'all: {m}': LidarStages(cluster=ClusterSettings(m)).run
+            for m in ('euclidean', 'dbscan')
+        },
+    }
+    jobs = {name: [partial(call, points) for points in clouds] for name, call in functions.items()}
+    jobs['all: grid, ten times the points'] = [partial(stages.run, points) for points in tenfold]
+    jobs['deskew'] = [deskew_call()] * len(clouds)
+    results = list(process(drive, Settings(), Tally()))
+    jobs['map update'] = [
+        partial(
+            mapper.add,
+            xyz_of(r.scan.cloud)[r.lidar.split.kind == GROUND],
+            r.lidar.split.obstacles,
+            r.scan.fixed_from_lidar,
+            r.lidar.split.above_ground,
+        )
+        for r in results[: len(clouds)]
+    ]
+    seconds = timed(jobs)
+    seconds['naming and tracking'] = [
+        r.seconds['naming'] + r.seconds['tracking']
+        for _ in range(3)
+        for r in process(drive, Settings().updated({'cluster.min_points': 2}), Tally())
+    ]
+    show('Time per scan, ms', ['', 'median', 'p99'], [[n, *spread(s)] for n, s in seconds.items()])
+
+    ms = {name: np.median(spent) for name, spent in seconds.items()}
+    ratios = (
+        ('ground: Patchwork++', 'ground: grid', '>=', 12),
+        ('all: Patchwork++, DBSCAN, rectangles', 'all: grid', '>=', 25),
+        ('all: grid, ten times the points', 'all: grid', '<=', 12),
+        ('naming and tracking', 'ground: Patchwork++', '<=', 0.2),
+        ('deskew', 'ground: grid', '<=', 1),
+        ('map update', 'ground: Patchwork++', '<=', 1),
+    )
+    rows = [[a, b, *against(ms[a] / ms[b], sign, target)] for a, b, sign, target in ratios]
+    show('Ratios of medians', ['', 'over', 'ratio', 'target', ''], rows)
+
+
+if __name__ == '__main__':
+    if (DATA / 'ground').is_dir():
+        accuracy()
+    speed()
