@@ -6,11 +6,14 @@ A state is x, y, vx, vy and turn rate. Unlike speed and heading, these stay regu
 from libc.math cimport cos, fabs, sin
 from libc.string cimport memset
 
+from lidar_fusion_nodes.fusion._layout cimport clamp
+
 cdef enum:
     N = 5
 
 cdef double UNLIKELY = 2.5  # standard deviations
 cdef double SWERVE_PER_S = 10
+cdef double MAX_SWERVE_MPS = 2
 
 
 cdef inline int transform(double* covariance, const double* jacobian) nogil:
@@ -85,6 +88,7 @@ cdef inline bint screen(double* covariance, const double* measurement, double* o
         + 2 * x * y * (covariance[1] + measurement[3])
         + y * y * (covariance[N + 1] + measurement[4])
     )
+    cdef double swerve[2]
     cdef bint repeated = outlier[0] * x + outlier[1] * y > 0
     cdef int i, j
     if squared * squared <= UNLIKELY**2 * expected:
@@ -92,11 +96,11 @@ cdef inline bint screen(double* covariance, const double* measurement, double* o
         return True
     if repeated:  # of the two, only a swerve makes the innovation grow
         for i in range(2):
+            swerve[i] = clamp(SWERVE_PER_S * (measurement[i] - outlier[i]), MAX_SWERVE_MPS)
+        for i in range(2):
             for j in range(2):
                 covariance[i * N + j] += measurement[i] * measurement[j]
-                covariance[(i + 2) * N + j + 2] += (
-                    SWERVE_PER_S**2 * (measurement[i] - outlier[i]) * (measurement[j] - outlier[j])
-                )
+                covariance[(i + 2) * N + j + 2] += swerve[i] * swerve[j]
     outlier[0], outlier[1] = x, y
     return repeated
 

@@ -131,4 +131,5 @@ cdef inline double outline_cost(const Outline* o, double c, double s, Span* span
     for i in range(o.count, o.with_samples):
         extend(span, o.x[i] * c + o.y[i] * s, o.y[i] * c - o.x[i] * s)
     corner = least(corner, 1) if corner < 1e20 else 0
-    return log(product) * o.weight + empty_corner_cost * corner * corner
+    # A handful of points follows some heading by chance.
+    return (log(product) * o.weight + empty_corner_cost * corner**2) * least(1, o.count / 14.0)

@@ -34,7 +34,7 @@ cdef double KIND_COST = 8.0
 
 cdef struct Match:
     double cost
-    double measurement[5]  # innovation x, y; its covariance xx, xy, yy
+    double measurement[6]  # innovation x, y; its covariance xx, xy, yy; the change of shape
     double box[7]  # the box to publish
 
 
@@ -97,7 +97,8 @@ cdef inline bint compare(
         if not (same_kind and fabs(along) < 0.75 * length and fabs(across) < 0.75 * width):
             return False
         distance = GATE
-    match.cost = distance + log(determinant) + RESIZE_COST * log(resize)
+    m[5] = log(resize)
+    match.cost = distance + log(determinant) + RESIZE_COST * m[5]
     if track[KIND] != 0 and box[KIND] != 0:
         match.cost += -2 * KIND_COST if same_kind else KIND_COST
     elif recall:  # a named object is likelier to be seen again than clutter is
@@ -176,7 +177,7 @@ def pair_up(
                     cost[b, k], choice[b, k] = match.cost, t
 
     pairs = np.full(count, -1, np.intp)
-    measurements, shown = np.zeros((count, 5)), np.array(boxes)
+    measurements, shown = np.zeros((count, 6)), np.array(boxes)
     measurements[:, 2::2] = 1e6  # an unpaired box measures nothing
     cdef const Py_ssize_t[::1] order = np.argsort(costs.ravel(), kind='stable')
     cdef Py_ssize_t[::1] pair = pairs
@@ -191,7 +192,7 @@ def pair_up(
             if pair[b] < 0 and not taken[t]:
                 pair[b], taken[t] = t, True
                 compare(&tracks[t, 0], &covariances[t, 0, 0], &boxes[b, 0], &match)
-                for k in range(5):
+                for k in range(6):
                     measurement[b, k] = match.measurement[k]
                 for k in range(7):
                     box[b, k] = match.box[k]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lidar_fusion_nodes.fusion.claims import Claim, Claims
-from lidar_fusion_nodes.fusion.classes import CYCLES, CYCLIST, PEOPLE
+from lidar_fusion_nodes.fusion.classes import CYCLES, CYCLIST, PEOPLE, VEHICLE
 from lidar_fusion_nodes.fusion.projection import areas, box_rectangles, overlaps, shared_areas
 from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.boxes import Boxes
@@ -18,7 +18,7 @@ DUPLICATE_IOU = 0.7  # two rectangles of one kind that overlap more show one obj
 PART_SHARE = 0.85  # a rectangle this far inside another, on the same cluster, shows a part
 COMPANION_IOU = 0.5  # two people's rectangles overlap less
 COMPANION_FIT = 0.55
-RIVAL_FIT_SHARE = 0.6  # another camera's object need fit only this well, next to a free cluster
+RIVAL_FIT_SHARE = 0.6  # of the best fit: enough if other grounds speak for a candidate
 SAME_OBJECT_SHARE = 0.6  # of an object's points, in another camera's rectangle
 
 
@@ -50,7 +50,7 @@ class PointMatcher:
             elif any(best.box in made.parts for made in self._claims.made[best.claims_then :]):
                 self._offer(best.detection, best.box)  # for what is left of it
             else:
-                self._accept(best)
+                self._accept(self._front_part(best))
 
     def _offer(self, detection: int, box: int) -> None:
         fit, depths_m = self._claims.clusters.score(detection, box)
@@ -58,6 +58,22 @@ class PointMatcher:
         if fit >= 1 - trust * (1 - self._min_fit):  # an unsure detection must fit better
             rank, made = -round(fit * trust, 6), len(self._claims.made)
             bisect.insort(self._queue, _Candidate(rank, detection, box, made, fit, depths_m))
+
+    def _front_part(self, best: _Candidate) -> _Candidate:
+        """Glass gives no returns, so a car's cabin may be a cluster of its own, behind its body."""
+        if self._frustums.kinds[best.detection] != VEHICLE:
+            return best
+        claimed = {box for made in self._claims.made for box in made.parts}
+        for other in self._queue:
+            if (
+                other.detection == best.detection
+                and other.depths_m is None
+                and other.fit > RIVAL_FIT_SHARE * best.fit
+                and other.box not in claimed
+                and self._claims.is_body_of(other.box, best.box, best.detection)
+            ):
+                return other
+        return best
 
     def _accept(self, best: _Candidate) -> None:
         kinds = self._frustums.kinds

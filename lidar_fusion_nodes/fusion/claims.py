@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container
 from dataclasses import dataclass
 
@@ -59,6 +60,20 @@ class Claims:
 
     def is_divisible(self, box: int) -> bool:
         return not self._solid[box]
+
+    def is_body_of(self, box: int, cabin: int, detection: int) -> bool:
+        """Whether a box stands low and just before a cluster that hangs in the air."""
+        (near_m, low_m), (far_m, high_m) = (
+            (math.hypot(*row[:2]), row[Z] + row[HEIGHT] / 2) for row in self._rows[[box, cabin]]
+        )
+        length_m, _, height_m = self._sizes[self.frustums.names[detection]]
+        cabin_points = self.clusters.points_of(FREE, [cabin])
+        floor_m = self._rows[cabin, Z] - self._rows[cabin, HEIGHT] / 2
+        return bool(
+            0 < far_m - near_m < 0.75 * length_m
+            and low_m < high_m
+            and height_span(cabin_points)[0] > floor_m + height_m / 3
+        )
 
     def add(
         self,

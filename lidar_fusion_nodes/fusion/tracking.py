@@ -68,7 +68,9 @@ class Tracker:
             tracks.wheeled,
             self._over_ground,
         )
-        if fixed_from_lidar is not None and not self._over_ground:
+        if self._over_ground:
+            velocities[tracks.is_scenery()[:count]] = 0
+        elif fixed_from_lidar is not None:
             velocities[:] = 0  # speed over ground takes two poses
         names, scores, ids = (
             column[:count].copy() for column in (tracks.names, tracks.scores, tracks.ids)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.fusion import _kalman
-from lidar_fusion_nodes.fusion.box_rows import KIND, YAW
+from lidar_fusion_nodes.fusion.box_rows import KIND, LENGTH, YAW
 from lidar_fusion_nodes.fusion.classes import WHEELED, kind_number
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.detections import UNKNOWN, Objects
@@ -19,6 +19,9 @@ FIRST_COVARIANCE = np.diag(np.square([0.2, 0.2, 10.0, 10.0, 0.2]))
 TURN_NOISE = 0.1  # rad^2/s^3, for what has wheels
 MANOEUVRE_S = 0.1  # how long an acceleration is taken to last
 SURPRISE_DOUBT = 0.45  # a share of a new track's first change of velocity
+UNREST_GAIN = 0.3
+MAX_UNREST = 0.5  # the logarithm of the product of the three sides' ratios
+MAX_LENGTH_M = 20.0
 MAX_VOTES = 5.0  # so a wrong class is outvoted in as many scans
 CREDIT_PER_NAMING = 2.0  # scans without a name that one sure detection makes up for
 LASTING_CREDIT = 5.0  # from here on a track keeps its class for good
@@ -32,6 +35,7 @@ class Tracks:
     states: Array  # (T, 5): x, y, vx, vy, turn rate
     covariances: Array
     outliers: Array
+    unrest: Array  # how much the shape changes from scan to scan, of late
     sightings: Array
     unseen_s: Array
     names: Array  # of str
@@ -51,6 +55,7 @@ class Tracks:
             states=states,
             covariances=np.repeat(FIRST_COVARIANCE[None], count, axis=0),
             outliers=np.zeros((count, 2)),
+            unrest=np.zeros(count),
             sightings=np.zeros(count, np.intc),
             unseen_s=np.zeros(count),
             names=np.full(count, UNKNOWN, object),
@@ -97,8 +102,14 @@ class Tracks:
         doubt = SURPRISE_DOUBT * (states[second, 2:4] - guess)
         self.covariances[second, 2:4, 2:4] += doubt[:, :, None] * doubt[:, None]
         self.rows[:count, :KIND] = rows[:, :KIND]
+        self.unrest[:count] += UNREST_GAIN * (measurements[:, 5] - self.unrest[:count])
         sightings += 1
         self.unseen_s[:count] = 0
+
+    def is_scenery(self) -> Array:
+        """Nameless, and too long or too changeable for one body: its motion is that of the view."""
+        unsteady = (self.unrest > MAX_UNREST) | (self.rows[:, LENGTH] > MAX_LENGTH_M)
+        return unsteady & (self.rows[:, KIND] == 0)
 
     def doubt_velocities(self, change: Array) -> None:
         """Add `change` to every velocity, and let the next scans overrule the result."""
