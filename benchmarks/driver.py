@@ -58,7 +58,7 @@ class Driver:
         node.create_subscription(kind, topic, self._on_result, qos_of(codec), raw=True)
 
     def send(self, lead_s: float = 0.0) -> float:
-        """Detections, then after `lead_s` their cloud as an rclpy message. Returns when that left."""
+        """Detections, then after `lead_s` their cloud as an rclpy message; returns its time."""
         at = self.sent % len(self._scans)
         view, cloud = self._scans[at].views[0], self._clouds[at]
         header = Header(START_NS + self.sent * PERIOD_NS, 'optical')
@@ -76,7 +76,7 @@ class Driver:
         return self.wait(lambda: self.sent - 1 in self.received, timeout_s)
 
     def until_flowing(self, timeout_s: float = 60) -> float:
-        """Send at 10 Hz until a new scan comes back with a car in it. Returns how long that took."""
+        """Send at 10 Hz until a new scan comes back with a car in it. Returns the wait."""
         start_s, first, named = time.monotonic(), self.sent, self.named
         while self.named == named or max(self.received) < first:
             if time.monotonic() - start_s > timeout_s:

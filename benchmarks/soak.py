@@ -1,4 +1,4 @@
-"""Three endurance trials of the separate nodes. Exits with 1 if one fails; takes about 5 minutes."""
+"""Three endurance trials of the separate nodes. Exits with 1 if one fails."""
 
 import os
 import subprocess

@@ -137,7 +137,7 @@ class Settings(SettingsGroup):
                 raise InputError(base.unknown_name(name))
             prefix, _, leaf = name.rpartition('.')
             changes[prefix][leaf] = specs[name].check(name, value)
-        own = changes.pop('', {}) | {'setups': dict(base.setups)}
+        own: dict[str, Any] = changes.pop('', {}) | {'setups': dict(base.setups)}
         for prefix, leaves in changes.items():
             home = own['setups'] if prefix in base.camera_names else own
             home[prefix] = replace(groups[prefix], **leaves)

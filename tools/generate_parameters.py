@@ -88,10 +88,8 @@ def parameter_page() -> str:
         lines += ['| Name | Default | Accepts | Meaning |', '|---|---|---|---|']
         for leaf, spec in specs.items():
             name = f'{EACH_CAMERA if prefix == "camera" else prefix}.{leaf}'.lstrip('.')
-            meaning = spec.help.replace('<', '&lt;')
-            lines.append(
-                f'| `{name}`{" †" * spec.restart} | `{shown(spec)}` | {spec.accepts()} | {meaning} |'
-            )
+            meaning, mark = spec.help.replace('<', '&lt;'), ' †' * spec.restart
+            lines.append(f'| `{name}`{mark} | `{shown(spec)}` | {spec.accepts()} | {meaning} |')
     return PAGE_HEAD + '\n'.join(lines) + '\n'
 
 

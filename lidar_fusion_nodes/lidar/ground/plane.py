@@ -30,7 +30,7 @@ class Plane(NamedTuple):
 def sample_of(columns: Columns, kind: Array, size: int) -> Columns:
     """About `size` of the kept points, the same ones in any point order."""
     out = scratch('sample', (3, 2 * size))
-    share = size / max(np.count_nonzero(kind), 1)
+    share = size / max(int(np.count_nonzero(kind)), 1)
     return Columns(*out[:, : _plane.sample(*columns, kind, share, out)])
 
 

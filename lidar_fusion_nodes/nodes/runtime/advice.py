@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-_OWN_TOPICS = ('/obstacles', '/ground', '/clusters', '/boxes', '/objects', '_deskewed', '_merged')
+_OWN_TOPICS = (
+    '/obstacles',
+    '/ground',
+    '/clusters',
+    '/boxes',
+    '/objects',
+    '/tracks',
+    '/track_states',
+    '/labelled_points',
+    '_deskewed',
+    '_merged',
+)
 
 
 def explain_silence(topic: str, type_name: str, published: Mapping[str, Sequence[str]]) -> str:
@@ -18,7 +29,11 @@ def explain_silence(topic: str, type_name: str, published: Mapping[str, Sequence
         return 'it has a publisher, but nothing arrives' + loss * is_cloud
     if types:
         return f'it is published as {", ".join(types)}'
-    alike = sorted(other for other, types in published.items() if type_name in types)
+    alike = sorted(
+        other
+        for other, types in published.items()
+        if type_name in types and not other.endswith(_OWN_TOPICS)
+    )
     packets = sorted(other for other in published if 'packet' in other.lower())
     if alike:
         return f'nobody publishes it; that type is on {", ".join(alike[:8])}'

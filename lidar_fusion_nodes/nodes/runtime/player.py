@@ -94,7 +94,7 @@ class Player:
             self.take('boxes', header.stamp_ns)
 
     def await_release(self, stamp_ns: int) -> Any:
-        """A scan's boxes. The clock creeps on: a busy synchronizer starts its hold a little late."""
+        """A scan's boxes. The clock creeps on: a busy synchronizer starts its hold late."""
         self._wait(
             lambda: self._recorded['synced/boxes'].has(stamp_ns),
             f'the scan at {stamp_ns / 1e9:.3f} s to be released',
