@@ -28,6 +28,7 @@ from lidar_fusion_nodes.geometry.transforms import apply, invert
 from lidar_fusion_nodes.tally import Tally
 
 NOT_IN_SCAN = 'the scan has no board where the image has it, or only one line of points on it'
+POOR_M = 0.03  # a held-out residual beyond any lidar's own error
 LOOSE = np.r_[np.radians([2, 2, 2]), 0.1, 0.1, 0.1]  # 95% intervals that earn a warning
 
 
@@ -169,6 +170,12 @@ def _warn(calibration: Calibration, normals: Array, free: Fit, board: Board, tal
             'weak_poses',
             warning=f'these {len(normals)} poses fix the transform only loosely: '
             + coverage.pose_to_add(normals),
+        )
+    if calibration.held_out_m > POOR_M:
+        tally.add(
+            'poor_fit',
+            warning=f'held-out poses miss by {100 * calibration.held_out_m:.1f} cm: check '
+            '--square, the intrinsics, and that the board is flat and was still',
         )
     scale = 1 + free.biases[SCALE]
     if abs(scale - 1) > 0.02 and is_significant(free, slice(SCALE, SCALE + 1)):

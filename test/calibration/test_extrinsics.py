@@ -100,6 +100,13 @@ def test_a_wrong_square_is_noticed(poses):
     )
 
 
+def test_a_poor_fit_is_not_passed_in_silence(real):
+    poses, board, camera, _ = real
+    tally = Tally()
+    calibrate(poses, board, replace(camera, matrix=camera.matrix * [[0.9], [0.9], [1]]), tally)
+    assert 'held-out poses miss by' in tally.warnings['poor_fit']
+
+
 def test_refusals(poses):
     with pytest.raises(InputError, match=r'at least 3 .* add a pose'):
         calibrate(poses[:2], BOARD, STUDIO.camera)
