@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 Figures = dict[str, Any]
 
 
-def share(part: float, total: float) -> float:
-    return float(part / total) if total else 0.0
+def share(part: SupportsFloat, total: SupportsFloat) -> float:
+    return float(part) / float(total) if total else 0.0
 
 
 def percent(value: float) -> float:

@@ -7,7 +7,9 @@ import numpy as np
 from lidar_fusion_nodes.fusion._frustum cimport (
     could_be_one, depth_of, forward, is_out_of_picture, locate, side_distance, slack_of,
 )
-from lidar_fusion_nodes.fusion._rating cimport SLICES, WINDOW, Profile, Slice, best_window, merge, rate
+from lidar_fusion_nodes.fusion._rating cimport (
+    SLICES, WINDOW, Profile, Slice, best_window, merge, rate,
+)
 from lidar_fusion_nodes.fusion._layout cimport (
     BOTTOM, CARVES, CUT, HEIGHT, HIGHEST, LEFT, LENGTH, LOWEST, RIGHT, TOP, USUAL, WIDTH, X, Y,
     YAW, Z, covers, least, most,
@@ -80,11 +82,12 @@ cdef class Clusters:
         profile.step = most(depth_of(f) / WINDOW, deep / SLICES)
         profile.count = <int>least(most(deep / profile.step + 1, 1), SLICES) if sliced else 1
         cdef Slice* cut
-        cdef double[4] distance = [0, 0, 0, 0]
+        cdef double distance[4]
         cdef double inside, wide, tall, height, visited = 0, framed = 0, slack = slack_of(f)
         cdef Py_ssize_t i = self.spans[b, 0], stride = 1 + self.free[b] // visits
         cdef const float* p
         cdef int k
+        distance[0] = distance[1] = distance[2] = distance[3] = 0
         for k in range(profile.count):
             cut = &profile.slices[k]
             cut.inside = cut.outside = 0
@@ -165,20 +168,22 @@ cdef class Clusters:
 
     def inside(self, Py_ssize_t d, const double[::1] box, double margin, double framed_margin):
         cdef const double* f = &self.frustums[d, 0]
-        cdef double c = cos(box[YAW]), s = sin(box[YAW]), reach
+        cdef double c = cos(box[YAW]), s = sin(box[YAW]), slack = slack_of(f), reach
         cdef double distance[4]
         cdef Py_ssize_t b, i
         cdef const float* p
+        cdef bint near
         found = []
         for b in range(self.boxes.shape[0]):
             reach = (self.boxes[b, LENGTH] + self.boxes[b, WIDTH]) / 2 + framed_margin
-            if not (self.free[b] and covers(&box[0], c, s, self.boxes[b, X], self.boxes[b, Y], reach)):
+            near = covers(&box[0], c, s, self.boxes[b, X], self.boxes[b, Y], reach)
+            if not (near and self.free[b]):
                 continue
             for i in range(self.spans[b, 0], self.spans[b, 1]):
                 p = &self.points[i, 0]
                 if self.owner[i] == FREE and not (
                     holds(&box[0], c, s, p, margin)
-                    or (holds(&box[0], c, s, p, framed_margin) and locate(f, p, distance) > -slack_of(f))
+                    or (holds(&box[0], c, s, p, framed_margin) and locate(f, p, distance) > -slack)
                 ):
                     break
             else:

@@ -7,7 +7,9 @@ from libc.math cimport M_PI, M_PI_2, atan2, cos, fabs, log, sin, sqrt
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion._layout cimport BEARINGS, CUT, EYE, LENGTH, WIDTH, X, Y, YAW, least, most
+from lidar_fusion_nodes.fusion._layout cimport (
+    BEARINGS, CUT, EYE, LENGTH, WIDTH, X, Y, YAW, least, most,
+)
 from lidar_fusion_nodes.fusion._outline cimport (
     Outline, Span, clear, extend, outline_cost, trace_outline,
 )

@@ -53,7 +53,7 @@ def follow_motion(
     velocities = np.zeros((boxes.shape[0], 3))
     cdef double[:, ::1] velocity = velocities
     cdef double vx, vy, speed, doubt
-    cdef bint steered
+    cdef bint moves, steered
     cdef Py_ssize_t t
     with nogil:
         for t in range(boxes.shape[0]):
@@ -64,9 +64,10 @@ def follow_motion(
                 + 2 * vx * vy * covariances[t, 2, 3]
                 + vy * vy * covariances[t, 3, 3]
             )) / (speed + 1e-12)
-            if sightings[t] >= MIN_SIGHTINGS and (doubt < SETTLED_MPS or speed > SIGNIFICANT * doubt):
+            moves = speed > SIGNIFICANT * doubt
+            if sightings[t] >= MIN_SIGHTINGS and (moves or doubt < SETTLED_MPS):
                 velocity[t, 0], velocity[t, 1] = vx, vy
-                if speed > SIGNIFICANT * doubt and speed > MIN_HEADING_MPS:
+                if moves and speed > MIN_HEADING_MPS:
                     # Seen from a moving sensor, a car may well slide sideways.
                     steered = (
                         over_ground and wheeled[t] and speed > MIN_STEERING_MPS

@@ -14,6 +14,7 @@ cdef enum:
 cdef double UNLIKELY = 2.5  # standard deviations
 cdef double SWERVE_PER_S = 10
 cdef double MAX_SWERVE_MPS = 2
+cdef double UNSETTLED_MPS = 2
 
 
 cdef inline int transform(double* covariance, const double* jacobian) nogil:
@@ -94,6 +95,8 @@ cdef inline bint screen(double* covariance, const double* measurement, double* o
     if squared * squared <= UNLIKELY**2 * expected:
         outlier[0] = outlier[1] = 0
         return True
+    if covariance[2 * N + 2] + covariance[3 * N + 3] > UNSETTLED_MPS**2:
+        repeated = True  # the velocity is as likely to be wrong as the box
     if repeated:  # of the two, only a swerve makes the innovation grow
         for i in range(2):
             swerve[i] = clamp(SWERVE_PER_S * (measurement[i] - outlier[i]), MAX_SWERVE_MPS)

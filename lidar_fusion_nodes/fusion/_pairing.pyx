@@ -62,7 +62,9 @@ cdef inline bint compare(
     cdef double width = box[LENGTH if crossed else WIDTH]
     if recall and (turn > MAX_TURN or most(length, width) < MIN_FACE_M):
         yaw = track[YAW]
-        length, width = length * cos(turn) + width * sin(turn), length * sin(turn) + width * cos(turn)
+        length, width = (
+            length * cos(turn) + width * sin(turn), length * sin(turn) + width * cos(turn)
+        )
     if recall and most(length - track[LENGTH], width - track[WIDTH]) > MAX_GROWTH_M:
         return False
     if track[KIND] == 0 and box[KIND] != 0 and track[HEIGHT] > box[HEIGHT] + MAX_GROWTH_M / 2:
@@ -91,7 +93,8 @@ cdef inline bint compare(
 
     cdef double xx = spread[0] + m[2] + GATE_SLACK_M**2, yy = spread[6] + m[4] + GATE_SLACK_M**2
     cdef double xy = spread[1] + m[3], determinant = xx * yy - xy * xy
-    cdef double distance = (m[0] * m[0] * yy - 2 * m[0] * m[1] * xy + m[1] * m[1] * xx) / determinant
+    cdef double distance = m[0] * m[0] * yy - 2 * m[0] * m[1] * xy + m[1] * m[1] * xx
+    distance /= determinant
     if not distance < GATE:
         # Two vehicles cannot share a place, so this is the same one, completed differently.
         if not (same_kind and fabs(along) < 0.75 * length and fabs(across) < 0.75 * width):

@@ -50,7 +50,7 @@ class Claims:
         self._rows = rows_from(objects.boxes.levelled())
         self.touching = find_touching(frustums.rows, self._rows, settings.method == 'points')
         found, spans, self._solid = collect_points(
-            objects, self.touching.any(axis=0), points, labels
+            objects, np.logical_or.reduce(self.touching), points, labels
         )
         self._counts = spans[:, 1] - spans[:, 0]
         self.clusters = Clusters(

@@ -122,7 +122,7 @@ class Tracks:
         doubted = (credit > 0) & (credit < LASTING_CREDIT)
         doubted[named] = False
         credit[doubted] -= 1 if named else SILENT_COST
-        for row in np.flatnonzero(doubted & (credit <= 0)):
+        for row in np.flatnonzero(doubted & (credit <= 0)).tolist():
             self.names[row], self.wheeled[row] = UNKNOWN, False
             self.scores[row] = self.votes[row] = self.credit[row] = self.rows[row, KIND] = 0
         for row in named:
