@@ -28,7 +28,15 @@ NODES = (
 )
 CHECKED = os.environ.get('LIDAR_FUSION_CHECKED') == '1'
 # No -march and no -ffast-math: a build runs on any CPU of its family, and NaN stays NaN.
-FLAGS = ['-O3', '-g0', '-fno-math-errno', '-fno-trapping-math', '-fno-wrapv', '-ffp-contract=off']
+FLAGS = [
+    '-O3',
+    '-g0',
+    '-funroll-loops',
+    '-fno-math-errno',
+    '-fno-trapping-math',
+    '-fno-wrapv',
+    '-ffp-contract=off',
+]
 DIRECTIVES = {
     'language_level': 3,
     'boundscheck': CHECKED,

@@ -7,6 +7,17 @@ cdef extern from "<math.h>" nogil:
     float sqrtf(float)
     float fabsf(float)
 
+cdef extern from *:
+    """
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #define vector_loop __attribute__((target_clones("avx2", "default"))) void
+    #else
+    #define vector_loop void
+    #endif
+    """
+    # A function of this type is compiled twice, and the loader picks by the running CPU.
+    ctypedef void vector_loop
+
 cdef enum:
     DROPPED = 0
     GROUND = 1
@@ -41,8 +52,8 @@ cdef inline float blend(bint first, float a, float b) nogil:
 
 cdef inline uint32_t scramble(float x, float y) nogil:
     # Sampling by a point's value, not its place, makes results independent of point order.
-    cdef uint32_t mixed = (bits_of(x) * <uint32_t>0x9E3779B1U) ^ bits_of(y)
-    return (mixed ^ (mixed >> 15)) * <uint32_t>0x85EBCA6BU
+    cdef uint32_t turned = bits_of(y) >> 13 | bits_of(y) << 19
+    return (bits_of(x) ^ turned) * <uint32_t>0x9E3779B1U
 
 
 cdef inline float turns_of(float x, float y) nogil:

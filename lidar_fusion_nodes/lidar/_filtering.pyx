@@ -2,40 +2,62 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from lidar_fusion_nodes.lidar._common cimport DROPPED, OBSTACLE
+from lidar_fusion_nodes.lidar._common cimport DROPPED, OBSTACLE, vector_loop
+
+
+cdef inline int unpack(
+    const float* rows, Py_ssize_t step, Py_ssize_t count, float* x, float* y, float* z
+) nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        x[i], y[i], z[i] = rows[step * i], rows[step * i + 1], rows[step * i + 2]
+    return 0
 
 
 def to_columns(const float[:, :] points, float[::1] x, float[::1] y, float[::1] z):
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, count = points.shape[0]
+    cdef Py_ssize_t step = points.strides[0] if count and points.strides[1] == 4 else 0
     with nogil:
-        for i in range(points.shape[0]):
-            x[i] = points[i, 0]
-            y[i] = points[i, 1]
-            z[i] = points[i, 2]
+        if step == 16:  # the usual layouts, spelt out so that they are vectorised
+            unpack(&points[0, 0], 4, count, &x[0], &y[0], &z[0])
+        elif step == 12:
+            unpack(&points[0, 0], 3, count, &x[0], &y[0], &z[0])
+        else:
+            for i in range(count):
+                x[i], y[i], z[i] = points[i, 0], points[i, 1], points[i, 2]
+
+
+cdef vector_loop mark_range(
+    const float* x, const float* y, const float* z, Py_ssize_t count, float near2, float far2,
+    uint8_t* kind, int32_t* counts,
+) nogil:
+    cdef Py_ssize_t i
+    cdef float squared
+    cdef int32_t valid, past_near, keep, valid_count = 0, past_near_count = 0, kept = 0
+    for i in range(count):
+        squared = x[i] * x[i] + y[i] * y[i] + z[i] * z[i]
+        valid = (squared > 0) & (squared < <float>3e38)
+        past_near = valid & (squared >= near2)
+        keep = past_near & (squared <= far2)
+        valid_count += valid
+        past_near_count += past_near
+        kept += keep
+        kind[i] = keep * OBSTACLE
+    counts[0], counts[1], counts[2] = valid_count, past_near_count, kept
 
 
 def keep_range(float[::1] x, float[::1] y, float[::1] z, float near, float far, uint8_t[::1] kind):
     """Mark points and zero those dropped. Returns how many were invalid, too near and too far."""
-    cdef Py_ssize_t i
-    cdef float a, b, c, squared, near2 = near * near, far2 = far * far
-    cdef int32_t valid, past_near, keep, valid_count = 0, past_near_count = 0, kept = 0
+    cdef Py_ssize_t i, count = x.shape[0]
+    cdef int32_t passed[3]
+    if not count:
+        return 0, 0, 0
     with nogil:
-        for i in range(x.shape[0]):
-            a, b, c = x[i], y[i], z[i]
-            squared = a * a + b * b + c * c
-            valid = (squared > 0) & (squared < <float>3e38)
-            past_near = valid & (squared >= near2)
-            keep = past_near & (squared <= far2)
-            valid_count += valid
-            past_near_count += past_near
-            kept += keep
-            kind[i] = keep * OBSTACLE
-    if kept < x.shape[0]:
-        with nogil:
-            for i in range(x.shape[0]):
-                if kind[i] == DROPPED:
-                    x[i] = y[i] = z[i] = 0
-    return x.shape[0] - valid_count, valid_count - past_near_count, past_near_count - kept
+        mark_range(&x[0], &y[0], &z[0], count, near * near, far * far, &kind[0], passed)
+        for i in range(count if passed[2] < count else 0):
+            if kind[i] == DROPPED:
+                x[i] = y[i] = z[i] = 0
+    return count - passed[0], passed[0] - passed[1], passed[1] - passed[2]
 
 
 def rotate(float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation, float lift=0):

@@ -82,9 +82,12 @@ def connect(
 ):
     """Point `parent` at each node's root, and zero `plan` again. Returns the number of nodes."""
     cdef int32_t found[NEIGHBOURS + 1]
-    cdef int32_t number, node, other, k, count, root, nodes = cells
+    cdef int32_t offset[NEIGHBOURS]
+    cdef int32_t number, here, node, other, k, count, root, nodes = cells
     cdef uint64_t mask, run
     with nogil:
+        for k in range(NEIGHBOURS):
+            offset[k] = ALONG[k] * edge + ACROSS[k]
         parent[0] = following[0] = 0
         for number in range(1, cells + 1):
             mask, node = heights[number], number
@@ -95,10 +98,12 @@ def connect(
                 heights[node], parent[node], following[node] = run, node, nodes if mask else 0
                 node = nodes
         for number in range(1, cells + 1):
-            count = 0
+            # Most neighbours are empty or joined already; those are weeded out without a branch.
+            count, here = 0, place[number]
+            root = -1 if following[number] else root_of(&parent[0], number)
             for k in range(NEIGHBOURS):
-                found[count] = plan[place[number] + ALONG[k] * edge + ACROSS[k]]
-                count += found[count] != 0
+                found[count] = other = plan[here + offset[k]]
+                count += (other != 0) & ((parent[other] != root) | (following[other] != 0))
             node = number
             while node:
                 root = root_of(&parent[0], node)

@@ -3,12 +3,12 @@
 from libc.stdint cimport int32_t, uint8_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, bits_of, blend, least, most, sqrtf, turns_of,
+    DROPPED, bits_of, blend, fabsf, least, most, sqrtf, turns_of, vector_loop,
 )
 
 cdef enum:
     WIDTH = 360
-    REACH = 16  # sectors that the sideways sweep crosses
+    STEP = 8  # the longest step of the sideways sweep, in sectors
 
 SECTORS = WIDTH
 cdef float NOTHING = 1e6
@@ -22,63 +22,79 @@ cdef float TREND_M = 2  # the length over which the gradient is averaged
 cdef float TRUST = 0.7  # the share of that gradient that is carried across a gap
 
 
-def locate(const float[::1] x, const float[::1] y, int32_t[::1] cell):
-    """Each point's cell. Returns the number of rings in use.
+cdef vector_loop locate_points(
+    const float* x, const float* y, const uint8_t* kind, Py_ssize_t count, int32_t* cell,
+    int32_t* rings,
+) nogil:
+    cdef Py_ssize_t i
+    cdef int32_t ring, sector, kept, last = 0, first = bits_of(8) >> 18
+    for i in range(count):
+        kept = -(kind[i] != DROPPED)
+        ring = <int32_t>(bits_of(sqrtf(x[i] * x[i] + y[i] * y[i]) + <float>8) >> 18) - first
+        sector = <int32_t>(turns_of(x[i], y[i]) * <float>(WIDTH - 0.001))
+        cell[i] = (ring * WIDTH + sector) & kept
+        last = max(last, ring & kept)
+    rings[0] = last + 1
+
+
+def locate(const float[::1] x, const float[::1] y, const uint8_t[::1] kind, int32_t[::1] cell):
+    """Each point's cell, or 0 if it is dropped: ring 0 is taken as level. Returns the rings in use.
 
     The ring is read off the bits of (range + 8 m): 32 rings for each doubling of that sum.
     """
-    cdef Py_ssize_t i
-    cdef int32_t ring, last = 0, first = bits_of(8) >> 18
+    cdef int32_t rings = 1
     with nogil:
-        for i in range(x.shape[0]):
-            ring = <int32_t>(bits_of(sqrtf(x[i] * x[i] + y[i] * y[i]) + <float>8) >> 18) - first
-            cell[i] = ring * WIDTH + <int32_t>(turns_of(x[i], y[i]) * <float>(WIDTH - 0.001))
-            last = ring if ring > last else last
-    return last + 1
+        locate_points(&x[0], &y[0], &kind[0], x.shape[0], &cell[0], &rings)
+    return rings
 
 
-def lowest(const float[::1] z, const int32_t[::1] cell, const uint8_t[::1] kind, float[::1] low):
-    """The least z among each cell's kept points."""
+def lowest(const float[::1] z, const int32_t[::1] cell, float[::1] low):
+    """The least z in each cell."""
     cdef Py_ssize_t i
     with nogil:
         for i in range(low.shape[0]):
             low[i] = NOTHING
         for i in range(z.shape[0]):
-            if kind[i] != DROPPED:
-                low[cell[i]] = least(low[cell[i]], z[i])
+            low[cell[i]] = least(low[cell[i]], z[i])
+        for i in range(WIDTH):
+            low[i] = NOTHING
+
+
+cdef vector_loop lower_to_slope(
+    float* height, Py_ssize_t rings, const float* radius, float slope
+) nogil:
+    cdef Py_ssize_t ring, s, step
+    cdef float wrapped[WIDTH + 2 * STEP]
+    cdef float* row = height
+    cdef float rise
+    for s in range(WIDTH):
+        row[s] = 0
+    for ring in range(1, rings):
+        row, rise = height + ring * WIDTH, slope * (radius[ring] - radius[ring - 1])
+        for s in range(WIDTH):
+            row[s] = least(row[s], row[s - WIDTH] + rise)
+    for ring in range(rings - 2, -1, -1):
+        row, rise = height + ring * WIDTH, slope * (radius[ring + 1] - radius[ring])
+        for s in range(WIDTH):
+            row[s] = least(row[s], row[s + WIDTH] + rise)
+    for ring in range(rings):
+        # Doubling steps reach as far as a sweep cell by cell, and can be vectorised.
+        row, step = height + ring * WIDTH, 1
+        while step <= STEP:
+            rise = slope * radius[ring] * step * <float>(6.2832 / WIDTH)
+            for s in range(WIDTH):
+                wrapped[s + STEP] = row[s] + rise
+            for s in range(STEP):
+                wrapped[s], wrapped[s + WIDTH + STEP] = wrapped[s + WIDTH], wrapped[s + STEP]
+            for s in range(WIDTH):
+                row[s] = least(row[s], least(wrapped[s + STEP - step], wrapped[s + STEP + step]))
+            step *= 2
 
 
 def envelope(float[:, ::1] height, const float[::1] radius, float slope):
     """Lower each cell until it is nowhere more than `slope` above another, or above the origin."""
-    cdef Py_ssize_t ring, s, step, rings = height.shape[0]
-    cdef float row[WIDTH + REACH]
-    cdef float rise
     with nogil:
-        for s in range(WIDTH):
-            height[0, s] = 0
-        for ring in range(1, rings):
-            rise = slope * (radius[ring] - radius[ring - 1])
-            for s in range(WIDTH):
-                height[ring, s] = least(height[ring, s], height[ring - 1, s] + rise)
-        for ring in range(rings - 2, -1, -1):
-            rise = slope * (radius[ring + 1] - radius[ring])
-            for s in range(WIDTH):
-                height[ring, s] = least(height[ring, s], height[ring + 1, s] + rise)
-        for ring in range(rings):
-            # Doubling steps reach as far as a sweep cell by cell, and can be vectorised.
-            step = 1
-            while step <= REACH // 2:
-                rise = slope * radius[ring] * step * <float>(6.2832 / WIDTH)
-                for s in range(WIDTH):
-                    row[s + REACH // 2] = height[ring, s] + rise
-                for s in range(REACH // 2):
-                    row[s] = row[s + WIDTH]
-                    row[s + WIDTH + REACH // 2] = row[s + REACH // 2]
-                for s in range(WIDTH):
-                    height[ring, s] = least(
-                        height[ring, s], least(row[s + REACH // 2 - step], row[s + REACH // 2 + step])
-                    )
-                step *= 2
+        lower_to_slope(&height[0, 0], height.shape[0], &radius[0], slope)
 
 
 def drop_reflections(float[:, ::1] low, const float[::1] radius, float slope, float[:, ::1] floor):
@@ -110,20 +126,22 @@ def drop_reflections(float[:, ::1] low, const float[::1] radius, float slope, fl
 
 
 def mark_standing(
-    const float[::1] z, const int32_t[::1] cell, const uint8_t[::1] kind, const float[::1] floor,
-    float bottom, float top, uint8_t[::1] standing,
+    const float[::1] z, const int32_t[::1] cell, const float[::1] floor, float bottom, float top,
+    uint8_t[::1] standing,
 ):
     """Flag the cells that hold a point between `bottom` and `top` above their floor."""
     cdef Py_ssize_t i
-    cdef int32_t here
-    cdef float above
+    cdef int32_t here, stands
+    cdef float above, middle = (top + bottom) / 2, half = (top - bottom) / 2
     with nogil:
         for i in range(standing.shape[0]):
             standing[i] = 0
         for i in range(z.shape[0]):
             here = cell[i]
             above = z[i] - floor[here]
-            standing[here] |= (above > bottom) & (above < top) & (kind[i] != DROPPED)
+            stands = fabsf(above - middle) < half
+            standing[here & -stands] = 1  # all others hit cell 0: no branch, and nothing to read
+        standing[0] = 0
 
 
 def keep_open_ground(

@@ -11,9 +11,9 @@ from lidar_fusion_nodes.lidar.settings import GroundSettings
 
 
 def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSettings) -> Array:
-    grid = PolarGrid(columns, plane, settings)
-    low = grid.lowest(kind)
+    grid = PolarGrid(columns, kind, plane, settings)
+    low = grid.lowest()
     floor = grid.floor_under(low)
-    standing = grid.standing_on(floor, kind)
+    standing = grid.standing_on(floor)
     _polar.keep_open_ground(low, floor, standing, RADII_M)
     return grid.classify(grid.surface_through(low, floor), standing, kind)

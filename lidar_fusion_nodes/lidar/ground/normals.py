@@ -17,19 +17,19 @@ _MIN_EYE_M = 0.3  # a cloud in a base frame has its origin on the ground, which 
 
 
 def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSettings) -> Array:
-    grid = PolarGrid(columns, plane, settings)
+    grid = PolarGrid(columns, kind, plane, settings)
     patch = _level_patches(columns, kind, plane.d if plane.d > _MIN_EYE_M else 1.5, grid.slope)
-    floor = grid.floor_under(grid.lowest(kind))
+    floor = grid.floor_under(grid.lowest())
 
     def surface_of(chosen: Array) -> Array:
-        return grid.surface_through(grid.lowest(chosen.view(np.uint8)), floor)
+        return grid.surface_through(grid.lowest(chosen), floor)
 
     sizes = np.bincount(patch, minlength=2)
     sizes[0] = 0
     surface = surface_of(patch == max(sizes.argmax(), 1))
     misfit = np.bincount(patch, np.abs(grid.z - surface.ravel()[grid.cell]), len(sizes))
     surface = surface_of((misfit < 1.5 * settings.max_height_m * sizes)[patch])
-    return grid.classify(surface, grid.standing_on(surface, kind), kind)
+    return grid.classify(surface, grid.standing_on(surface), kind)
 
 
 def _level_patches(columns: Columns, kind: Array, eye_m: float, slope: float) -> Array:

@@ -49,7 +49,7 @@ def refit(points: Columns, plane: Plane, band_m: float) -> tuple[Plane, float]:
 def supporting_plane(columns: Columns, kind: Array) -> Plane | None:
     """The plane through most of the lowest points around the sensor, with few beneath it."""
     out = scratch('patches', (3, _plane.PATCHES))
-    minima = Columns(*out[:, : _plane.patch_minima(*sample_of(columns, kind, 3000), out)])
+    minima = Columns(*out[:, : _plane.patch_minima(*sample_of(columns, kind, 2000), out)])
     found = _plane.best_plane(*minima, 200, _BAND_M, MIN_UP, MIN_HEIGHT_M, 1)
     return None if found is None else refit(minima, Plane(*found), _BAND_M)[0]
 

@@ -23,17 +23,19 @@ _HEADROOM_M = 2.0  # above it are crowns, bridges and ceilings, which stand else
 class PolarGrid:
     """Levels the columns in place, with z = 0 on the plane. Its layers live in scratch memory."""
 
-    def __init__(self, columns: Columns, plane: Plane, settings: GroundSettings) -> None:
+    def __init__(
+        self, columns: Columns, kind: Array, plane: Plane, settings: GroundSettings
+    ) -> None:
         _filtering.rotate(*columns, levelling(plane[:3]), plane.d)
         self.slope = math.tan(math.radians(settings.max_slope_deg))
         self.z, self._band_m = columns.z, settings.max_height_m
         self.cell = scratch('cell', len(columns.z), np.int32)
-        self._shape = _polar.locate(columns.x, columns.y, self.cell), _polar.SECTORS
+        self._shape = _polar.locate(columns.x, columns.y, kind, self.cell), _polar.SECTORS
 
-    def lowest(self, kept: Array) -> Array:
-        """The least height in each cell among the points where `kept`, a uint8, is not 0."""
+    def lowest(self, among: Array | None = None) -> Array:
+        """The least height in each cell, of all points or of those in a mask."""
         low = scratch('low', self._shape)
-        _polar.lowest(self.z, self.cell, kept, low.ravel())
+        _polar.lowest(self.z, self.cell if among is None else self.cell * among, low.ravel())
         return low
 
     def floor_under(self, low: Array) -> Array:
@@ -43,11 +45,11 @@ class PolarGrid:
         _polar.envelope(floor, RADII_M, self.slope)
         return floor
 
-    def standing_on(self, floor: Array, kind: Array) -> Array:
+    def standing_on(self, floor: Array) -> Array:
         """Whether each cell holds something taller than grass or a kerb."""
         standing = scratch('standing', self._shape, np.uint8)
         heights = 1.5 * self._band_m, self._band_m + _HEADROOM_M
-        _polar.mark_standing(self.z, self.cell, kind, floor.ravel(), *heights, standing.ravel())
+        _polar.mark_standing(self.z, self.cell, floor.ravel(), *heights, standing.ravel())
         return standing
 
     def surface_through(self, known: Array, floor: Array) -> Array:
