@@ -4,6 +4,9 @@ import os
 import subprocess
 import sys
 import time
+import uuid
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 os.environ.update(OPENBLAS_NUM_THREADS='1')
 
@@ -100,13 +103,14 @@ def across(far: str) -> Rows:
     use_large_cloud_profile()
     # Fast DDS would use shared memory with what has its machine id, and the cut would do nothing.
     apart = (
-        'mount -t tmpfs none /dev/shm; echo 0123456789abcdef0123456789abcdef > /dev/shm/id; '
+        'mount --bind "$0" /dev/shm; '
         '[ ! -e /etc/machine-id ] || mount --bind /dev/shm/id /etc/machine-id; exec "$@"'
     )
-    with private_fleet({'hold_s': 0.15}) as fleet:
+    with TemporaryDirectory(dir='/dev/shm') as memory, private_fleet({'hold_s': 0.15}) as fleet:
+        Path(memory, 'id').write_text(f'{uuid.uuid4().hex}\n')
         fleet.start(NODES[0])
         for name in NODES[1:]:
-            fleet.start(name, prefix=['ip', 'netns', 'exec', far, 'sh', '-ec', apart, 'sh'])
+            fleet.start(name, prefix=['ip', 'netns', 'exec', far, 'sh', '-ec', apart, memory])
         driver = Driver(fleet, 'tracks', OBJECTS)
 
         def answered_of(count: int) -> int:

@@ -12,6 +12,16 @@
   </transport_descriptors>
   <participant profile_name="large_clouds" is_default_profile="true">
     <rtps>
+      <!-- A restarted node that misses an announcement would otherwise wait 3 s for the next. -->
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+          <initialAnnouncements>
+            <count>20</count>
+            <period><sec>0</sec><nanosec>100000000</nanosec></period>
+          </initialAnnouncements>
+        </discovery_config>
+      </builtin>
       <userTransports>
         <transport_id>large_shm</transport_id>
       </userTransports>

@@ -1,0 +1,65 @@
+"""The manual's links lead somewhere, and its commands run as written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ROOT
+from scenes import one_car
+
+PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').glob('*.md'))]
+PLACEHOLDER = re.compile(r'(?<![\w$])[A-Z]{3,}\b')
+
+
+def commands_of(page):
+    """`lidar-fusion` lines in shell blocks, less those with a word for the reader to fill in."""
+    blocks = re.findall(r'```(?:bash|sh)\n(.*?)```', page.read_text('utf-8'), re.DOTALL)
+    lines = ''.join(blocks).replace('\\\n', ' ').splitlines()
+    commands = (line.partition(' #')[0].strip() for line in lines)
+    return [c for c in commands if c.startswith('lidar-fusion ') and not PLACEHOLDER.search(c)]
+
+
+@pytest.mark.parametrize('page', PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r'\]\((?!https?:)([^)]+)\)', page.read_text('utf-8')):
+        path, _, anchor = target.partition('#')
+        linked = page.parent / path if path else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r'^#+ (.*)', linked.read_text('utf-8'), re.MULTILINE)
+            slugs = {re.sub(r'[^\w -]', '', text.lower()).replace(' ', '-') for text in headings}
+            assert anchor in slugs, target
+    assert page.name == 'README.md' or f'docs/{page.name}' in PAGES[0].read_text('utf-8')
+
+
+@pytest.mark.parametrize('page', list(filter(commands_of, PAGES)), ids=lambda page: page.name)
+def test_commands_run(page, tmp_path, request):
+    commands, environment = commands_of(page), dict(os.environ)
+    environment['PATH'] = f'{Path(sys.executable).parent}{os.pathsep}{environment["PATH"]}'
+    if any('$LIDAR_FUSION_DATA' in command for command in commands):
+        environment['LIDAR_FUSION_DATA'] = str(request.getfixturevalue('data').resolve())
+    for command in commands:
+        done = subprocess.run(
+            command, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f'{command}\n{done.stderr}'
+
+
+def test_the_readme_example_runs():
+    (example,) = re.findall(r'```python\n(.*?)```', PAGES[0].read_text('utf-8'), re.DOTALL)
+    names = {'points': one_car()[1].points}
+    exec(example, names)
+    assert len(names['boxes']) >= 2
+
+
+def test_make_demo_takes_a_bag_whose_name_is_only_text(simulated_bag, tmp_path):
+    bag = tmp_path / 'it\'s $(my) "bag"; `here`'
+    bag.symlink_to(simulated_bag)
+    command = ['make', '-o', 'setup', 'demo', f'BAG={bag}', f'OUT={tmp_path}', f'VENV={sys.prefix}']
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert re.search(r'12 scans.* \d+ car', done.stdout)
+    assert {'picture.png', 'report.html'} <= {path.name for path in (tmp_path / 'demo').iterdir()}
