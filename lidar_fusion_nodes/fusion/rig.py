@@ -39,7 +39,7 @@ class Rig:
         self._infos[name] = header.frame, camera
 
     def views(self, scan: Header, detections: Mapping[str, Detections2D]) -> list[View]:
-        """A view for each camera whose calibration is whole; a warning says what the others lack."""
+        """A view for each camera whose calibration is whole; a warning says what others lack."""
         views = []
         for name, found in detections.items():
             try:

@@ -79,7 +79,7 @@ class TransformHistory:
             del edge.stamps[:old], edge.transforms[:old]
 
     def forget_after(self, stamp_ns: int) -> None:
-        """Time has gone back to `stamp_ns`: keep static transforms, and what came since the jump."""
+        """Time has gone back to `stamp_ns`: keep static transforms, and what came since."""
         for child, edge in list(self._edges.items()):
             if not edge.static:
                 end = bisect.bisect(edge.stamps, stamp_ns + MAX_EXTRAPOLATION_NS)

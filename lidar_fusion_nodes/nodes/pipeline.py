@@ -1,4 +1,4 @@
-"""Every stage in one process. Arrays pass in memory; a topic is sent only if it has a subscriber."""
+"""Every stage in one process. Arrays pass in memory; a topic is sent only to subscribers."""
 
 from __future__ import annotations
 
