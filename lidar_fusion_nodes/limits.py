@@ -2,14 +2,29 @@
 
 from lidar_fusion_nodes.errors import InputError
 
+# Clouds and messages
 MAX_POINTS = 20_000_000  # in one cloud
 MAX_POINT_BYTES = 1024
 MAX_FIELDS = 256  # in one point
+MAX_RANGE_M = 1000.0  # points farther from their frame's origin are dropped and counted
 MAX_BOXES = 50_000  # in one message or scan, 2D or 3D
+MAX_DETECTIONS = 1000  # used of one image, as pairs of them are compared; the rest are counted
+MAX_FRAMES = 10_000  # in tf, and in one of its messages
+MAX_PIXELS = 200_000_000  # in one image
+
+# Files
 MAX_HEADER_BYTES = 65_536  # of a cloud file; also one string in a message
 MAX_TEXT_BYTES = 512 * 2**20  # of a text file
+MAX_YAML_BYTES = 8 * 2**20  # PyYAML needs about a hundred times a file's size in memory
+MAX_YAML_VALUES = 2_000_000  # with aliases expanded
+MAX_CALIBRATION_BYTES = 4 * 2**20
+MAX_BLOCK_BYTES = 2**30  # of one chunk or message in a bag, unpacked
+MAX_POSES = 2_000_000  # in a pose file
+MAX_POSE_CHARACTERS = 4096  # in one of its lines
+
+# Maps and calibrations
 MAX_GRID_CELLS = 100_000_000  # in one occupancy grid
-MAX_RANGE_M = 1000.0  # points farther from their frame's origin are dropped and counted
+MAX_BOARD_POSES = 300  # in one calibration
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -6,14 +6,13 @@ import itertools
 from pathlib import Path
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from lidar_fusion_nodes.calibration import coverage, report
 from lidar_fusion_nodes.calibration.board import parse_board
 from lidar_fusion_nodes.calibration.corners import find_corners, suggest_count
 from lidar_fusion_nodes.calibration.extrinsics import calibrate
-from lidar_fusion_nodes.calibration.folder import MAX_POSES, list_pairs, read_poses
+from lidar_fusion_nodes.calibration.folder import list_pairs, read_poses
 from lidar_fusion_nodes.calibration.intrinsics import adapt_intrinsics, estimate_intrinsics
 from lidar_fusion_nodes.calibration.measurement import measure_board
 from lidar_fusion_nodes.calibration.patches import changed_shares, find_patches, thin
@@ -22,13 +21,14 @@ from lidar_fusion_nodes.calibration.search import within_reach
 from lidar_fusion_nodes.calibration.settings import CaptureSettings
 from lidar_fusion_nodes.calibration.sighting import Sighting, sight_board
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import write_atomic
 from lidar_fusion_nodes.formats.calibration import write_camera, write_extrinsics
 from lidar_fusion_nodes.formats.clouds import write_pcd
+from lidar_fusion_nodes.formats.images import write_image
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.limits import MAX_BOARD_POSES
 from lidar_fusion_nodes.tally import Tally
 
 PERIOD_NS = 250_000_000  # between the pairs that are looked at
@@ -102,16 +102,15 @@ class Capture:
         """Save the last pair, new or not. Returns its name."""
         if self._latest is None or self._latest_saved:
             raise InputError(f'nothing to save: {self.state}')
-        if len(self.poses) >= MAX_POSES:
-            raise InputError(f'{self.folder} is full, with {MAX_POSES} poses')
+        if len(self.poses) >= MAX_BOARD_POSES:
+            raise InputError(f'{self.folder} is full, with {MAX_BOARD_POSES} poses')
         image, cloud, corners = self._latest
         scan = xyz_of(cloud).copy()
         names = (f'pose{number:03}' for number in itertools.count(len(self.poses) + 1))
         name = next(name for name in names if not any(self.folder.glob(f'*/{name}.*')))
         try:
             write_pcd(self.folder / 'clouds' / f'{name}.pcd', cloud)
-            png = cv2.imencode('.png', image)[1].tobytes()
-            write_atomic(self.folder / 'images' / f'{name}.png', png)
+            write_image(self.folder / 'images' / f'{name}.png', image)
             if self.camera and not (self.folder / 'camera.yaml').exists():
                 write_camera(self.folder / 'camera.yaml', self.camera)
         except OSError as error:

@@ -18,9 +18,7 @@ from lidar_fusion_nodes.formats.clouds import CLOUD_SUFFIXES, read_cloud
 from lidar_fusion_nodes.formats.images import IMAGE_SUFFIXES, read_image
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.limits import check_limit
-
-MAX_POSES = 300
+from lidar_fusion_nodes.limits import MAX_BOARD_POSES, check_limit
 
 
 class Pair(NamedTuple):
@@ -45,7 +43,7 @@ def list_pairs(folder: Path) -> list[Pair]:
             f'example, {example.stem}.pcd'
         )
     names = sorted(images | clouds, key=lambda name: re.sub(r'\d+', lambda n: n[0].zfill(20), name))
-    check_limit(len(names), MAX_POSES, f'poses in {folder}')
+    check_limit(len(names), MAX_BOARD_POSES, f'poses in {folder}')
     return [Pair((clouds | images)[n].stem, images.get(n), clouds.get(n)) for n in names]
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from lidar_fusion_nodes.calibration import report
@@ -23,9 +22,9 @@ from lidar_fusion_nodes.calibration.picture import draw_pose
 from lidar_fusion_nodes.calibration.result import Calibration, Pose
 from lidar_fusion_nodes.cli.console import progress, warn
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
+from lidar_fusion_nodes.formats.atomic import refuse_overwriting
 from lidar_fusion_nodes.formats.calibration import read_camera, write_camera, write_extrinsics
-from lidar_fusion_nodes.formats.images import read_image
+from lidar_fusion_nodes.formats.images import read_image, write_image
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.tally import Tally
@@ -118,4 +117,4 @@ def _write_pictures(
     for pair, pose, result in progress(everything, 'Drawing pictures', len(pairs)):
         if pair.image and not pose.fault:
             picture = draw_pose(read_image(pair.image), pose.scan, result, calibration, board)
-            write_atomic(folder / f'{pose.name}.jpg', cv2.imencode('.jpg', picture)[1].tobytes())
+            write_image(folder / f'{pose.name}.jpg', picture)

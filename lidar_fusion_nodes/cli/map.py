@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from lidar_fusion_nodes.cli.console import progress, warn
 from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
+from lidar_fusion_nodes.formats.atomic import refuse_overwriting
 from lidar_fusion_nodes.formats.clouds import write_pcd
+from lidar_fusion_nodes.formats.images import write_image
 from lidar_fusion_nodes.formats.maps import IMAGE_NAME, YAML_NAME, write_map
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED
 from lidar_fusion_nodes.mapping.picture import draw_map
@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     write_pcd(out / CLOUD_NAME, built.cloud)
     write_map(out, built.occupancy)
     picture = draw_map(built.occupancy, built.path)
-    write_atomic(out / PICTURE_NAME, cv2.imencode('.png', picture)[1].tobytes())
+    write_image(out / PICTURE_NAME, picture)
     for warning in tally.warnings.values():
         warn(warning)
     print(_summary(built, source.count))

@@ -13,14 +13,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import cv2
-
 from lidar_fusion_nodes.cli.console import warn
 from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
 from lidar_fusion_nodes.drawing.player import Player
 from lidar_fusion_nodes.drawing.stage import VIEWS, Stage, map_stage, scan_stage
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
+from lidar_fusion_nodes.formats.atomic import refuse_overwriting
+from lidar_fusion_nodes.formats.images import write_image
 from lidar_fusion_nodes.formats.map_folder import is_map_folder, read_map_folder
 from lidar_fusion_nodes.offline.inputs import open_scans
 from lidar_fusion_nodes.offline.pipeline import process
@@ -65,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         window.show(player.current())
         window.look(arguments.view or ('top' if is_map_folder(arguments.input) else 'chase'))
         if shot:
-            write_atomic(shot, cv2.imencode(shot.suffix, window.screenshot())[1].tobytes())
+            write_image(shot, window.screenshot())
             print(f'Wrote {shot}')
         else:
             print(KEYS, flush=True)

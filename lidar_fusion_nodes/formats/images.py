@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.atomic import write_atomic
 from lidar_fusion_nodes.formats.text import read_bytes
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.limits import check_limit
+from lidar_fusion_nodes.limits import MAX_PIXELS, check_limit
 
 IMAGE_SUFFIXES = ('.png', '.jpg', '.jpeg', '.bmp', '.tif', '.tiff', '.pgm', '.ppm', '.webp')
-MAX_PIXELS = 200_000_000
 _PNG, _JPEG = b'\x89PNG\r\n\x1a\n', b'\xff\xd8'
 _JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 
@@ -21,6 +21,13 @@ _JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 def read_image(path: Path | str) -> Array:
     """(height, width, 3) uint8 BGR, as the sensor saw it: EXIF rotation is not applied."""
     return decode_image(read_bytes(path), str(path))
+
+
+def write_image(path: Path, image: Array) -> None:
+    """In the format that the suffix names."""
+    import cv2
+
+    write_atomic(path, cv2.imencode(path.suffix, image)[1].tobytes())
 
 
 def image_size(path: Path | str) -> tuple[int, int]:

@@ -16,12 +16,10 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.text import numbered_lines, parse_number, read_text
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import checked_rigid, interpolate, rigid, rotation_of
-from lidar_fusion_nodes.limits import check_limit
+from lidar_fusion_nodes.limits import MAX_POSE_CHARACTERS, MAX_POSES, check_limit
 
 TUM_COLUMNS = ('time', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw')
 KITTI_WIDTHS = (12, 16)
-MAX_POSES = 2_000_000
-MAX_LINE_CHARACTERS = 4096
 FARTHEST_M = 1e8
 FASTEST_M_S = 100.0
 END_SLACK_NS = 20_000_000  # times are often rounded
@@ -147,7 +145,7 @@ def stamp_of(word: str) -> int:
 
 def _words(line: str, where: str) -> list[str]:
     line = line.partition('#')[0].replace('"', ' ').strip(' \t,;')
-    check_limit(len(line), MAX_LINE_CHARACTERS, f'characters in {where}')
+    check_limit(len(line), MAX_POSE_CHARACTERS, f'characters in {where}')
     # Commas are decimal marks only where something else parts the numbers.
     spaced = re.split(r'[\s;]+', line)
     commas = len(spaced) < len(TUM_COLUMNS) or any(',' in (w[:1], w[-1:]) for w in spaced)

@@ -12,10 +12,7 @@ from typing import Any
 import yaml
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.limits import MAX_TEXT_BYTES, check_limit
-
-MAX_YAML_BYTES = 8 * 2**20  # PyYAML needs about a hundred times a file's size in memory
-MAX_YAML_VALUES = 2_000_000  # with aliases expanded
+from lidar_fusion_nodes.limits import MAX_TEXT_BYTES, MAX_YAML_BYTES, MAX_YAML_VALUES, check_limit
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, 'utf-32'),  # before UTF-16's, which it begins with

@@ -11,9 +11,9 @@ import numpy as np
 from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.detections import UNKNOWN, Detections2D
+from lidar_fusion_nodes.limits import MAX_DETECTIONS
 from lidar_fusion_nodes.tally import Tally
 
-MAX_DETECTIONS = 1000  # of one image; pairs of detections are compared
 MAX_PIXEL = 1e6
 MAX_SHARE = 1.5  # no real detection fits in the first pixel and a half of an image
 _NUMBER = re.compile(r'(-?\d{1,9})(\.0*)?')

@@ -12,9 +12,9 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import interpolate, invert
+from lidar_fusion_nodes.limits import MAX_FRAMES
 
 MAX_EXTRAPOLATION_NS = 250_000_000  # odometry often lags a scan by a period or two
-MAX_FRAMES = 10_000
 MAX_SAMPLES = 1_000_000  # per frame
 
 

@@ -14,6 +14,8 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 
 Z_UP = (0.0, 0.0, 1.0)
+# REP 103's two frames of a camera. Optical: z forward, y down. Body: x forward, z up.
+OPTICAL_FROM_BODY = np.array([[0.0, -1, 0, 0], [0, 0, -1, 0], [1, 0, 0, 0], [0, 0, 0, 1]])
 
 
 def rigid(rotation: ArrayLike | None = None, translation: ArrayLike = (0, 0, 0)) -> Array:

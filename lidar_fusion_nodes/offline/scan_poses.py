@@ -14,11 +14,10 @@ from lidar_fusion_nodes.formats.folders import ScanFiles
 from lidar_fusion_nodes.formats.poses import Poses, stamp_of
 from lidar_fusion_nodes.fusion.result import Scan
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.transforms import invert, rigid
+from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, invert, rigid
 from lidar_fusion_nodes.tally import Tally
 
 POSE_FILES = ('poses.txt', 'poses.tum', 'poses_tum.txt', 'groundtruth.txt', 'trajectory.txt')
-AXIS_SWAP = rigid([[0, -1, 0], [0, 0, -1], [1, 0, 0]])  # camera_from_lidar, both looking ahead
 
 
 def find_pose_file(folder: Path) -> Path | None:
@@ -48,7 +47,7 @@ def posed_from_lidar(
         f", so the camera poses in {poses.path} become the lidar's by a plain axis swap, and the "
         "map may blur; if they are the lidar's own, add --pose-frame lidar",
     )
-    return AXIS_SWAP
+    return OPTICAL_FROM_BODY
 
 
 def poses_of_files(poses: Poses, files: list[ScanFiles], count: int, tally: Tally) -> list[Array]:

@@ -9,9 +9,8 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.transforms import about_z, rigid
+from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, about_z, invert, rigid
 
-BODY_FROM_OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 SIGHT_M = 140.0
 
 
@@ -23,7 +22,7 @@ def pinhole(width: int = 896, height: int = 320, fov_deg: float = 85.0) -> Camer
 
 def looking(yaw: float = 0.0, position: tuple[float, float, float] = (0.3, 0.0, 1.6)) -> Array:
     """`base_from_camera` for a level camera that faces `yaw`."""
-    return rigid(about_z(yaw) @ BODY_FROM_OPTICAL, position)
+    return rigid(about_z(yaw), position) @ invert(OPTICAL_FROM_BODY)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,17 +11,16 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from lidar_fusion_nodes.formats.atomic import write_atomic
 from lidar_fusion_nodes.formats.clouds import write_pcd
+from lidar_fusion_nodes.formats.images import write_image
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import make_cloud
-from lidar_fusion_nodes.geometry.transforms import apply, invert, rigid
+from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, apply, invert, rigid
 from lidar_fusion_nodes.simulation.ground import Ground
 from lidar_fusion_nodes.simulation.solids import Solids, box, cylinder, sphere
 from lidar_fusion_nodes.simulation.tracing import trace
 
-LEVEL_FROM_OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 MOUNT_M = np.array([0, 0, 1.3])  # of the lidar; the camera is near it
 PLATE_M = 0.005
 
@@ -59,7 +58,7 @@ class Studio:
         """`world_from_camera`, `world_from_lidar`, and the axes that the lidar reports in."""
         rng = np.random.default_rng([self.seed, 0])
         askew = Rotation.from_rotvec(np.radians(rng.uniform(-4, 4, (2, 3)))).as_matrix()
-        camera = rigid(askew[0] @ LEVEL_FROM_OPTICAL, rng.uniform(-0.3, 0.3, 3) + MOUNT_M)
+        camera = rigid(askew[0], rng.uniform(-0.3, 0.3, 3) + MOUNT_M) @ invert(OPTICAL_FROM_BODY)
         any_way = Rotation.from_quat(rng.standard_normal(4)).as_matrix()
         return camera, rigid(askew[1], MOUNT_M), any_way
 
@@ -75,7 +74,9 @@ class Studio:
         for _ in range(1000):
             bearing = np.radians(rng.uniform(-1, 1, 2) * (28, 7))
             toward = np.array([math.sin(bearing[0]), math.sin(bearing[1]), math.cos(bearing[0])])
-            place = MOUNT_M + LEVEL_FROM_OPTICAL @ toward * rng.uniform(*self.distance_m)
+            place = MOUNT_M + apply(invert(OPTICAL_FROM_BODY), toward) * rng.uniform(
+                *self.distance_m
+            )
             center = apply(invert(self._mounting[0]), place)
             angles = rng.uniform(-1, 1, 3) * (*self.tilt_deg, self.roll_deg)
             pose = rigid(Rotation.from_euler('YXZ', angles, degrees=True).as_matrix(), center)
@@ -137,8 +138,7 @@ class Studio:
         """A folder for `lidar-fusion calibrate`."""
         for number in range(count):
             pose = self.pose(number)
-            png = cv2.imencode('.png', self.image(pose))[1].tobytes()
-            write_atomic(folder / 'images' / f'pose{number}.png', png)
+            write_image(folder / 'images' / f'pose{number}.png', self.image(pose))
             write_pcd(folder / 'clouds' / f'pose{number}.pcd', make_cloud(self.scan(pose)))
 
     @property

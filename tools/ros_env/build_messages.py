@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import sysconfig
@@ -15,25 +16,10 @@ from pathlib import Path
 
 import numpy as np
 
-HEADER = 'std_msgs/Header header'
-RESULTS = 'ObjectHypothesisWithPose[] results'
+DEFINITIONS = Path(__file__).resolve().parents[2] / 'lidar_fusion_nodes/formats/bags/definitions.py'
 MESSAGES = {
-    'vision_msgs': {
-        'Point2D': ['float64 x', 'float64 y'],
-        'Pose2D': ['Point2D position', 'float64 theta'],
-        'BoundingBox2D': ['Pose2D center', 'float64 size_x', 'float64 size_y'],
-        'BoundingBox3D': ['geometry_msgs/Pose center', 'geometry_msgs/Vector3 size'],
-        'ObjectHypothesis': ['string class_id', 'float64 score'],
-        'ObjectHypothesisWithPose': [
-            'ObjectHypothesis hypothesis',
-            'geometry_msgs/PoseWithCovariance pose',
-        ],
-        'Detection2D': [HEADER, RESULTS, 'BoundingBox2D bbox', 'string id'],
-        'Detection3D': [HEADER, RESULTS, 'BoundingBox3D bbox', 'string id'],
-        'Detection2DArray': [HEADER, 'Detection2D[] detections'],
-        'Detection3DArray': [HEADER, 'Detection3D[] detections'],
-    },
-    'tf2_msgs': {'TFMessage': ['geometry_msgs/TransformStamped[] transforms']},
+    'vision_msgs': runpy.run_path(str(DEFINITIONS))['VISION_MSGS'],
+    'tf2_msgs': {'TFMessage': 'geometry_msgs/TransformStamped[] transforms'},
 }
 MANIFEST = """<?xml version="1.0"?>
 <package format="3">
@@ -65,10 +51,10 @@ def repair_include_paths() -> None:
             path.write_text(new)
 
 
-def build(name: str, messages: dict[str, list[str]], folder: Path) -> None:
+def build(name: str, messages: dict[str, str], folder: Path) -> None:
     (folder / 'msg').mkdir()
     for message, fields in messages.items():
-        (folder / 'msg' / f'{message}.msg').write_text('\n'.join(fields) + '\n')
+        (folder / 'msg' / f'{message}.msg').write_text(fields + '\n')
     files = ' '.join(f'msg/{message}.msg' for message in messages)
     (folder / 'package.xml').write_text(MANIFEST.format(name=name))
     (folder / 'CMakeLists.txt').write_text(CMAKE.format(name=name, files=files))

@@ -1,4 +1,7 @@
-"""Message definitions, for the bags we write and for ROS 1 messages."""
+"""Message definitions, for the bags we write and for ROS 1 messages.
+
+tools/ros_env runs this file before the package is installed, so it imports nothing from it.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ from typing import Any
 
 _RESULTS = 'std_msgs/Header header\nObjectHypothesisWithPose[] results\n'
 # rosbags knows the standard messages, but not vision_msgs. Tests hold these to the official hashes.
-_VISION_MSGS = {
+VISION_MSGS = {
     'Point2D': 'float64 x\nfloat64 y',
     'Pose2D': 'Point2D position\nfloat64 theta',
     'BoundingBox2D': 'Pose2D center\nfloat64 size_x\nfloat64 size_y',
@@ -30,7 +33,7 @@ def typestore() -> Any:
 
     store = get_typestore(Stores.ROS2_HUMBLE)
     types = {}
-    for name, text in _VISION_MSGS.items():
+    for name, text in VISION_MSGS.items():
         types.update(get_types_from_msg(text, f'vision_msgs/msg/{name}'))
     store.register(types)
     return store

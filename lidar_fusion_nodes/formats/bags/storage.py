@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.limits import check_limit
+from lidar_fusion_nodes.limits import MAX_BLOCK_BYTES, check_limit
 
-MAX_BLOCK_BYTES = 2**30  # of one chunk or message, unpacked
 _SECTOR_BYTES = 512
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 

@@ -12,9 +12,8 @@ import yaml
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration.entries import Entries
 from lidar_fusion_nodes.formats.text import read_text
-from lidar_fusion_nodes.limits import check_limit
+from lidar_fusion_nodes.limits import MAX_CALIBRATION_BYTES, check_limit
 
-MAX_TEXT_BYTES = 4 * 2**20
 BOUGUET_NAMES = ('fc', 'cc', 'alpha_c', 'kc', 'nx', 'ny')
 KITTI_KEY = r'(P\d|P_rect_\d+|R0?_rect|Tr\w*|calib_time)'
 
@@ -25,7 +24,7 @@ def read_entries(path: Path) -> Entries:
     with path.open('rb') as file:
         if file.read(6) == b'MATLAB' or path.suffix.lower() == '.mat':
             return Entries(_matlab_data(path), str(path))
-    check_limit(path.stat().st_size, MAX_TEXT_BYTES, f'bytes in the calibration file {path}')
+    check_limit(path.stat().st_size, MAX_CALIBRATION_BYTES, f'bytes in the calibration file {path}')
     text = read_text(path)
     if not text.strip():
         raise InputError(f'{path} is empty')

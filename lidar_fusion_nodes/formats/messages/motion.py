@@ -9,8 +9,9 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.history import MAX_FRAMES, Link, frame_name
+from lidar_fusion_nodes.geometry.history import Link, frame_name
 from lidar_fusion_nodes.geometry.transforms import quaternion_of, rigid, rotation_of
+from lidar_fusion_nodes.limits import MAX_FRAMES
 
 _COVARIANCE = bytes(36 * 8)
 
