@@ -22,8 +22,9 @@ $(VENV)/.installed: $(VENV)/.env-$(BASE) setup.py
 	$(INSTALL) --no-build-isolation -e .
 	@touch $@ $(VENV)/.kernels
 
+# The age is checked again here, because installing has just compiled them.
 $(VENV)/.kernels: $(KERNELS) | $(VENV)/.installed
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	@[ -z "$$(find $^ -newer $@)" ] || $(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
 demo: setup

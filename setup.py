@@ -43,6 +43,8 @@ DIRECTIVES = {
     'initializedcheck': CHECKED,
     'wraparound': False,
     'cdivision': True,
+    'binding': False,  # this and the next take a fifth off the build time
+    'auto_pickle': False,
 }
 if not CHECKED and not Cython.__version__.startswith('0.'):
     # Cython 3 checks for an exception after each helper call; Humble's 0.29 has no `noexcept`.
