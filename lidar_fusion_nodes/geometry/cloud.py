@@ -15,14 +15,20 @@ def field_names(cloud: Array) -> tuple[str, ...]:
     return cloud.dtype.names or ()
 
 
-def xyz_of(cloud: Array) -> Array:
-    """(N, 3) float32 coordinates: a view where the layout allows, else a copy."""
+def float32_xyz_at(cloud: Array) -> int | None:
+    """The offset of x, if x, y and z are native float32 side by side."""
     fields = cloud.dtype.fields
     if not fields or any(axis not in fields or fields[axis][0].shape for axis in 'xyz'):
         has = ', '.join(field_names(cloud)) or 'none'
         raise InputError(f'a cloud needs the fields x, y and z, but has: {has}')
     start = fields['x'][1]
-    if all(fields[axis][:2] == (np.float32, start + 4 * i) for i, axis in enumerate('xyz')):
+    packed = all(fields[axis][:2] == (np.float32, start + 4 * i) for i, axis in enumerate('xyz'))
+    return start if packed else None
+
+
+def xyz_of(cloud: Array) -> Array:
+    """(N, 3) float32 coordinates: a view where the layout allows, else a copy."""
+    if float32_xyz_at(cloud) is not None:
         return np.lib.stride_tricks.as_strided(cloud['x'], (len(cloud), 3), (cloud.strides[0], 4))
     points = np.empty((len(cloud), 3), np.float32)
     with np.errstate(over='ignore', invalid='ignore'):

@@ -6,11 +6,11 @@ from lidar_fusion_nodes.geometry.arrays import Array
 
 TIME_TYPES: tuple[np.dtype[Any], ...]
 
-def time_range(rows: Array, xyz_at: int, time_at: int, kind: int) -> tuple[float, float]: ...
+def time_range(rows: Array, xyz_at: int, times: Array, kind: int) -> tuple[float, float]: ...
 def moved_rows(
     rows: Array,
     xyz_at: int,
-    time_at: int,
+    times: Array,
     kind: int,
     at_stamp: float,
     unit_s: float,

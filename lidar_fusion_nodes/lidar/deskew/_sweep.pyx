@@ -1,4 +1,4 @@
-"""The per-point loops of deskew. They read packed rows: x, y, z as float32, and one time."""
+"""The per-point loops of deskew. They read bytes, laid out as `Rows` in packing.py says."""
 
 from libc.math cimport INFINITY, NAN, ceil, cos, sin, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
@@ -66,21 +66,26 @@ cdef inline int move(unsigned char* xyz, const float* columns) nogil:
     return 0
 
 
-def _check_layout(Py_ssize_t step, Py_ssize_t xyz_at, Py_ssize_t time_at, int kind):
-    if min(xyz_at, time_at, kind) < 0 or max(
-        xyz_at + 12, time_at + TIME_TYPES[kind].itemsize
-    ) > step:
+def _check_layout(
+    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, const unsigned char[:, :] times, int kind
+):
+    if not 0 <= xyz_at <= rows.shape[1] - 12:
         raise ValueError('a field lies outside the row')
+    shape = times.shape[0], times.shape[1], times.strides[1]
+    if kind < 0 or (rows.shape[0] and shape != (rows.shape[0], TIME_TYPES[kind].itemsize, 1)):
+        raise ValueError('each row needs one time')
 
 
-def time_range(const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, Py_ssize_t time_at, int kind):
+def time_range(
+    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, const unsigned char[:, :] times, int kind
+):
     """The least and greatest finite time of a real return; (inf, -inf) if there is none."""
-    _check_layout(rows.shape[1], xyz_at, time_at, kind)
+    _check_layout(rows, xyz_at, times, kind)
     cdef double low = INFINITY, high = -INFINITY, t
     cdef Py_ssize_t i
     with nogil:
         for i in range(rows.shape[0]):
-            t = time_of(&rows[i, time_at], kind)
+            t = time_of(&times[i, 0], kind)
             if t < low or t > high:
                 if is_return(&rows[i, xyz_at]) and -INFINITY < t < INFINITY:
                     low, high = min(low, t), max(high, t)
@@ -144,12 +149,12 @@ cdef int integrate(
 
 
 def moved_rows(
-    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, Py_ssize_t time_at, int kind,
+    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, const unsigned char[:, :] times, int kind,
     double at_stamp, double unit_s, double first_s, double last_s,
     const double[::1] times_s, const double[:, ::1] twists,
 ):
     """A copy of the rows, each return moved from its time, `(time - at_stamp) * unit_s`, to 0."""
-    _check_layout(rows.shape[1], xyz_at, time_at, kind)
+    _check_layout(rows, xyz_at, times, kind)
     first_s, last_s = min(first_s, 0), max(last_s, 0)
     if not 0 < times_s.shape[0] == twists.shape[0] or twists.shape[1] != 6:
         raise ValueError('each of at least one time needs a twist of six numbers')
@@ -175,7 +180,7 @@ def moved_rows(
             row = &out[start, 0]
             for i in range(start, end):
                 # Points fired together share a time, and so a pose.
-                t = time_of(row + time_at, kind)
+                t = time_of(&times[i, 0], kind)
                 if t != last_t:
                     place = (t - at_stamp) * steps_per_unit + rounding
                     m = &table[<Py_ssize_t>place, 0] if 0 <= place < <double>STEPS else NULL

@@ -7,7 +7,7 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import Header, Odometry, Twist
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.cloud import with_xyz, xyz_of
+from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory, frame_name
 from lidar_fusion_nodes.lidar.deskew._sweep import time_range
 from lidar_fusion_nodes.lidar.deskew.azimuth import times_from_azimuth
@@ -18,10 +18,10 @@ from lidar_fusion_nodes.lidar.deskew.motion import (
     motion_from_tf,
     twists_at,
 )
-from lidar_fusion_nodes.lidar.deskew.moving import moved_cloud, moved_points
-from lidar_fusion_nodes.lidar.deskew.packing import packed_rows
+from lidar_fusion_nodes.lidar.deskew.moving import moved_cloud
+from lidar_fusion_nodes.lidar.deskew.packing import cloud_rows
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
-from lidar_fusion_nodes.lidar.deskew.times import UnusableTimes, read_time_field
+from lidar_fusion_nodes.lidar.deskew.times import UNITS_S, UnusableTimes, read_time_field
 from lidar_fusion_nodes.tally import Tally
 
 SOURCES = ('odometry', 'twist', 'tf')
@@ -66,16 +66,16 @@ class Deskewer:
             if not self.settings.from_azimuth:
                 raise
             return self._deskewed_by_azimuth(header, cloud)
-        return moved_cloud(cloud, times, self._motion(header, times.first_s, times.last_s))
+        rows, span_s = cloud_rows(cloud, cloud[times.name]), (times.first_s, times.last_s)
+        motion = self._motion(header, *span_s)
+        return moved_cloud(cloud, rows, span_s, motion, times.at_stamp, UNITS_S[times.unit])
 
     def _deskewed_by_azimuth(self, header: Header, cloud: Array) -> Array:
-        points = xyz_of(cloud)
-        rows = packed_rows(points, times_from_azimuth(points, self.settings))
+        rows = cloud_rows(cloud, times_from_azimuth(xyz_of(cloud), self.settings))
         first_s, last_s = time_range(*rows)
         if not first_s < last_s:
             raise UnusableTimes('deskew_equal_times', 'no two points differ in azimuth')
-        motion = self._motion(header, first_s, last_s)
-        return with_xyz(cloud, moved_points(rows, first_s, last_s, motion))
+        return moved_cloud(cloud, rows, (first_s, last_s), self._motion(header, first_s, last_s))
 
     def _motion(self, header: Header, first_s: float, last_s: float) -> Motion:
         causes = []

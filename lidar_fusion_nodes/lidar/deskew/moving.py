@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.cloud import with_xyz, xyz_of
+from lidar_fusion_nodes.geometry.cloud import float32_xyz_at, with_xyz
 from lidar_fusion_nodes.lidar.deskew._sweep import moved_rows, time_range
 from lidar_fusion_nodes.lidar.deskew.motion import Motion, twists_at
-from lidar_fusion_nodes.lidar.deskew.packing import Rows, own_rows, packed_rows
-from lidar_fusion_nodes.lidar.deskew.times import LONGEST_STATED_SWEEP_S, UNITS_S, TimeField
+from lidar_fusion_nodes.lidar.deskew.packing import Rows, point_rows
+from lidar_fusion_nodes.lidar.deskew.times import LONGEST_STATED_SWEEP_S
 from lidar_fusion_nodes.limits import MAX_POINTS, check_limit
 
 
@@ -28,40 +28,41 @@ def deskew_points(
     velocity along its own axes, or the base's if `lidar_from_base` is given. Missing returns, and
     points with no finite time, stay as they are.
     """
-    moved, times = np.asarray(points), np.asarray(times_s, float)
-    if moved.ndim != 2 or moved.shape[1] < 3 or times.shape != (len(moved),):
+    points, times = np.asarray(points), np.asarray(times_s, float)
+    if points.ndim != 2 or points.shape[1] < 3 or times.shape != (len(points),):
         raise InputError(
-            f'points must be (N, 3 or more) and times_s (N,), not {moved.shape} and {times.shape}'
+            f'points must be (N, 3 or more) and times_s (N,), not {points.shape} and {times.shape}'
         )
-    check_limit(len(moved), MAX_POINTS, 'points')
+    check_limit(len(points), MAX_POINTS, 'points')
     parts = [np.asarray(part, float) for part in (linear, angular)]
     if any(part.shape != (3,) or not np.isfinite(part).all() for part in parts):
         raise InputError('linear and angular must each be three finite numbers')
     twists = np.concatenate(parts)[None]
     if lidar_from_base is not None:
         twists = twists_at(np.asarray(lidar_from_base, float), twists)
-    moved = moved.astype(np.result_type(moved, np.float32))
-    rows = packed_rows(moved, times)
+    rows = point_rows(points, times)
     first_s, last_s = time_range(*rows)
     farthest_s = max(-first_s, last_s)
     if farthest_s > LONGEST_STATED_SWEEP_S:
         raise InputError(f'times_s must be seconds from the stamp, but one is {farthest_s:g} away')
-    if farthest_s > 1e-9:
-        moved[:, :3] = moved_points(rows, first_s, last_s, Motion(np.zeros(1), twists))
-    return moved
+    if farthest_s <= 1e-9:
+        return points.astype(np.result_type(points, np.float32))
+    moved = moved_rows(*rows, 0.0, 1.0, first_s, last_s, np.zeros(1), twists).view(np.float32)
+    if np.result_type(points, np.float32) == np.float32:
+        return moved
+    return np.hstack([moved[:, :3], points[:, 3:]])
 
 
-def moved_points(rows: Rows, first_s: float, last_s: float, motion: Motion) -> Array:
-    """(N, 3) coordinates from `packed_rows` whose times are seconds from the stamp."""
-    return moved_rows(*rows, 0.0, 1.0, first_s, last_s, *motion).view(np.float32)[:, :3]
-
-
-def moved_cloud(cloud: Array, times: TimeField, motion: Motion) -> Array:
-    """A copy of the cloud in which only x, y and z differ."""
-    rows = own_rows(cloud, times.name)
-    if rows is None:
-        rows = packed_rows(xyz_of(cloud), times.seconds(cloud))
-        return with_xyz(cloud, moved_points(rows, times.first_s, times.last_s, motion))
-    unit_s = UNITS_S[times.unit]
-    moved = moved_rows(*rows, times.at_stamp, unit_s, times.first_s, times.last_s, *motion)
+def moved_cloud(
+    cloud: Array,
+    rows: Rows,
+    span_s: tuple[float, float],
+    motion: Motion,
+    at_stamp: float = 0.0,
+    unit_s: float = 1.0,
+) -> Array:
+    """A copy in which only x, y and z differ. `rows` are its `cloud_rows`, timed over `span_s`."""
+    moved = moved_rows(*rows, at_stamp, unit_s, *span_s, *motion)
+    if float32_xyz_at(cloud) is None:
+        return with_xyz(cloud, moved.view(np.float32))
     return moved.reshape(-1).view(cloud.dtype)

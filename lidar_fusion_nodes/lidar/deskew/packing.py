@@ -7,34 +7,32 @@ from typing import NamedTuple
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.cloud import make_cloud, rows_of, xyz_of
+from lidar_fusion_nodes.geometry.cloud import float32_xyz_at, rows_of, xyz_of
 from lidar_fusion_nodes.lidar.deskew._sweep import TIME_TYPES
 
 
 class Rows(NamedTuple):
-    data: Array  # (N, step) bytes
+    data: Array  # (N, step) bytes, with x, y and z as float32 side by side
     xyz_at: int
-    time_at: int
+    times: Array  # (N, 4 or 8) bytes, which may lie within `data`
     time_type: int  # index in TIME_TYPES
 
 
-def own_rows(cloud: Array, time_field: str) -> Rows | None:
-    """The cloud's own bytes, if the kernels can read them, as they can every known driver's."""
-    fields = cloud.dtype.fields
-    if not fields or any(name not in fields for name in ('x', 'y', 'z', time_field)):
-        return None
-    xyz_at, (time_type, time_at) = fields['x'][1], fields[time_field][:2]
-    packed = all(fields[axis][:2] == (np.float32, xyz_at + 4 * i) for i, axis in enumerate('xyz'))
-    if not packed or time_type not in TIME_TYPES:
-        return None
-    return Rows(rows_of(cloud), xyz_at, time_at, TIME_TYPES.index(time_type))
+def cloud_rows(cloud: Array, times: Array) -> Rows:
+    """The cloud's own bytes if the kernels can read them, as they can every known driver's."""
+    xyz_at = float32_xyz_at(cloud)
+    if xyz_at is None:
+        return point_rows(xyz_of(cloud), times)
+    return Rows(rows_of(cloud), xyz_at, *_time_bytes(times))
 
 
-def packed_rows(points: Array, times: Array) -> Rows:
+def point_rows(points: Array, times: Array) -> Rows:
+    """Of (N, 3 or more) points; no copy is made of a plain float32 array."""
     with np.errstate(over='ignore', invalid='ignore'):
-        cloud = make_cloud(points, time=times.astype(np.float64))
-    return Rows(rows_of(cloud), 0, 12, TIME_TYPES.index(cloud.dtype['time']))
+        return Rows(np.ascontiguousarray(points, np.float32).view(np.uint8), 0, *_time_bytes(times))
 
 
-def timed_rows(cloud: Array, time_field: str) -> Rows:
-    return own_rows(cloud, time_field) or packed_rows(xyz_of(cloud), cloud[time_field])
+def _time_bytes(times: Array) -> tuple[Array, int]:
+    if times.dtype not in TIME_TYPES:
+        times = times.astype(np.float64)
+    return times.view((np.uint8, (times.itemsize,))), TIME_TYPES.index(times.dtype)

@@ -10,7 +10,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import field_names
 from lidar_fusion_nodes.lidar.deskew._sweep import time_range
-from lidar_fusion_nodes.lidar.deskew.packing import timed_rows
+from lidar_fusion_nodes.lidar.deskew.packing import cloud_rows
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
 
 TIME_FIELDS = (
@@ -90,7 +90,7 @@ def read_time_field(
             f'the cloud has no {wanted} (it has {", ".join(field_names(cloud))}): name one in '
             'deskew.time_field, or leave that empty and set deskew.from_azimuth',
         )
-    low, high = time_range(*timed_rows(cloud, name))
+    low, high = time_range(*cloud_rows(cloud, cloud[name]))
     if not low < high:
         found = f'the time {low:g} for every point' if low == high else 'no time of a valid point'
         raise UnusableTimes(
