@@ -40,9 +40,8 @@ class Studio:
     square_m: float = 0.1
     margin_m: float = 0.04  # of the plate around the pattern
     pattern_shift_m: float = 0.0  # from the plate's middle, along the columns
-    beams: int = (
-        32  # over 40 degrees; 0 for random rays in a 70 degree cone, as a solid-state lidar
-    )
+    beams: int = 32  # over 40 degrees; 0 for a solid-state lidar's random rays in a 70 degree cone
+    upright: bool = False  # the lidar's z points up; else its axes point any way
     noise_m: float = 0.02
     beam_bias_m: float = 0.0  # standard deviation of each beam's constant range error
     bleed_deg: float = 0.0  # a beam this wide mixes the ranges on both sides of an edge
@@ -60,7 +59,7 @@ class Studio:
         askew = Rotation.from_rotvec(np.radians(rng.uniform(-4, 4, (2, 3)))).as_matrix()
         camera = rigid(askew[0], rng.uniform(-0.3, 0.3, 3) + MOUNT_M) @ invert(OPTICAL_FROM_BODY)
         any_way = Rotation.from_quat(rng.standard_normal(4)).as_matrix()
-        return camera, rigid(askew[1], MOUNT_M), any_way
+        return camera, rigid(askew[1], MOUNT_M), np.eye(3) if self.upright else any_way
 
     @property
     def camera_from_lidar(self) -> Array:
