@@ -4,17 +4,18 @@ from libc.math cimport M_PI, M_PI_2, atan2, cos, fabs, floor, sin, sqrt
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion._layout cimport LENGTH, WIDTH, X, Y, YAW
+from lidar_fusion_nodes.fusion._layout cimport LENGTH, WIDTH, X, Y, YAW, clamp
 
 cdef double SETTLED_MPS = 1.0  # a velocity known this well is reported whatever its size
 cdef double SIGNIFICANT = 2.5  # standard deviations
 cdef double MIN_HEADING_MPS = 0.7
 cdef double MIN_STEERING_MPS = 2.0
+cdef double MAX_STRAY_M = 0.4  # of a turned box, from the middle of what was seen
 cdef int MIN_SIGHTINGS = 3  # any two boxes make a velocity
 cdef int MIN_STEERING_SIGHTINGS = 5
 
 
-cdef inline int lay_lengthwise(double* box, double* state) nogil:
+cdef inline int lay_lengthwise(double* box) nogil:
     """Swap the sides of a box that lies across its way, and keep its corner nearest the sensor."""
     cdef double c = cos(box[YAW]), s = sin(box[YAW]), half = (box[WIDTH] - box[LENGTH]) / 2
     cdef double along = half if box[X] * c + box[Y] * s > 0 else -half
@@ -22,13 +23,11 @@ cdef inline int lay_lengthwise(double* box, double* state) nogil:
     box[LENGTH], box[WIDTH] = box[WIDTH], box[LENGTH]
     box[X] += along * c - across * s
     box[Y] += along * s + across * c
-    state[0] += along * c - across * s
-    state[1] += along * s + across * c
     return 0
 
 
 cdef inline int point_along(
-    double* box, double* state, double doubt, bint may_cross, bint steered
+    double* box, double* shown, const double* state, double doubt, bint may_cross, bint steered
 ) nogil:
     """`doubt` is that of the velocity's direction. Only a steered box changes its footprint."""
     cdef double off = atan2(state[3], state[2]) - box[YAW]
@@ -39,19 +38,32 @@ cdef inline int point_along(
         box[LENGTH], box[WIDTH] = box[WIDTH], box[LENGTH]
     box[YAW] += quarters * M_PI_2
     off -= quarters * M_PI_2
-    if steered and quarters & 1 and box[WIDTH] > box[LENGTH]:
-        lay_lengthwise(box, state)
+    shown[LENGTH], shown[WIDTH], shown[YAW] = box[LENGTH], box[WIDTH], box[YAW]
+    if steered and box[WIDTH] > box[LENGTH]:
+        # Not the track's own box: between crossed boxes no error of the velocity would show.
+        lay_lengthwise(shown)
     if steered and fabs(off) > SIGNIFICANT * doubt:
         box[YAW] += off
     return 0
 
 
+cdef inline int keep_over(double* box, const double* seen) nogil:
+    cdef double c = cos(box[YAW]), s = sin(box[YAW]), dx = seen[X] - box[X], dy = seen[Y] - box[Y]
+    cdef double along = dx * c + dy * s, across = dy * c - dx * s
+    along -= clamp(along, box[LENGTH] / 2 + MAX_STRAY_M)
+    across -= clamp(across, box[WIDTH] / 2 + MAX_STRAY_M)
+    box[X] += along * c - across * s
+    box[Y] += along * s + across * c
+    return 0
+
+
 def follow_motion(
-    double[:, ::1] boxes, double[:, ::1] states, const double[:, :, ::1] covariances,
-    const int[::1] sightings, const unsigned char[::1] wheeled, bint over_ground,
+    double[:, ::1] boxes, const double[:, ::1] seen, const double[:, ::1] states,
+    const double[:, :, ::1] covariances, const int[::1] sightings,
+    const unsigned char[::1] wheeled, bint over_ground,
 ):
-    velocities = np.zeros((boxes.shape[0], 3))
-    cdef double[:, ::1] velocity = velocities
+    published, velocities = np.array(boxes), np.zeros((boxes.shape[0], 3))
+    cdef double[:, ::1] shown = published, velocity = velocities
     cdef double vx, vy, speed, doubt
     cdef bint moves, steered
     cdef Py_ssize_t t
@@ -64,7 +76,7 @@ def follow_motion(
                 + 2 * vx * vy * covariances[t, 2, 3]
                 + vy * vy * covariances[t, 3, 3]
             )) / (speed + 1e-12)
-            moves = speed > SIGNIFICANT * doubt
+            moves, steered = speed > SIGNIFICANT * doubt, False
             if sightings[t] >= MIN_SIGHTINGS and (moves or doubt < SETTLED_MPS):
                 velocity[t, 0], velocity[t, 1] = vx, vy
                 if moves and speed > MIN_HEADING_MPS:
@@ -74,9 +86,12 @@ def follow_motion(
                         and sightings[t] >= MIN_STEERING_SIGHTINGS
                     )
                     point_along(
-                        &boxes[t, 0], &states[t, 0], doubt / speed,
+                        &boxes[t, 0], &shown[t, 0], &states[t, 0], doubt / speed,
                         steered or (over_ground and not wheeled[t]), steered,
                     )
             # The seam lies a little off pi, where fitted yaws often fall exactly.
             boxes[t, YAW] -= 2 * M_PI * floor(boxes[t, YAW] / (2 * M_PI) + 0.5 - 1e-9)
-    return velocities
+            shown[t, YAW] = boxes[t, YAW]
+            if steered:
+                keep_over(&shown[t, 0], &seen[t, 0])
+    return published, velocities

@@ -92,7 +92,9 @@ cdef inline bint screen(double* covariance, const double* measurement, double* o
     cdef double swerve[2]
     cdef bint repeated = outlier[0] * x + outlier[1] * y > 0
     cdef int i, j
-    if squared * squared <= UNLIKELY**2 * expected:
+    # Skipping a box widens the gate, which must not let the same jump in as motion.
+    cdef bint stayed = outlier[0] * x + outlier[1] * y > (outlier[0] ** 2 + outlier[1] ** 2) / 2
+    if not stayed and squared * squared <= UNLIKELY**2 * expected:
         outlier[0] = outlier[1] = 0
         return True
     if covariance[2 * N + 2] + covariance[3 * N + 3] > UNSETTLED_MPS**2:

@@ -59,8 +59,8 @@ class Tracker:
         self._tracks.vote(objects, named)
 
         tracks, count = self._tracks, len(objects)
-        rows = tracks.rows[:count]
-        velocities = follow_motion(
+        rows, velocities = follow_motion(
+            tracks.rows[:count],
             rows,
             tracks.states,
             tracks.covariances,

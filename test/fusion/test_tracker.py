@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fusion_scenes import CAR, PERSON, Frame, distances_outside, standing
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from lidar_fusion_nodes.fusion.settings import TrackingSettings
@@ -104,6 +104,13 @@ def test_a_car_completed_across_its_way_is_turned():
     )
 
 
+def test_a_car_turned_by_a_false_speed_comes_to_rest():
+    sideways = np.minimum(0.4 * np.arange(30), 2.8)
+    last = track([scan('car', (30, y - 6, CAR)) for y in sideways])[-1]
+    assert np.abs(last.velocity).max() < 0.3
+    assert abs(np.cos(last.boxes.yaw[0])) > 0.99
+
+
 def test_an_emergency_stop_keeps_the_id():
     places = 10 + np.cumsum(np.clip(15 - 0.8 * np.arange(-10, 35), 0, 15)) / 10
     results = track([scan('car', (x, 0, CAR)) for x in places])
@@ -195,6 +202,7 @@ def test_rounding_of_yaws_changes_nothing():
             np.testing.assert_allclose(result.boxes.yaw, same.boxes.yaw, atol=1e-9)
 
 
+@example(seed=140)  # a long box is turned
 @given(seed=st.integers(0, 2**32))
 def test_random_scans_lose_no_box(seed):
     rng, tracker, stamp_ns = np.random.default_rng(seed), Tracker(TrackingSettings()), 0
