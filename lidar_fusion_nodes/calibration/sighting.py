@@ -63,29 +63,11 @@ def turned_alike(sightings: list[Sighting], toward: Array | None = None) -> list
 
 def board_pose(corners: Array, board: Board, camera: Camera) -> Array | None:
     """`camera_from_board` in closed form."""
-    rays = unproject(corners, camera)
+    rays = camera.rays(corners)[1]
+    rays = rays[:, :2] / rays[:, 2:]
     if not np.isfinite(rays).all():
         return None
     found, turn, shift = cv2.solvePnP(board.corners, rays, np.eye(3), None, flags=cv2.SOLVEPNP_IPPE)
     if not (found and np.isfinite(turn).all()):  # IPPE breaks down on a board exactly face-on
         found, turn, shift = cv2.solvePnP(board.corners, rays, np.eye(3), None)
     return rigid(cv2.Rodrigues(turn)[0], shift.ravel()) if found else None
-
-
-def unproject(pixels: Array, camera: Camera) -> Array:
-    """(N, 2) x/z and y/z of the pixels' rays, by Newton's method: OpenCV's own ignores skew."""
-
-    def project(rays: Array) -> Array:
-        return camera.project(np.c_[rays, np.ones(len(rays))])
-
-    rays = np.zeros_like(pixels, float)
-    for _ in range(30):
-        here = project(rays)
-        if not np.abs(here - pixels).max() > 1e-4:
-            break
-        slopes = np.stack([project(rays + step) - here for step in 1e-6 * np.eye(2)], 2) / 1e-6
-        slopes = np.where(np.isfinite(slopes), slopes, np.eye(2))
-        rays = rays + np.linalg.solve(slopes, (pixels - here)[..., None])[..., 0]
-        radius = np.linalg.norm(rays, axis=1, keepdims=True)
-        rays *= np.minimum(1, 0.99 * camera.max_radius / np.maximum(radius, 1e-9))
-    return rays

@@ -16,7 +16,8 @@ from lidar_fusion_nodes.formats.images import write_image
 from lidar_fusion_nodes.formats.maps import IMAGE_NAME, YAML_NAME, write_map
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED
 from lidar_fusion_nodes.mapping.picture import draw_map
-from lidar_fusion_nodes.offline.mapping import BuiltMap, MapRequest, build_map, open_posed_scans
+from lidar_fusion_nodes.offline.mapping import BuiltMap, build_map
+from lidar_fusion_nodes.offline.posed_scans import MapRequest, open_posed_scans
 from lidar_fusion_nodes.tally import Tally
 
 CLOUD_NAME, PICTURE_NAME = 'cloud.pcd', 'map.png'

@@ -34,37 +34,14 @@ class MountedCamera:
     @cached_property
     def eye(self) -> Array:
         """Where rays start in the optical frame: not at 0 if P has a fourth column."""
-        p = self.model.rectified_from_optical
-        return -np.linalg.solve(p[:, :3], p[:, 3]) if self.rectified else np.zeros(3)
+        return self.model.rays(np.zeros((0, 2)), self.rectified)[0]
 
     @cached_property
     def rays(self) -> Array:
         """(width x height, 3) unit rays, column by column; NaN where the lens shows nothing."""
-        u, v = np.mgrid[: self.model.width, : self.model.height].reshape(2, -1)
-        pixels = np.c_[u, v, np.ones(len(u))]
-        matrix = self.model.rectified_from_optical[:, :3] if self.rectified else self.model.matrix
-        rays = pixels @ np.linalg.inv(matrix).T
+        pixels = np.mgrid[: self.model.width, : self.model.height].reshape(2, -1).T
+        rays = self.model.rays(pixels, self.rectified)[1]
         if not self.rectified:
-            rays = _undistorted(self.model, rays, pixels[:, :2])
-        return rays / np.linalg.norm(rays, axis=1, keepdims=True)
-
-
-def _undistorted(camera: Camera, rays: Array, pixels: Array) -> Array:
-    """Invert the camera's own projection by Newton's method, so that the two cannot disagree."""
-    step = 1e-6
-    if camera.model == 'equidistant':
-        angle = np.hypot(rays[:, :1], rays[:, 1:2]).clip(1e-9, 1.5)
-        rays[:, :2] *= np.tan(angle) / angle
-    for _ in range(12):
-        radius = np.hypot(rays[:, :1], rays[:, 1:2]).clip(1e-9)
-        rays[:, :2] *= np.minimum(1, 0.999 * camera.max_radius / radius)
-        at = camera.project(rays)
-        du, dv = (pixels - at).T
-        missed = ~(np.hypot(du, dv) < 1e-3)
-        if not missed.any():
-            break
-        a, c = (camera.project(np.add(rays, (step, 0, 0))) - at).T / step
-        b, d = (camera.project(np.add(rays, (0, step, 0))) - at).T / step
-        rays[:, :2] += np.c_[d * du - b * dv, a * dv - c * du] / (a * d - b * c)[:, None]
-    rays[missed] = np.nan
-    return rays
+            misses_px = np.linalg.norm(self.model.project(SIGHT_M * rays) - pixels, axis=1)
+            rays[~(misses_px < 0.1)] = np.nan
+        return rays

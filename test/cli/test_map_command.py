@@ -14,13 +14,19 @@ from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.clouds import read_cloud
 from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF, Header
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.transforms import apply, invert, quaternion_of, rigid, rotation_of
+from lidar_fusion_nodes.geometry.transforms import (
+    OPTICAL_FROM_BODY,
+    apply,
+    invert,
+    quaternion_of,
+    rigid,
+    rotation_of,
+)
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED
 from lidar_fusion_nodes.mapping.settings import MapSettings
-from lidar_fusion_nodes.offline.scan_poses import AXIS_SWAP
 from lidar_fusion_nodes.simulation.recording import write_drive
 
-TR = rigid(rotation_of((0.02, 0.03, 0, 1)), (0.1, -0.1, -0.8)) @ AXIS_SWAP
+TR = rigid(rotation_of((0.02, 0.03, 0, 1)), (0.1, -0.1, -0.8)) @ OPTICAL_FROM_BODY
 OUTPUTS = ['cloud.pcd', 'map.pgm', 'map.png', 'map.yaml']
 
 
@@ -83,7 +89,7 @@ def test_camera_poses_go_through_tr(tmp_path, run):
 
 @pytest.mark.parametrize('calibration', [None, 'P0: ' + rows([np.eye(4)])])
 def test_without_tr_the_axes_are_swapped_with_a_warning(tmp_path, run, calibration):
-    folder = kitti_folder(tmp_path / 'in', AXIS_SWAP)
+    folder = kitti_folder(tmp_path / 'in', OPTICAL_FROM_BODY)
     (folder / 'calib.txt').unlink()
     if calibration:
         (folder / 'calib.txt').write_text(calibration)
