@@ -29,7 +29,7 @@ def pytest_addoption(parser):
 
 def pytest_ignore_collect(collection_path, config):
     if config.getoption('--without-ros', False) and collection_path.match('test_*.py'):
-        needs_ros = collection_path.parent.name == 'nodes'
+        needs_ros = collection_path.match('nodes/*') or collection_path.name == 'test_ros_env.py'
         return needs_ros or bool(_USES_ROS.search(collection_path.read_text('utf-8'))) or None
     return None
 

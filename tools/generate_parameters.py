@@ -40,6 +40,8 @@ Set them in a copy of [config/fusion.yaml](../config/fusion.yaml), with `ros2 pa
 node runs, or with `--set NAME=VALUE` on the command line. A bad value is refused: a running node
 keeps the old one, and a starting node exits with status 2. A misspelt name is reported. Those
 marked † are read only at start. `<cam>` is a name in `cameras`, and `['']` is the empty list.
+ROS refuses a list that mixes `1` with `1.5`: write `1.0`. The command line merges the sections
+of all nodes in a file.
 """
 
 

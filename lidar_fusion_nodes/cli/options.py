@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from lidar_fusion_nodes.cli.console import warn
 from lidar_fusion_nodes.config import Settings, is_ros_parameter
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.parameters import read_parameters
@@ -43,6 +44,9 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     settings = Settings().updated(cameras)
     if arguments.config:
         values = read_parameters(arguments.config, _NODES)
+        for name, value in values.items():
+            if isinstance(value, list) and {int, float} <= set(map(type, value)):
+                warn(f'{arguments.config}: ROS will refuse {name} unless each number has a point')
         try:
             settings = settings.updated(
                 {name: value for name, value in values.items() if not is_ros_parameter(name)}

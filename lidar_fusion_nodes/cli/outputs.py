@@ -70,6 +70,9 @@ def open_outputs(
         _write_picture(out / PICTURE_FILE, best[0], summary.settings)
     for warning in facts['warnings']:
         warn(warning)
+    for name in (results.LABELS_FOLDER, REPORT_FILE, PICTURE_FILE, BAG_FOLDER):
+        if (out / name).exists() and out / name not in (*written, *inputs):
+            warn(f'{out / name} is not from this run')
     print(summary)
     print('Wrote', ', '.join(map(str, written)))
 

@@ -62,6 +62,7 @@ class HoldTimer(Generic[S, D]):
         self._held: list[_Timed[S]] = []
         self._cameras: dict[str, _Camera[D]] = {}
         self._due: list[Released[S, D]] = []
+        self._left_arrived_ns = 0
 
     def __len__(self) -> int:
         return len(self._held)
@@ -70,6 +71,7 @@ class HoldTimer(Generic[S, D]):
         waiting = [held.stamp_ns for held in self._held]
         jumped, scans = self._order.admit(stamp_ns, scan, now_ns, waiting)
         if jumped:
+            self._tally.add('time_jumps')
             self._due = self.restart()
         for index, (stamp, value) in enumerate(scans):
             held = _Timed(stamp, now_ns, value, jumped and not index)
@@ -122,14 +124,17 @@ class HoldTimer(Generic[S, D]):
     def restart(self) -> list[Released[S, D]]:
         """Flush, and accept earlier stamps again: time has jumped back."""
         due = self.flush()
+        old_end_ns = (self._order.last_left_ns or 0) - _ns(self.rule.stamp_tolerance_s)
         self._order.reset()
         for camera in self._cameras.values():
             camera.missed.clear()
-            # Arrays of the new start may have come already: those after the last fall in stamp.
-            stamps = [array.stamp_ns for array in camera.arrays]
-            falls = [i for i in range(1, len(stamps)) if stamps[i] < stamps[i - 1]]
-            for _ in range(falls[-1] if falls else len(stamps) - 1):
-                camera.arrays.popleft()
+            # Arrays of the new start may have come already: after the last scan, but older.
+            early = [
+                array
+                for array in camera.arrays
+                if array.arrived_ns >= self._left_arrived_ns and array.stamp_ns < old_end_ns
+            ]
+            camera.arrays = deque(early, MAX_HELD)
         return due
 
     @property
@@ -183,7 +188,7 @@ class HoldTimer(Generic[S, D]):
                     warning=f'the lidar or {name!r} sends stamps of zero: pairing by arrival',
                 )
         self._tally.add('scans_timed_out', any(answer is None for answer in answers.values()))
-        self._order.last_left_ns = scan.stamp_ns or None
+        self._order.last_left_ns, self._left_arrived_ns = scan.stamp_ns or None, scan.arrived_ns
         self._due.append(Released(scan.stamp_ns, scan.value, answers, scan.after_jump))
 
     def _check_clocks(self, name: str, camera: _Camera[D], scan: _Timed[S]) -> None:
@@ -197,7 +202,8 @@ class HoldTimer(Generic[S, D]):
                 'clock_offset',
                 warning=f'stamps from {name!r} lie {abs(behind_ns) / 1e9:.3f} s '
                 f"{'behind' if behind_ns > 0 else 'ahead of'} the lidar's on arrival: synchronize "
-                f'the clocks, or set {name}.stamp_offset_s near {offset_s:.3f}',
+                f'the clocks, or set {name}.stamp_offset_s near {offset_s:.3f}, less the '
+                "detector's own delay",
             )
 
 

@@ -75,6 +75,12 @@ class Rig:
         advice = f'publish the extrinsics on /tf_static, or set {name}.calibration_file'
         if not frame:
             raise InputError(f'{name!r} names no frame; set {name}.frame and {advice}')
+        self._tally.add(
+            'camera_in_lidar_frame',
+            frame == scan.frame,
+            f"{name!r} names the lidar's frame {frame!r} as its own, so it is taken to look along "
+            f'z; if it does not, name its optical frame in CameraInfo or in {name}.frame',
+        )
         try:
             return self._history.lookup(frame, scan.frame, scan.stamp_ns)
         except InputError as error:

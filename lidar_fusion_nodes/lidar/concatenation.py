@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from lidar_fusion_nodes.formats.messages import Header
+from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import field_names, make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import TransformError, TransformHistory
@@ -16,24 +17,27 @@ from lidar_fusion_nodes.tally import Tally
 
 T = TypeVar('T')
 DEAD_AFTER_NS = 1_000_000_000
+_SAME_TURN = 0.8  # of the wait, which is about one turn
 
 
 class Gatherer(Generic[T]):
-    """Groups one cloud from each lidar by arrival. It reads no clock: callers pass the time."""
+    """Groups one cloud from each lidar. It reads no clock: callers pass the time."""
 
     def __init__(self, count: int) -> None:
         self._count = count
         self._heard_ns: list[int] = []
         self._group: dict[int, T] = {}
-        self._since_ns = 0
+        self._since_ns = self._stamp_ns = 0
 
-    def add(self, lidar: int, cloud: T, now_ns: int) -> dict[int, T]:
-        """Returns the open group if this lidar is already in it: no cloud is dropped."""
-        closed = self.flush() if lidar in self._group else {}
+    def add(self, lidar: int, stamp_ns: int, cloud: T, now_ns: int, wait_s: float) -> dict[int, T]:
+        """Returns the open group if this cloud belongs to the next one: no cloud is dropped."""
+        # Without the stamps, one lost cloud would pair two turns from then on.
+        next_turn = _SAME_TURN * wait_s * 1e9 < stamp_ns - self._stamp_ns < JUMP_NS
+        closed = self.flush() if lidar in self._group or next_turn else {}
         self._heard_ns = self._heard_ns or [now_ns] * self._count
         self._heard_ns[lidar] = now_ns
         if not self._group:
-            self._since_ns = now_ns
+            self._since_ns, self._stamp_ns = now_ns, stamp_ns
         self._group[lidar] = cloud
         return closed
 
@@ -53,7 +57,7 @@ def merge_clouds(
     clouds: Mapping[int, tuple[Header, Array]], frame: str, history: TransformHistory, tally: Tally
 ) -> tuple[Header, Array] | None:
     """One cloud of x, y, z, intensity and `lidar`, at the newest stamp. None if tf places none."""
-    target = Header(max(header.stamp_ns for header, _ in clouds.values()), frame)
+    target = Header(_newest_stamp([clouds[lidar][0] for lidar in sorted(clouds)], tally), frame)
     parts = []
     for lidar, (header, cloud) in sorted(clouds.items()):
         try:
@@ -75,6 +79,20 @@ def merge_clouds(
             )
         )
     return (target, np.concatenate(parts)) if parts else None
+
+
+def _newest_stamp(headers: list[Header], tally: Tally) -> int:
+    """Among those on the first lidar's clock."""
+    first = headers[0]
+    ahead_ns = {header.frame: header.stamp_ns - first.stamp_ns for header in headers}
+    for frame, offset_ns in ahead_ns.items():
+        tally.add(
+            'clock_offset',
+            abs(offset_ns) >= JUMP_NS,
+            f'stamps from {frame!r} differ from those of {first.frame!r} by '
+            f'{offset_ns / 1e9:+.3f} s: synchronize the clocks',
+        )
+    return max(h.stamp_ns for h in headers if h.stamp_ns - first.stamp_ns < JUMP_NS)
 
 
 def _target_from(source: Header, target: Header, history: TransformHistory) -> Array:

@@ -73,4 +73,6 @@ class ConcatenateSettings(SettingsGroup):
     frame: str = setting(
         '', "The merged cloud's frame; empty takes base_frame, or else the first lidar heard."
     )
-    wait_s: float = setting(0.1, 'How long a cloud waits for the other lidars.', 's', 0, 5)
+    wait_s: float = setting(
+        0.1, 'How long a cloud waits for the other lidars: one turn.', 's', 0, 5
+    )

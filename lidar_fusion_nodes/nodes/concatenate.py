@@ -38,7 +38,8 @@ class Concatenate(Part):
 
     def _on_cloud(self, lidar: int, header: Header, cloud: Array) -> None:
         self._first_frame = self._first_frame or header.frame
-        self._publish(self._gatherer.add(lidar, (header, cloud), self._now_ns()))
+        wait_s, now_ns = self.host.settings.concatenate.wait_s, self._now_ns()
+        self._publish(self._gatherer.add(lidar, header.stamp_ns, (header, cloud), now_ns, wait_s))
         self._clock.restart_patience()
         self._release()
 

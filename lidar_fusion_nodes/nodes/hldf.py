@@ -10,7 +10,7 @@ from typing import Any
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS, Header
-from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS
+from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.fusion.hldf import name_objects
 from lidar_fusion_nodes.fusion.hold import MAX_HELD
 from lidar_fusion_nodes.fusion.rig import Rig
@@ -83,19 +83,39 @@ class Hldf(Part):
         for info in self._infos:
             info.drain()
         host.transforms()
-        answers = {name: self._value(header, *pair) for name, pair in self._detections.items()}
+        stamp_ns = header.stamp_ns
+        answers = {
+            name: self._value(source, recent.take_current(stamp_ns))
+            for name, (source, recent) in self._detections.items()
+        }
         views = self._rig.views(header, {n: a for n, a in answers.items() if a is not None})
-        clusters = self._value(header, *self._clusters)
+        source, recent = self._clusters
+        found = recent.take(
+            stamp_ns, lambda p: bool(stamp_ns) or _gave(self._value(source, p), boxes)
+        )
+        clusters = self._value(source, found)
         points, labels = (clusters.points, clusters.labels) if clusters else (None, None)
         return name_objects(boxes, views, host.settings.fusion, points, labels, host.tally)
 
-    def _value(self, header: Header, source: Input[Any], recent: Recent[Any]) -> Any:
-        packet = recent.take(header.stamp_ns)
+    def _value(self, source: Input[Any], packet: Packet[Any] | None) -> Any:
         try:
             return packet and packet.value
         except InputError as error:  # the boxes still go out
             self.host.bad_message(source.topic, error)
             return None
+
+
+def _gave(clusters: Obstacles | None, boxes: Objects) -> bool:
+    """Whether these boxes came from these clusters, where there is no stamp to tell."""
+    if clusters is None or clusters.labels is None:
+        return False
+    if clusters.labels.max(initial=-1) + 1 != len(boxes):
+        return False
+    if not len(boxes):
+        return True
+    box = boxes.boxes.take([-1])
+    offsets = clusters.points[clusters.labels == boxes.ids[-1]] - box.center
+    return bool((abs(offsets @ box.rotations()[0]) <= box.size / 2 + 0.001).all())
 
 
 def main() -> int:

@@ -44,7 +44,8 @@ class Markers(Part):
         header = packet.header
         for companion in self._companions:
             companion.drain()
-        states, clusters = self._states.take(header.stamp_ns), self._clusters.take(header.stamp_ns)
+        states = self._states.take_current(header.stamp_ns)
+        clusters = self._clusters.take_current(header.stamp_ns)
         if self._markers.wanted:
             objects = with_states(packet.value, states.value) if states else packet.value
             self._markers.publish(header, objects)

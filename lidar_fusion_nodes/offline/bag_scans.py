@@ -32,7 +32,7 @@ from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.offline.bag_topics import TWISTS, BagTopics, is_static
 from lidar_fusion_nodes.tally import Tally
 
-_Held = tuple[str, Header, Array]  # name, header, cloud
+_Held = tuple[str, Header, Array, Array | None]  # name, header, cloud, base_from_lidar
 _IMAGES_KEPT = 20
 
 
@@ -65,46 +65,47 @@ class BagScans:
             self._readers[topics.twist].append(self._add_twist)
 
     def __iter__(self) -> Iterator[Scan]:
-        return self.played(lambda log_ns: None, lambda message: None)
+        return self.played(lambda log_ns: None, lambda message, good: None)
 
     def played(
-        self, on_time: Callable[[int], None], on_message: Callable[[BagMessage], None]
+        self, on_time: Callable[[int], None], on_message: Callable[[BagMessage, bool], None]
     ) -> Iterator[Scan]:
-        """The scans, while the listeners hear each step of the clock and each message."""
+        """The scans, while the listeners hear each step of the clock and each message read."""
         topics = [topic for topic in self._readers if topic]
         # A recorder gets latched transforms whenever it finds their publisher: read them first.
         static = [topic for topic in topics if is_static(topic)]
         for message in self._bag.messages(static) if static else ():
-            on_message(message)
-            self._read(message)
+            on_message(message, self._read(message))
         for message in self._bag.messages([topic for topic in topics if topic not in static]):
             yield from self._released_before(message.log_ns, on_time)
             on_time(message.log_ns)
-            on_message(message)
-            self._read(message)
+            on_message(message, self._read(message))
             yield from self._scans(self._hold.release(message.log_ns))
         yield from self._released_before(math.inf, on_time)
         if not self._good_clouds:
             cause = self._tally.warnings.get('bad_messages', 'it has no messages')
-            raise InputError(f'no cloud can be read from {self._cloud_topic}: {cause}')
+            raise InputError(f'no cloud can be used from {self._cloud_topic}: {cause}')
 
     def _released_before(self, end_ns: float, on_time: Callable[[int], None]) -> Iterator[Scan]:
         while (deadline_ns := self._hold.deadline_ns()) is not None and deadline_ns < end_ns:
             on_time(deadline_ns)
             yield from self._scans(self._hold.release(deadline_ns))
 
-    def _read(self, message: BagMessage) -> None:
+    def _read(self, message: BagMessage) -> bool:
         for reader in self._readers[message.topic]:
             try:
                 reader(message)
             except InputError as error:
                 self._tally.add('bad_messages', warning=f'skipped on {message.topic}: {error}')
+                return False
+        return True
 
     def _add_cloud(self, message: BagMessage) -> None:
         self._clouds += 1
         header, cloud = CLOUD.decode(message.data)
+        mounting = mounting_of(header, self._settings.base_frame, self._history)
         self._good_clouds += 1
-        held = f'{self._clouds - 1:06d}', header, cloud
+        held = f'{self._clouds - 1:06d}', header, cloud, mounting
         self._hold.add_scan(header.stamp_ns, held, message.log_ns)
 
     def _add_tf(self, message: BagMessage) -> None:
@@ -134,9 +135,8 @@ class BagScans:
     def _scans(self, due: Iterable[Released[_Held, Detections2D]]) -> Iterator[Scan]:
         settings = self._settings
         for released in due:
-            name, header, cloud = released.scan
+            name, header, cloud, mounting = released.scan
             if released.after_jump:
-                self._tally.add('time_jumps', warning=f'time goes back at scan {name}')
                 self._history.forget_after(header.stamp_ns)
             if settings.deskew.enabled:
                 cloud = self._deskewer.apply(header, cloud)
@@ -149,7 +149,7 @@ class BagScans:
                 self._rig.views(header, answers),
                 self._images_near(header.stamp_ns),
                 *pose_of(header, settings.fixed_frame, self._history, self._tally),
-                mounting_of(header, settings.base_frame, self._history),
+                mounting,
             )
 
     def _images_near(self, stamp_ns: int) -> dict[str, Array]:

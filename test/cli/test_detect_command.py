@@ -125,3 +125,18 @@ def test_unrelated_frames_are_named_but_not_tracked(data, tmp_path):
     objects = [found for line in lines for found in line['objects']]
     assert {found['id'] for found in objects} == {None}
     assert sum(found['class'] == 'car' for found in objects) > 30
+
+
+def test_a_base_frame_that_tf_lacks_is_named(simulated_bag, tmp_path, capsys):
+    assert (
+        main(['detect', str(simulated_bag), '--out', str(tmp_path), '--set', 'base_frame=x']) == 2
+    )
+    assert "base_frame is 'x', but tf does not link" in capsys.readouterr().err
+
+
+def test_what_an_earlier_run_left_is_pointed_out(tmp_path, capsys):
+    np.save(tmp_path / 'scan.npy', one_car()[1].points)
+    detect(tmp_path / 'scan.npy', tmp_path / 'out', '--labels')
+    assert 'not from this run' not in capsys.readouterr().err
+    detect(tmp_path / 'scan.npy', tmp_path / 'out')
+    assert 'labels is not from this run' in capsys.readouterr().err

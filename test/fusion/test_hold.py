@@ -152,3 +152,15 @@ def test_the_clock_follows_ros_time_and_the_wall_only_without_it():
     assert not clock.has_stalled(2)
     clock.read(60, 920 + 2 * 10**9)
     assert clock.has_stalled(2)
+
+
+def test_detections_do_not_outlive_a_loop_unless_they_begin_the_new_one():
+    bench = Bench()
+    for step in range(24):
+        stamp = 1000 + 100 * (step % 8)
+        if step < 16:
+            bench.camera(stamp, 100 * step)
+        bench.scan(stamp, 100 * step + 20)
+    bench.at(3000)
+    assert [answer for _, answer in bench.left] == [*range(1000, 1800, 100)] * 2 + [None] * 8
+    assert bench.tally.counts['time_jumps'] == 2

@@ -23,7 +23,8 @@ every_method = pytest.mark.parametrize(
 )
 def test_no_height_tilt_or_beam_count_is_needed(settings, beams, mounting):
     sweep = sweep_of(sim.road_scene(30, slope=0), beams, base_from_lidar=mounting)
-    assert ground_f1(segment_ground(sweep.points, settings), sweep.is_ground) > 0.95
+    least = 0.93 if settings.method in ('ransac', 'pca') else 0.96  # one plane misses kerbs
+    assert ground_f1(segment_ground(sweep.points, settings), sweep.is_ground) > least
 
 
 @every_method
@@ -71,7 +72,9 @@ def test_reflections_under_the_road_do_not_sink_it():
 
 def test_a_low_obstacle_is_kept():
     sweep = sweep_of(sim.Scene(sim.Ground(), [sim.box((7, 0, 0.16), (0.5, 0.5, 0.32))]), 64)
-    assert (~segment_ground(sweep.points))[~sweep.is_ground & (sweep.points[:, 2] > -1.5)].all()
+    boxes = LidarStages().run(sweep.points).boxes
+    assert len(boxes) == 1
+    assert boxes.center[0] == pytest.approx((7, 0, 0.16 - 1.73), abs=0.25)
 
 
 @pytest.mark.parametrize('mounting', [mounted(roll_deg=180), mounted(pitch_deg=90)])
@@ -126,3 +129,15 @@ def test_extra_columns_other_types_and_the_input_are_left_alone():
 def test_what_is_no_point_array_is_refused(points):
     with pytest.raises(InputError, match='N, 3 or more'):
         segment_ground(points)
+
+
+def test_only_an_upside_down_lidar_is_called_so(data):
+    for path in data.glob('*/**/velodyne/*.bin'):
+        points, upright, flipped = (
+            np.fromfile(path, 'f4').reshape(-1, 4),
+            LidarStages(),
+            LidarStages(),
+        )
+        upright.split(points), flipped.split(points * np.float32([1, -1, -1, 1]))
+        assert not upright.tally.warnings, path
+        assert 'upside down' in flipped.tally.warnings['scans_upside_down'], path

@@ -6,7 +6,7 @@ from lidar_fusion_nodes.formats.messages import CLOUD, TF
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link, TransformHistory
 from lidar_fusion_nodes.geometry.transforms import about_z, rigid
-from lidar_fusion_nodes.lidar.concatenation import merge_clouds
+from lidar_fusion_nodes.lidar.concatenation import Gatherer, merge_clouds
 from lidar_fusion_nodes.nodes.concatenate import Concatenate
 from lidar_fusion_nodes.tally import Tally
 
@@ -57,3 +57,26 @@ def test_motion_between_the_stamps_is_removed_and_a_cloud_with_no_tf_is_left_out
     clouds = {lidar: (stamp, CLOUD_AHEAD) for lidar, stamp in enumerate(headers)}
     assert merge_clouds(clouds, 'base', history, tally)[1]['x'] == pytest.approx([2, -3])
     assert "'lost'" in tally.warnings['clouds_without_tf']
+
+
+def test_one_lost_cloud_does_not_pair_two_turns():
+    gatherer, groups = Gatherer(2), []
+    for turn in range(5):
+        for lidar in (1,) if turn == 2 else (0, 1):
+            now_ns = (100 * turn + 40 * lidar) * MS
+            groups.append(gatherer.add(lidar, 100 * turn * MS, turn, now_ns, 0.1))
+            groups.append(gatherer.release(now_ns, 0.1))
+    assert [list(group.values()) for group in groups if group] == [
+        [0, 0],
+        [1, 1],
+        [2],
+        [3, 3],
+        [4, 4],
+    ]
+
+
+def test_a_lidar_on_another_clock_is_reported_and_does_not_stamp_the_result():
+    tally = Tally()
+    clouds = {0: (header(0, 'a'), CLOUD_AHEAD), 1: (header(370, 'b'), CLOUD_AHEAD)}
+    assert merge_clouds(clouds, 'a', TransformHistory(), tally)[0] == header(0, 'a')
+    assert '+37.000 s' in tally.warnings['clock_offset']

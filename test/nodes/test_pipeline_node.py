@@ -15,7 +15,9 @@ from lidar_fusion_nodes.formats.messages import (
     MARKERS,
     OBJECTS,
     TF,
+    Header,
 )
+from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.nodes.ground_removal import GroundRemoval
@@ -23,6 +25,7 @@ from lidar_fusion_nodes.nodes.hldf import Hldf
 from lidar_fusion_nodes.nodes.markers import VIEW_FRAME
 from lidar_fusion_nodes.nodes.pipeline import PARTS
 from lidar_fusion_nodes.nodes.runtime.advice import explain_silence
+from lidar_fusion_nodes.nodes.runtime.topics import Packet
 
 NO_CAMERA = {'cameras': ['']}
 
@@ -221,3 +224,23 @@ def test_a_node_with_no_input_says_what_it_sees_instead(ros):
 )
 def test_each_kind_of_silence_has_its_advice(published, words):
     assert words in explain_silence('/points', CLOUD.type_name, published)
+
+
+def test_with_zero_stamps_stray_clusters_are_not_taken_for_a_later_scans(ros):
+    drive, sweep = one_car()
+    host = ros.host('pipeline', *PARTS, parameters={'hold_s': 5.0, 'camera.frame': 'optical'})
+    objects, lidar = ros.listen('objects', OBJECTS), ros.publisher('points', CLOUD)
+    camera, info = (
+        ros.publisher('camera/detections', DETECTIONS_2D),
+        ros.publisher('camera/camera_info', CAMERA_INFO),
+    )
+    host.history.add(camera_link(drive, 'optical'), static=True)
+    ros.connected('pipeline')
+    zero = Header(0, 'lidar')
+    stray = Obstacles(np.ones((3, 3), np.float32), None, (0, 0, 1), np.zeros(3, np.int32))
+    hldf_clusters = next(source for source in host.outputs['clusters'].local if not source.scans)
+    hldf_clusters.deliver(Packet(CLUSTERS, zero, stray))
+    info.send(zero, drive.camera.model), camera.send(zero, drive.detections(0))
+    lidar.send(zero, sweep.cloud)
+    ros.wait(lambda: objects)
+    assert 'car' in objects[0][1].names

@@ -17,7 +17,7 @@ def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSetting
     points = Columns(*(column[kept] for column in columns))
     band = limit = settings.max_height_m
     for _ in range(_ROUNDS):
-        plane, deviation = refit(points, plane, band)
+        plane, deviation, _ = refit(points, plane, band)
         # Unbounded, the band would climb the walls, or shrink to nothing on a smooth floor.
         band = min(max(_DEVIATIONS * deviation, limit / 4), limit)
     return split_at_plane(columns, kind, plane, band)

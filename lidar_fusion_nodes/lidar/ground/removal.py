@@ -56,7 +56,7 @@ def _segment(
     tally: Tally,
 ) -> tuple[Array, Array, Plane | None]:
     columns, kind = filter_points(points, filters, base_from_lidar, tally)
-    plane = supporting_plane(columns, kind)
+    plane = supporting_plane(columns, kind, tally)
     if plane is not None:
         return kind, _METHODS[settings.method].segment(columns, kind, plane, settings), plane
     if kind.any():

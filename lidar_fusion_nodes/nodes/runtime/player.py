@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import BagMessage
-from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS, Codec
+from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS, Codec, read_header
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Packet, message_class, qos_of
 
@@ -82,16 +82,12 @@ class Player:
             step_ns = min(_TICK_NS, log_ns - self._now_ns)
             self._tick(step_ns, step_ns / 1e9 / self._rate)
 
-    def play(self, message: BagMessage) -> None:
+    def play(self, message: BagMessage, good: bool) -> None:
         """Publish. The clock stands while a cloud becomes boxes, as in an offline run."""
         for publisher in self._routes.get(message.topic, ()):
             publisher.publish(bytes(message.data))
-        if message.type_name == CLOUD.type_name:
-            try:
-                header, _ = CLOUD.decode(message.data)
-            except InputError:
-                return  # the nodes count it
-            self.take('boxes', header.stamp_ns)
+        if good and message.type_name == CLOUD.type_name:  # the nodes count a bad one
+            self.take('boxes', read_header(message.data).stamp_ns)
 
     def await_release(self, stamp_ns: int) -> Any:
         """A scan's boxes. The clock creeps on: a busy synchronizer starts its hold late."""

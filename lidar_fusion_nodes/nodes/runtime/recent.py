@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
@@ -26,10 +27,16 @@ class Recent(Generic[T]):
         passed = self._packets and self._packets[-1].header.stamp_ns > stamp_ns
         return not (passed or self.has(stamp_ns))
 
-    def take(self, stamp_ns: int) -> Packet[T] | None:
+    def take_current(self, stamp_ns: int) -> Packet[T] | None:
+        """As `take`, but of unstamped ones the newest: one stray would delay them all for good."""
+        return self.take(stamp_ns, lambda packet: bool(stamp_ns) or packet is self._packets[-1])
+
+    def take(
+        self, stamp_ns: int, fits: Callable[[Packet[T]], bool] = lambda packet: True
+    ) -> Packet[T] | None:
         """The first with this stamp. Earlier stamps that came before it will not be asked for."""
         for index, packet in enumerate(self._packets):
-            if packet.header.stamp_ns == stamp_ns:
+            if packet.header.stamp_ns == stamp_ns and fits(packet):
                 before = [self._packets.popleft() for _ in range(index + 1)]
                 later = [p for p in before if 0 < p.header.stamp_ns - stamp_ns < JUMP_NS]
                 self._packets.extendleft(reversed(later))

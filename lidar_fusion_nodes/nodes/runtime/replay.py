@@ -124,7 +124,9 @@ def _summarize(status: dict[str, str], summary: Summary) -> None:
     for key, value in status.items():
         kind, _, name = key.partition('/')
         topic, _, figure = name.rpartition('/')
-        if kind == 'dropped':
+        if key == 'dropped/time_jumps':  # every node counts the same ones
+            summary.tally.counts[name] = max(summary.tally.counts[name], int(value))
+        elif kind == 'dropped':
             summary.tally.add(name, int(value), status.get(f'warning/{name}', ''))
         elif kind == 'processing_ms' and topic in _STAGES:
             summary.reported_ms[_STAGES[topic]][figure] = float(value)
