@@ -100,9 +100,7 @@ def _named_count(result: ScanResult) -> int:
 
 
 def _write_picture(path: Path, result: ScanResult, settings: Settings) -> None:
-    import cv2
-
     from lidar_fusion_nodes.drawing.picture import draw_result
+    from lidar_fusion_nodes.formats.images import write_image
 
-    picture = draw_result(result, fusion=settings.fusion)
-    write_atomic(path, cv2.imencode('.png', picture)[1].tobytes())
+    write_image(path, draw_result(result, fusion=settings.fusion))

@@ -14,10 +14,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.history import TransformHistory
-from lidar_fusion_nodes.geometry.transforms import rigid
+from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY
 from lidar_fusion_nodes.tally import Tally
-
-OPTICAL_FROM_BODY = rigid([[0, -1, 0], [0, 0, -1], [1, 0, 0]])  # REP 103's two camera frames
 
 
 class Rig:

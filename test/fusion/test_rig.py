@@ -3,10 +3,10 @@ import pytest
 from scenes import header, one_car
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.fusion.rig import OPTICAL_FROM_BODY, Rig
+from lidar_fusion_nodes.fusion.rig import Rig
 from lidar_fusion_nodes.fusion.settings import CameraSettings
 from lidar_fusion_nodes.geometry.history import Link, TransformHistory
-from lidar_fusion_nodes.geometry.transforms import invert, rigid
+from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, invert, rigid
 from lidar_fusion_nodes.tally import Tally
 
 BACKWARD = rigid([[0, 1, 0], [0, 0, -1], [-1, 0, 0]], (0.1, 0.2, 0.3))

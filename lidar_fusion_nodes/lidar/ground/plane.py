@@ -16,7 +16,7 @@ from lidar_fusion_nodes.tally import Tally
 
 MIN_UP = math.cos(math.radians(30))  # 20 degrees of mounting, and room for the road's own slope
 MIN_HEIGHT_M = -0.5  # above this a plane is a ceiling; a cloud in a base frame has its floor near 0
-_SURE_SUPPORT = 0.3
+_SURE_SUPPORT = 0.3  # the share of patches on a plane that no jumble of roofs and walls reaches
 _BAND_M = 0.12  # takes in a road's camber, but not a car's sill
 
 
@@ -37,7 +37,7 @@ def sample_of(columns: Columns, kind: Array, size: int) -> Columns:
 
 
 def refit(points: Columns, plane: Plane, band_m: float) -> tuple[Plane, float, int]:
-    """The total least squares plane of the points near `plane`, their deviation and their number."""
+    """The total least squares plane of the points near `plane`, their deviation and count."""
     mean, covariance = np.empty(3), np.empty((3, 3))
     count = _plane.moments(*points, plane, band_m, mean, covariance)
     if count >= 3:
