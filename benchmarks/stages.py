@@ -164,11 +164,12 @@ def speed() -> None:
         for r in results[: len(clouds)]
     ]
     seconds = timed(jobs)
-    seconds['naming and tracking'] = [
-        r.seconds['naming'] + r.seconds['tracking']
-        for _ in range(3)
-        for r in process(drive, Settings().updated({'cluster.min_points': 2}), Tally())
+    crowded = Settings().updated({'cluster.min_points': 1})  # for 200 boxes or more
+    runs = [
+        (r.seconds, len(r.lidar.boxes)) for _ in range(3) for r in process(drive, crowded, Tally())
     ]
+    seconds['naming and tracking'] = [spent['naming'] + spent['tracking'] for spent, _ in runs]
+    print(f'Naming and tracking had {np.median([count for _, count in runs]):.0f} boxes a scan.')
     show('Time per scan, ms', ['', 'median', 'p99'], [[n, *spread(s)] for n, s in seconds.items()])
 
     ms = {name: np.median(spent) for name, spent in seconds.items()}
