@@ -12,7 +12,7 @@ from lidar_fusion_nodes.lidar.filtering import Columns
 from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.lidar.settings import ClusterSettings
 
-# Neighbours are up to two cells apart, so at 10 m a gap of the tolerance always separates.
+# Neighbours are up to two cells apart, so at 10 m the widest gap bridged is about the tolerance.
 _CELL_PER_TOLERANCE = 0.23
 _WIDEN_M = 13.0  # past this range, cells grow with its square root
 _LEVEL_RAD = 0.012  # three levels span the 2 degrees between the beams of a 16-beam lidar
