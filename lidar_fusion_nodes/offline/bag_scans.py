@@ -29,7 +29,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
-from lidar_fusion_nodes.offline.bag_topics import TWISTS, BagTopics, is_static
+from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static, read_twist
 from lidar_fusion_nodes.tally import Tally
 
 _Held = tuple[str, Header, Array, Array | None]  # name, header, cloud, base_from_lidar
@@ -128,9 +128,7 @@ class BagScans:
         self._deskewer.add_odometry(*ODOMETRY.decode(message.data))
 
     def _add_twist(self, message: BagMessage) -> None:
-        codec = next(codec for codec in TWISTS if codec.type_name == message.type_name)
-        header, twist = codec.decode(message.data)
-        self._deskewer.add_twist(header._replace(stamp_ns=header.stamp_ns or message.log_ns), twist)
+        self._deskewer.add_twist(*read_twist(message))
 
     def _scans(self, due: Iterable[Released[_Held, Detections2D]]) -> Iterator[Scan]:
         settings = self._settings

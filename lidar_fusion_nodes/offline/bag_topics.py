@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.bags import Bag
+from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import (
     CAMERA_INFO,
     COMPRESSED_IMAGE,
@@ -17,6 +17,9 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
+    Codec,
+    Header,
+    Twist,
     read_header,
 )
 
@@ -57,6 +60,16 @@ def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) ->
     return BagTopics(
         cloud, cameras, bag.topics_of(TF), next(iter(odometry), None), next(iter(twists), None)
     )
+
+
+def twist_codec(type_name: str) -> Codec[Twist]:
+    return next(codec for codec in TWISTS if codec.type_name == type_name)
+
+
+def read_twist(message: BagMessage) -> tuple[Header, Twist]:
+    """A twist with no stamp takes its log time."""
+    header, twist = twist_codec(message.type_name).decode(message.data)
+    return Header(header.stamp_ns or message.log_ns, header.frame), twist
 
 
 def is_static(topic: str) -> bool:

@@ -18,7 +18,7 @@ from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import Link, TransformError, TransformHistory
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
-from lidar_fusion_nodes.offline.bag_topics import TWISTS, find_topics, is_static
+from lidar_fusion_nodes.offline.bag_topics import find_topics, is_static, read_twist
 from lidar_fusion_nodes.tally import Tally
 
 WAIT_NS, MOST_WAITING = 1_500_000_000, 30  # poses made from a scan are logged after it
@@ -111,9 +111,7 @@ class PosedBag:
             self._odometry.add(link)
             self._odometry_link = link
         else:
-            codec = next(codec for codec in TWISTS if codec.type_name == message.type_name)
-            header, twist = codec.decode(message.data)
-            self._deskewer.add_twist(Header(header.stamp_ns or message.log_ns, header.frame), twist)
+            self._deskewer.add_twist(*read_twist(message))
 
     def _prepared(self, scan: Scan) -> Iterator[Scan]:
         header = Header(scan.stamp_ns or 0, scan.frame)

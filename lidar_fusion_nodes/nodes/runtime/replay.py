@@ -29,7 +29,7 @@ from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.runtime.player import PATIENCE_S, Player
 from lidar_fusion_nodes.nodes.runtime.tracks import with_states
 from lidar_fusion_nodes.offline.bag_scans import BagScans
-from lidar_fusion_nodes.offline.bag_topics import TWISTS, BagTopics, is_static
+from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static, twist_codec
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.tally import Tally
 
@@ -87,8 +87,7 @@ def _route(player: Player, bag: Bag, topics: BagTopics, settings: Settings) -> N
     if settings.deskew.enabled and topics.odometry:
         player.route(topics.odometry, 'odom', ODOMETRY)
     if settings.deskew.enabled and topics.twist:
-        type_name = bag.topics[topics.twist].type_name
-        player.route(topics.twist, 'twist', next(c for c in TWISTS if c.type_name == type_name))
+        player.route(topics.twist, 'twist', twist_codec(bag.topics[topics.twist].type_name))
 
 
 def _result(player: Player, scan: Scan, deskewed: bool) -> ScanResult:
