@@ -17,7 +17,6 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
-    Codec,
     Header,
     Twist,
     read_header,
@@ -62,13 +61,10 @@ def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) ->
     )
 
 
-def twist_codec(type_name: str) -> Codec[Twist]:
-    return next(codec for codec in TWISTS if codec.type_name == type_name)
-
-
 def read_twist(message: BagMessage) -> tuple[Header, Twist]:
     """A twist with no stamp takes its log time."""
-    header, twist = twist_codec(message.type_name).decode(message.data)
+    codec = next(codec for codec in TWISTS if codec.type_name == message.type_name)
+    header, twist = codec.decode(message.data)
     return Header(header.stamp_ns or message.log_ns, header.frame), twist
 
 

@@ -4,6 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+from scenes import header, one_car
+
+from lidar_fusion_nodes.formats.bags import BagWriter
+from lidar_fusion_nodes.formats.messages import CLOUD, Twist
+from lidar_fusion_nodes.offline.bag_topics import TWISTS
 
 
 def run(command, bag, out, *options):
@@ -43,3 +48,18 @@ def test_replay_gives_what_detect_gives(simulated_bag, tmp_path, options, replay
 
 def test_also_on_the_real_drive(data, tmp_path):
     assert_same(data / 'drive/bag', tmp_path, [])
+
+
+@pytest.mark.parametrize('codec', TWISTS, ids=lambda codec: codec.type_name)
+def test_every_kind_of_twist_reaches_the_deskew_node(codec, tmp_path):
+    cloud, twist = one_car('velodyne')[1].cloud, Twist(np.array([10.0, 0, 0]), np.zeros(3))
+    with BagWriter(tmp_path / 'bag') as bag:
+        for index in range(2):
+            bag.write(
+                '/velocity', codec, header(index).stamp_ns, codec.encode(header(index), twist)
+            )
+        bag.write('/points', CLOUD, header(2).stamp_ns, CLOUD.encode(header(1), cloud))
+    options = '--set', 'deskew.enabled=true', '--set', 'deskew.twist_frame=lidar'
+    skewed = run('detect', tmp_path / 'bag', tmp_path / 'a')
+    offline = run('detect', tmp_path / 'bag', tmp_path / 'b', *options)
+    assert run('replay', tmp_path / 'bag', tmp_path / 'c', *options) == offline != skewed

@@ -24,12 +24,13 @@ from lidar_fusion_nodes.fusion.result import Scan, ScanResult
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.result import DROPPED, GROUND, OBSTACLE, LidarResult, Split
+from lidar_fusion_nodes.nodes.deskew import TWIST_TOPICS
 from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
 from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.runtime.player import PATIENCE_S, Player
 from lidar_fusion_nodes.nodes.runtime.tracks import with_states
 from lidar_fusion_nodes.offline.bag_scans import BagScans
-from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static, twist_codec
+from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.tally import Tally
 
@@ -87,7 +88,9 @@ def _route(player: Player, bag: Bag, topics: BagTopics, settings: Settings) -> N
     if settings.deskew.enabled and topics.odometry:
         player.route(topics.odometry, 'odom', ODOMETRY)
     if settings.deskew.enabled and topics.twist:
-        player.route(topics.twist, 'twist', twist_codec(bag.topics[topics.twist].type_name))
+        for topic, codec in TWIST_TOPICS.items():
+            if codec.type_name == bag.topics[topics.twist].type_name:
+                player.route(topics.twist, topic, codec)
 
 
 def _result(player: Player, scan: Scan, deskewed: bool) -> ScanResult:
