@@ -15,13 +15,13 @@ from lidar_fusion_nodes.formats.messages import (
     DETECTIONS_2D,
     TF,
     Codec,
-    Header,
     read_header,
 )
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import invert
-from lidar_fusion_nodes.nodes.runtime.fleet import Fleet
+from lidar_fusion_nodes.nodes.replay.fleet import Fleet
 from lidar_fusion_nodes.nodes.runtime.topics import message_class, qos_of
+from lidar_fusion_nodes.records.header import Header
 
 START_NS, PERIOD_NS = 10**18, 10**8
 

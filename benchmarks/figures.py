@@ -9,9 +9,9 @@ from rich.table import Table
 
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.fusion.result import Scan
-from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.offline.inputs import open_scans
+from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
 
 DATA = Path(

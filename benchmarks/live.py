@@ -9,9 +9,10 @@ import numpy as np
 from driver import Driver, memory_mb
 from figures import against, show, spread
 
-from lidar_fusion_nodes.formats.messages import OBJECTS, Codec, Header, read_header
+from lidar_fusion_nodes.formats.messages import OBJECTS, Codec, read_header
+from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
-from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN, private_fleet
+from lidar_fusion_nodes.records.header import Header
 
 SCANS, ROUNDS, WARM_UP = 50, 3, 10
 ARRIVALS: Codec[Header] = Codec('std_msgs/msg/Header', None, lambda *_: None)

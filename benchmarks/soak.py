@@ -14,11 +14,11 @@ from driver import Driver, memory_mb
 from figures import against, show
 
 from lidar_fusion_nodes.formats.messages import OBJECTS
+from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.runtime.environment import (
     stay_on_this_machine,
     use_large_cloud_profile,
 )
-from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN, private_fleet
 
 NODES = (*CHAIN, 'tracker')
 SCANS, SETTLED = 10_000, 1_000

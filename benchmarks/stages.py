@@ -20,17 +20,18 @@ from lidar_fusion_nodes import segment_ground
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.evaluation.points import score_points
-from lidar_fusion_nodes.formats.messages import Header, Twist
 from lidar_fusion_nodes.formats.results import run_writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
-from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE
 from lidar_fusion_nodes.lidar.settings import ClusterSettings, GroundSettings
 from lidar_fusion_nodes.lidar.stages import LidarStages
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
 from lidar_fusion_nodes.offline.pipeline import process
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Twist
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
 from lidar_fusion_nodes.tally import Tally
 
 ROUNDS = 9

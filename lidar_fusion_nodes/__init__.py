@@ -8,6 +8,8 @@ boxes = fit_boxes(points[~ground], labels)
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from lidar_fusion_nodes.moved import keep_old_paths
+
 if TYPE_CHECKING:
     from lidar_fusion_nodes.lidar.box_fitting import fit_boxes
     from lidar_fusion_nodes.lidar.clustering import cluster_points
@@ -20,6 +22,7 @@ _HOMES = {
     'fit_boxes': 'box_fitting',
     'segment_ground': 'ground.removal',
 }
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,8 +11,7 @@ from typing import Any
 
 from lidar_fusion_nodes.calibration.settings import CaptureSettings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.fusion.hold import HoldRule
-from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings, TrackingSettings
+from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
 from lidar_fusion_nodes.lidar.settings import (
     BoxSettings,
@@ -22,7 +21,10 @@ from lidar_fusion_nodes.lidar.settings import (
     GroundSettings,
 )
 from lidar_fusion_nodes.mapping.settings import MapSettings
+from lidar_fusion_nodes.records.view import CameraSettings
 from lidar_fusion_nodes.setting import SettingsGroup, Spec, setting
+from lidar_fusion_nodes.sync.hold import HoldRule
+from lidar_fusion_nodes.tracking.settings import TrackingSettings
 
 EACH_CAMERA = '<cam>'
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)

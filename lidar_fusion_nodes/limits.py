@@ -26,6 +26,9 @@ MAX_POSE_CHARACTERS = 4096  # in one of its lines
 MAX_GRID_CELLS = 100_000_000  # in one occupancy grid
 MAX_BOARD_POSES = 300  # in one calibration
 
+# Time
+JUMP_NS = 500_000_000  # no transport delays one scan this far behind the next
+
 
 def check_limit(count: int, limit: int, what: str) -> None:
     """Refuse `count` of `what` (a plural, such as 'points in scan.pcd') above `limit`."""

@@ -12,9 +12,10 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from lidar_fusion_nodes.formats.bags import BagMessage
 from lidar_fusion_nodes.formats.bags.definitions import typestore
-from lidar_fusion_nodes.formats.messages import CLOUD, TF, Header
+from lidar_fusion_nodes.formats.messages import CLOUD, TF
 from lidar_fusion_nodes.geometry.cloud import make_cloud
 from lidar_fusion_nodes.geometry.history import Link
+from lidar_fusion_nodes.records.header import Header
 
 
 def recording(scans=12, points=1500, topic='/points'):

@@ -8,7 +8,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header as RosHeader
 
 from lidar_fusion_nodes.formats.bags.definitions import typestore
-from lidar_fusion_nodes.formats.messages import Header
+from lidar_fusion_nodes.records.header import Header
 
 DATATYPES = {'i1': 1, 'u1': 2, 'i2': 3, 'u2': 4, 'i4': 5, 'u4': 6, 'f4': 7, 'f8': 8}
 words = st.text('abcdefgh_0123é車', max_size=9)

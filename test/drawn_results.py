@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from lidar_fusion_nodes import simulation as sim
-from lidar_fusion_nodes.fusion.result import Scan, ScanResult
-from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP
-from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE, LidarResult, Split
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.scan import Scan, ScanResult
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, LidarResult, Split
+from lidar_fusion_nodes.records.view import View
 
 DRIVE = sim.Drive(
     sim.Scene(actors=[sim.car(sim.Motion(12, 3, 0.3, 6)), sim.pedestrian(sim.Motion(9, -4))]),

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lidar_fusion_nodes.fusion.hldf import name_objects
-from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings
-from lidar_fusion_nodes.fusion.view import View
+from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import UNKNOWN, Detections2D, Objects
 from lidar_fusion_nodes.geometry.transforms import apply, rigid
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.records.detections import UNKNOWN, Detections2D, Objects
+from lidar_fusion_nodes.records.view import CameraSettings, View
 
 GROUND_Z = -1.7
 K = np.array([[700.0, 0, 620], [0, 700, 250], [0, 0, 1]])

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from lidar_fusion_nodes.geometry.transforms import apply
-from lidar_fusion_nodes.lidar.result import GROUND
 from lidar_fusion_nodes.lidar.stages import LidarStages
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
 from lidar_fusion_nodes.mapping.occupancy import OCCUPIED
+from lidar_fusion_nodes.records.split import GROUND
 
 
 def mapped(sweeps, settings=None, heights=True):

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from lidar_fusion_nodes import simulation as sim
-from lidar_fusion_nodes.formats.messages import Header
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import invert, rigid
+from lidar_fusion_nodes.records.header import Header
 
 START_NS = 1_700_000_000 * 10**9
 MS = 10**6

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 
 from lidar_fusion_nodes import simulation as sim
-from lidar_fusion_nodes.formats.messages import Header, Odometry, Twist
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import about_z, apply, rigid
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry, Twist
 
 WALL_X = -15.0
 MOUNTING = rigid(about_z(0.3), (2.5, 0.6, 1.9))

@@ -12,9 +12,9 @@ from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import results
 from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
-from lidar_fusion_nodes.fusion.result import ScanResult
-from lidar_fusion_nodes.geometry.detections import UNKNOWN
 from lidar_fusion_nodes.offline.summary import Summary
+from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.scan import ScanResult
 
 REPORT_FILE, PICTURE_FILE, BAG_FOLDER = 'report.html', 'picture.png', 'bag'
 

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
         topics = find_topics(bag, settings, arguments.cloud_topic)
         settings = topics.applied_to(settings)
         try:
-            from lidar_fusion_nodes.nodes.runtime.replay import replay
+            from lidar_fusion_nodes.nodes.replay.session import replay
         except ImportError as error:
             raise InputError(
                 f'replay needs ROS 2 ({error}): source it or run `make setup`; `detect` needs none'

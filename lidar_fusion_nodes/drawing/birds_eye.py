@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
-from lidar_fusion_nodes.drawing.colours import class_colour, cluster_colours
 from lidar_fusion_nodes.drawing.trails import Trails, named_tracks
-from lidar_fusion_nodes.fusion.result import ScanResult
+from lidar_fusion_nodes.formats.colours import class_colour, cluster_colours
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.detections import UNKNOWN
 from lidar_fusion_nodes.geometry.transforms import about_z, levelling
-from lidar_fusion_nodes.lidar.result import GROUND
+from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.scan import ScanResult
+from lidar_fusion_nodes.records.split import GROUND
 
 GROUND_COLOUR, RING_COLOUR, UNKNOWN_COLOUR = (66, 74, 84), (42, 47, 56), (105, 110, 118)
 SENSOR_COLOUR = (255, 255, 255)

@@ -8,16 +8,16 @@ import cv2
 import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
-from lidar_fusion_nodes.drawing.colours import GREY, class_colour
-from lidar_fusion_nodes.fusion.cleaning import clean_detections
+from lidar_fusion_nodes.formats.colours import GREY, class_colour
+from lidar_fusion_nodes.fusion.cameras.cleaning import clean_detections
 from lidar_fusion_nodes.fusion.settings import FusionSettings
-from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES, Boxes
 from lidar_fusion_nodes.geometry.camera import NEAR_PLANE_M
-from lidar_fusion_nodes.geometry.detections import UNKNOWN, Detections2D, Objects
 from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.limits import MAX_RANGE_M
+from lidar_fusion_nodes.records.detections import UNKNOWN, Detections2D, Objects
+from lidar_fusion_nodes.records.view import View
 
 WHITE = (255, 255, 255)
 BLUE_FROM_M, BOLD_WITHIN_M = 60.0, 20.0

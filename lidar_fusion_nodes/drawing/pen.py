@@ -7,9 +7,9 @@ import unicodedata
 import cv2
 import numpy as np
 
-from lidar_fusion_nodes.drawing.colours import Colour
+from lidar_fusion_nodes.formats.colours import Colour
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import NO_ID, Objects
+from lidar_fusion_nodes.records.detections import NO_ID, Objects
 
 BACKGROUND: Colour = (20, 23, 28)
 MAX_CAPTION = 40

@@ -8,9 +8,9 @@ from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import Plan, draw_birds_eye
 from lidar_fusion_nodes.drawing.overlay import draw_overlay
 from lidar_fusion_nodes.drawing.trails import Trails
-from lidar_fusion_nodes.fusion.result import ScanResult
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.scan import ScanResult
 
 
 def draw_result(

@@ -15,13 +15,13 @@ import cv2
 import numpy as np
 
 from lidar_fusion_nodes.drawing.birds_eye import Plan
-from lidar_fusion_nodes.drawing.colours import class_colour
 from lidar_fusion_nodes.drawing.picture import draw_result
 from lidar_fusion_nodes.drawing.track_log import TrackLog
 from lidar_fusion_nodes.drawing.trails import Trails, named_tracks
-from lidar_fusion_nodes.fusion.result import ScanResult
+from lidar_fusion_nodes.formats.colours import class_colour
 from lidar_fusion_nodes.fusion.settings import FusionSettings
-from lidar_fusion_nodes.geometry.detections import UNKNOWN
+from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.scan import ScanResult
 
 MAX_PAGE_BYTES = 19_000_000
 JPEG_QUALITY = 72

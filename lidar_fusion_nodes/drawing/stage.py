@@ -8,15 +8,15 @@ import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import UNKNOWN_COLOUR, Plan
-from lidar_fusion_nodes.drawing.colours import Colour, class_colour, cluster_colours
+from lidar_fusion_nodes.formats.colours import Colour, class_colour, cluster_colours
 from lidar_fusion_nodes.formats.map_folder import MapFolder
-from lidar_fusion_nodes.fusion.result import ScanResult
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.detections import UNKNOWN
 from lidar_fusion_nodes.geometry.transforms import about_z, apply, invert, levelling, rigid
-from lidar_fusion_nodes.lidar.result import GROUND
+from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.scan import ScanResult
+from lidar_fusion_nodes.records.split import GROUND
 
 GROUND_COLOUR, FREE_COLOUR, OCCUPIED_COLOUR = (84, 94, 106), (48, 56, 66), (240, 240, 240)
 MAX_MAP_POINTS = 3_000_000  # of each of a map's three parts; more are thinned evenly

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.drawing.trails import named_tracks
-from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.records.detections import Objects
 
 MAX_TRACKS = 500
 ENDED_AFTER_SCANS = 100

@@ -6,10 +6,10 @@ from collections import deque
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.result import ScanResult
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Objects
 from lidar_fusion_nodes.geometry.transforms import apply, invert
+from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.scan import ScanResult
 
 TRAIL_SCANS = 30
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.text import numbered_lines, parse_number, read_text
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.limits import MAX_BOXES, MAX_HEADER_BYTES, check_limit
+from lidar_fusion_nodes.records.detections import Detections2D
 
 _LABEL_NUMBERS = 14  # after the class; a result has the score as well
 _DATE = re.compile(r'(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:[.,](\d+))?Z?')

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from lidar_fusion_nodes.formats.atomic import atomic_file
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Writer, pack_stamp
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Writer, pack_stamp
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED, OccupancyMap
+from lidar_fusion_nodes.records.header import Header
 
 FORMAT_VERSION = 1  # Nav2 looks keys up by name, so it ignores this one
 IMAGE_NAME, YAML_NAME = 'map.pgm', 'map.yaml'

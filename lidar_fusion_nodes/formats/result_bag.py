@@ -9,11 +9,11 @@ from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
-from lidar_fusion_nodes.fusion.result import Scan, ScanResult
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import invert, levelling, rigid
-from lidar_fusion_nodes.lidar.result import GROUND
+from lidar_fusion_nodes.records.scan import Scan, ScanResult
+from lidar_fusion_nodes.records.split import GROUND
 
 NAMESPACE = '/lidar_fusion'
 INVENTED_START_NS = 10**9  # not 0, which tf reads as "the latest"

@@ -12,9 +12,9 @@ import numpy as np
 
 from lidar_fusion_nodes.formats.atomic import atomic_file, write_atomic
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import NO_ID, Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP, quaternion_of
-from lidar_fusion_nodes.lidar.result import OBSTACLE
+from lidar_fusion_nodes.records.detections import NO_ID, Objects
+from lidar_fusion_nodes.records.split import OBSTACLE
 
 FORMAT_VERSION = 1  # of all three; it is written in summary.json
 OBJECTS_FILE, SUMMARY_FILE, LABELS_FOLDER = 'objects.jsonl', 'summary.json', 'labels'

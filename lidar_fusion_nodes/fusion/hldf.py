@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lidar_fusion_nodes.fusion.association import PointMatcher, match_corners
-from lidar_fusion_nodes.fusion.claims import Claims
-from lidar_fusion_nodes.fusion.classes import size_table
-from lidar_fusion_nodes.fusion.cleaning import clean_detections
-from lidar_fusion_nodes.fusion.frustums import Frustums
-from lidar_fusion_nodes.fusion.riders import join_riders
+from lidar_fusion_nodes.fusion.association.claims import Claims
+from lidar_fusion_nodes.fusion.association.matching import PointMatcher, match_corners
+from lidar_fusion_nodes.fusion.cameras.cleaning import clean_detections
+from lidar_fusion_nodes.fusion.cameras.frustums import Frustums
+from lidar_fusion_nodes.fusion.cameras.riders import join_riders
 from lidar_fusion_nodes.fusion.settings import FusionSettings
-from lidar_fusion_nodes.fusion.view import View
+from lidar_fusion_nodes.fusion.shape.sizes import size_table
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling, rigid
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
 
 

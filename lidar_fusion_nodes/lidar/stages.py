@@ -11,13 +11,13 @@ from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.lidar.box_fitting import fit_boxes
 from lidar_fusion_nodes.lidar.clustering import cluster_points
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
-from lidar_fusion_nodes.lidar.result import LidarResult, Split
 from lidar_fusion_nodes.lidar.settings import (
     BoxSettings,
     ClusterSettings,
     FilterSettings,
     GroundSettings,
 )
+from lidar_fusion_nodes.records.split import LidarResult, Split
 from lidar_fusion_nodes.tally import Tally
 
 

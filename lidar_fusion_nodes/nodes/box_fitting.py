@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from lidar_fusion_nodes.formats.messages import OBJECTS, Header
+from lidar_fusion_nodes.formats.messages import OBJECTS
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.lidar.box_fitting import fit_labelled_boxes
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.header import Header
 
 
 class BoxFitting(Part):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from lidar_fusion_nodes.formats.messages import Header
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, OBSTACLES, Obstacles
 from lidar_fusion_nodes.lidar.clustering import cluster_points
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.records.header import Header
 
 
 class Clustering(Part):

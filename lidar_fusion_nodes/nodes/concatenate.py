@@ -6,12 +6,14 @@ import time
 from functools import partial
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import CLOUD, Header
-from lidar_fusion_nodes.fusion.hold_clock import HoldClock
+from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.lidar.concatenation import Gatherer, merge_clouds
+from lidar_fusion_nodes.lidar.concatenation import merge_clouds
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.sync.gatherer import Gatherer
+from lidar_fusion_nodes.sync.hold_clock import HoldClock
 
 
 class Concatenate(Part):

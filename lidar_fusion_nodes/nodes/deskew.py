@@ -13,8 +13,6 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
-    Header,
-    Twist,
 )
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import rows_of
@@ -22,6 +20,8 @@ from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Twist
 
 TWIST_TOPICS = {
     'twist': TWIST_STAMPED,

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.formats.messages import CLOUD, Header
+from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.formats.messages.obstacles import (
     GROUND_POINTS,
     OBSTACLES,
     Obstacles,
     Selection,
 )
-from lidar_fusion_nodes.fusion.placement import mounting_of
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.poses import mounting_of
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.records.header import Header
 
 
 class GroundRemoval(Part):
@@ -35,7 +36,7 @@ class GroundRemoval(Part):
     def _on_cloud(self, header: Header, cloud: Array) -> None:
         host, settings = self.host, self.host.settings
         points = xyz_of(cloud)
-        mounting = mounting_of(header, settings.base_frame, host.transforms())
+        mounting = mounting_of(*header, settings.base_frame, host.transforms())
         split = split_scan(points, settings.filter, settings.ground, mounting, host.tally)
         rows = Selection(cloud, split.kind)
         obstacles = Obstacles(split.obstacles, split.above_ground, split.up, source=rows)

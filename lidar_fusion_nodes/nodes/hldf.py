@@ -7,18 +7,19 @@ from collections import deque
 from functools import partial
 from typing import Any
 
+from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS, Header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.fusion.hldf import name_objects
-from lidar_fusion_nodes.fusion.hold import MAX_HELD
-from lidar_fusion_nodes.fusion.rig import Rig
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.sync.hold import MAX_HELD
 
 _PATIENCE_S = 0.5  # for a scan's other messages, which were all published before its boxes
 _CLOUDS_KEPT = 24

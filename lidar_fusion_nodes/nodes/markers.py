@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF, Header
+from lidar_fusion_nodes.drawing.point_labels import label_points
+from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
-from lidar_fusion_nodes.fusion.point_labels import label_points
+from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import levelling, rigid
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
-from lidar_fusion_nodes.nodes.runtime.tracks import with_states
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.header import Header
 
 
 class Markers(Part):

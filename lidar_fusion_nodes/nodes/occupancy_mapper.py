@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.maps import OCCUPANCY_GRID, write_map
-from lidar_fusion_nodes.formats.messages import CLOUD, Header
+from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.formats.messages.obstacles import OBSTACLES, Obstacles
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
@@ -25,6 +25,7 @@ from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.records.header import Header
 
 WAIT_S, MOST_WAITING = 1.0, 10  # for a scan's other half, and for tf to reach its stamp
 TICK_S = 0.1

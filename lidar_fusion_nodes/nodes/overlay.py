@@ -6,11 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.drawing.overlay import draw_overlay
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
-from lidar_fusion_nodes.fusion.rig import Rig
+from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
@@ -18,7 +19,6 @@ from lidar_fusion_nodes.nodes.runtime.image_pairing import ImagePairing, Pair
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
-from lidar_fusion_nodes.nodes.runtime.tracks import with_states
 
 POINTS, OBJECTS, DETECTIONS = range(3)  # the parts of a scan
 UNPAIRED_WARNING_AFTER = 20  # scans in a row

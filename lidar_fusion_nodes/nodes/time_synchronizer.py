@@ -6,13 +6,14 @@ import time
 from functools import partial
 
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
-from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, OBJECTS, Header
-from lidar_fusion_nodes.fusion.hold import HoldTimer, Released
-from lidar_fusion_nodes.fusion.hold_clock import HoldClock
-from lidar_fusion_nodes.geometry.detections import Detections2D, Objects
+from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, OBJECTS
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.records.detections import Detections2D, Objects
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.sync.hold import HoldTimer, Released
+from lidar_fusion_nodes.sync.hold_clock import HoldClock
 
 _TICK_S = 0.004  # only while a scan is held
 

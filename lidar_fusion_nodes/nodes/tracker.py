@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS, Header
-from lidar_fusion_nodes.fusion import tracking
-from lidar_fusion_nodes.fusion.placement import pose_of
-from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS
+from lidar_fusion_nodes.formats.messages.track_states import states_of
+from lidar_fusion_nodes.geometry.poses import pose_of
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
-from lidar_fusion_nodes.nodes.runtime.tracks import states_of
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.tracking import tracker
 
 
 class Tracker(Part):
@@ -18,7 +19,7 @@ class Tracker(Part):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         host.use_tf()
-        self._tracker = tracking.Tracker(host.settings.tracking)
+        self._tracker = tracker.Tracker(host.settings.tracking)
         self._tracks = host.advertise('tracks', OBJECTS)
         self._states = host.advertise('track_states', CLOUD)
         host.subscribe('objects', OBJECTS, self._on_objects, scans=True)
@@ -31,7 +32,7 @@ class Tracker(Part):
 
     def _on_objects(self, header: Header, objects: Objects) -> None:
         host = self.host
-        _, pose = pose_of(header, host.settings.fixed_frame, host.transforms(), host.tally)
+        _, pose = pose_of(*header, host.settings.fixed_frame, host.transforms(), host.tally)
         tracks = self._tracker.update(objects, header.stamp_ns, pose)
         if self._states.wanted:  # first, so that it is there for whoever pairs it with `tracks`
             self._states.publish(header, states_of(tracks))

@@ -7,6 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
+from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
@@ -18,18 +19,17 @@ from lidar_fusion_nodes.formats.messages import (
     IMAGE,
     ODOMETRY,
     TF,
-    Header,
     read_header,
 )
-from lidar_fusion_nodes.fusion.hold import HoldTimer, Released
-from lidar_fusion_nodes.fusion.placement import mounting_of, pose_of
-from lidar_fusion_nodes.fusion.result import Scan
-from lidar_fusion_nodes.fusion.rig import Rig
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.geometry.poses import mounting_of, pose_of
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static, read_twist
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.tally import Tally
 
 _Held = tuple[str, Header, Array, Array | None]  # name, header, cloud, base_from_lidar
@@ -103,7 +103,7 @@ class BagScans:
     def _add_cloud(self, message: BagMessage) -> None:
         self._clouds += 1
         header, cloud = CLOUD.decode(message.data)
-        mounting = mounting_of(header, self._settings.base_frame, self._history)
+        mounting = mounting_of(*header, self._settings.base_frame, self._history)
         self._good_clouds += 1
         held = f'{self._clouds - 1:06d}', header, cloud, mounting
         self._hold.add_scan(header.stamp_ns, held, message.log_ns)
@@ -146,7 +146,7 @@ class BagScans:
                 header.frame,
                 self._rig.views(header, answers),
                 self._images_near(header.stamp_ns),
-                *pose_of(header, settings.fixed_frame, self._history, self._tally),
+                *pose_of(*header, settings.fixed_frame, self._history, self._tally),
                 mounting,
             )
 

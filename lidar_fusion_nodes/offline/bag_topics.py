@@ -17,10 +17,10 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
-    Header,
-    Twist,
     read_header,
 )
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Twist
 
 TWISTS = (TWIST_STAMPED, TWIST_WITH_COVARIANCE_STAMPED, TWIST)
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.clouds import read_cloud
 from lidar_fusion_nodes.formats.folders import ScanFiles
 from lidar_fusion_nodes.formats.images import image_size, read_image
 from lidar_fusion_nodes.formats.kitti import read_detections
-from lidar_fusion_nodes.formats.messages import Header
-from lidar_fusion_nodes.fusion.result import Scan
-from lidar_fusion_nodes.fusion.rig import Rig
-from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
 
 

@@ -12,12 +12,12 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, is_bag
 from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
 from lidar_fusion_nodes.formats.poses import read_poses
-from lidar_fusion_nodes.fusion.result import Scan
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.offline import scan_poses
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.file_scans import file_scans
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 

@@ -11,17 +11,17 @@ import numpy as np
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.fusion.result import Scan
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import field_names, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP, apply, levelling, quaternion_of, rigid
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
-from lidar_fusion_nodes.lidar.result import DROPPED, GROUND
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.mapping.icp import IcpOdometry
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
 from lidar_fusion_nodes.mapping.occupancy import OccupancyMap
 from lidar_fusion_nodes.mapping.registration import RegisteredCloud
+from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.split import DROPPED, GROUND
 from lidar_fusion_nodes.tally import Tally
 
 STEEPEST_ROAD_DEG = 20.0  # ground that leans more in a fixed frame means that the frame leans

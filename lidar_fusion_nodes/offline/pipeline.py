@@ -10,14 +10,14 @@ import numpy as np
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.fusion.hldf import name_objects
-from lidar_fusion_nodes.fusion.result import Scan, ScanResult
-from lidar_fusion_nodes.fusion.tracking import Tracker
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.detections import Objects
-from lidar_fusion_nodes.lidar.result import LidarResult
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.scan import Scan, ScanResult
+from lidar_fusion_nodes.records.split import LidarResult
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.tracker import Tracker
 
 
 def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[ScanResult]:

@@ -10,15 +10,16 @@ from dataclasses import replace
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
-from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF, Header
+from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF
 from lidar_fusion_nodes.formats.poses import within_reach
-from lidar_fusion_nodes.fusion.placement import mounting_of
-from lidar_fusion_nodes.fusion.result import Scan
-from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import Link, TransformError, TransformHistory
+from lidar_fusion_nodes.geometry.poses import mounting_of
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
+from lidar_fusion_nodes.limits import JUMP_NS
 from lidar_fusion_nodes.offline.bag_topics import find_topics, is_static, read_twist
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 WAIT_NS, MOST_WAITING = 1_500_000_000, 30  # poses made from a scan are logged after it
@@ -116,7 +117,7 @@ class PosedBag:
     def _prepared(self, scan: Scan) -> Iterator[Scan]:
         header = Header(scan.stamp_ns or 0, scan.frame)
         try:
-            mounting = mounting_of(header, self._settings.base_frame, self._tf)
+            mounting = mounting_of(*header, self._settings.base_frame, self._tf)
         except TransformError as error:
             self._tally.add('scans_without_pose', warning=f'scan {scan.name} is left out: {error}')
             return

@@ -13,10 +13,10 @@ from lidar_fusion_nodes.formats.bags import Bag, is_bag
 from lidar_fusion_nodes.formats.clouds import read_cloud
 from lidar_fusion_nodes.formats.folders import list_scans
 from lidar_fusion_nodes.formats.poses import read_poses
-from lidar_fusion_nodes.fusion.result import Scan
 from lidar_fusion_nodes.offline import scan_poses
 from lidar_fusion_nodes.offline.inputs import Input
 from lidar_fusion_nodes.offline.posed_bag import PosedBag
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 

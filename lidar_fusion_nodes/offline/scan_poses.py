@@ -12,9 +12,9 @@ from lidar_fusion_nodes.formats.calibration import kitti, read_extrinsics
 from lidar_fusion_nodes.formats.calibration.syntax import read_entries
 from lidar_fusion_nodes.formats.folders import ScanFiles
 from lidar_fusion_nodes.formats.poses import Poses, stamp_of
-from lidar_fusion_nodes.fusion.result import Scan
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, invert, rigid
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 POSE_FILES = ('poses.txt', 'poses.tum', 'poses_tum.txt', 'groundtruth.txt', 'trajectory.txt')

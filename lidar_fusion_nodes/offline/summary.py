@@ -12,7 +12,7 @@ import numpy as np
 from lidar_fusion_nodes import __version__
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.results import FORMAT_VERSION
-from lidar_fusion_nodes.geometry.detections import UNKNOWN, Objects
+from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.tally import Tally
 
 

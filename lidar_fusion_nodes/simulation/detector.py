@@ -9,8 +9,8 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES, Boxes
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.transforms import apply, invert
+from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.simulation.camera import SIGHT_M, MountedCamera
 from lidar_fusion_nodes.simulation.scene import Moment
 from lidar_fusion_nodes.simulation.solids import Solids

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.simulation.camera import SIGHT_M, MountedCamera
 from lidar_fusion_nodes.simulation.detector import Detector, Sighting, sightings
 from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP, invert, rigid
+from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.simulation import labels
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS, pack
 from lidar_fusion_nodes.simulation.motion import Motion

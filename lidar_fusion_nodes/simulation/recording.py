@@ -15,9 +15,11 @@ from typing import Any, NamedTuple
 
 from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
-from lidar_fusion_nodes.formats.messages import Codec, Header, Odometry
+from lidar_fusion_nodes.formats.messages import Codec
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import Link
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry
 from lidar_fusion_nodes.simulation.drive import Drive
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.truth import truth_line

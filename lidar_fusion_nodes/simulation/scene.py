@@ -11,8 +11,8 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP, apply, levelling
+from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.simulation import labels
 from lidar_fusion_nodes.simulation.actors import Actor
 from lidar_fusion_nodes.simulation.ground import Ground

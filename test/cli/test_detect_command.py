@@ -8,7 +8,7 @@ from scenes import camera_link, header, one_car
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF
-from lidar_fusion_nodes.geometry.detections import Detections2D
+from lidar_fusion_nodes.records.detections import Detections2D
 
 
 def detect(source, out, *options):

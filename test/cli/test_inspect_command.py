@@ -11,12 +11,13 @@ import pytest
 
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.formats.bags import BagWriter
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF, Header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import make_cloud
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.header import Header
 
 MS, START = 10**6, 1_700_000_000 * 10**9
 CAMERA = Camera(640, 480, np.array([[500.0, 0, 320], [0, 500, 240], [0, 0, 1]]))

@@ -12,7 +12,7 @@ from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.clouds import read_cloud
-from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF, Header
+from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.transforms import (
     OPTICAL_FROM_BODY,
@@ -24,6 +24,7 @@ from lidar_fusion_nodes.geometry.transforms import (
 )
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED
 from lidar_fusion_nodes.mapping.settings import MapSettings
+from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.simulation.recording import write_drive
 
 TR = rigid(rotation_of((0.02, 0.03, 0, 1)), (0.1, -0.1, -0.8)) @ OPTICAL_FROM_BODY

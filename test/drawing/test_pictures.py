@@ -8,16 +8,16 @@ from scipy.spatial.transform import Rotation
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import Plan, draw_birds_eye
-from lidar_fusion_nodes.drawing.colours import class_colour
 from lidar_fusion_nodes.drawing.overlay import box_edges, draw_overlay
 from lidar_fusion_nodes.drawing.picture import draw_result
 from lidar_fusion_nodes.drawing.trails import TRAIL_SCANS, Trails
-from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings
-from lidar_fusion_nodes.fusion.view import View
+from lidar_fusion_nodes.formats.colours import class_colour
+from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import Detections2D, Objects
 from lidar_fusion_nodes.geometry.transforms import invert, rigid
+from lidar_fusion_nodes.records.detections import Detections2D, Objects
+from lidar_fusion_nodes.records.view import CameraSettings, View
 
 K = np.array([[300.0, 0, 320], [0, 300, 240], [0, 0, 1]])
 LENS = Camera(640, 480, K, np.array([-0.2, 0.03, 0, 0, 0]), projection=np.c_[K, (-150, 0, 0)])

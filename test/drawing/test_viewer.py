@@ -10,11 +10,11 @@ from drawn_results import DRIVE, empty_result, pixels_of, true_result
 from scipy.spatial.transform import Rotation
 
 from lidar_fusion_nodes.cli.main import main
-from lidar_fusion_nodes.drawing.colours import class_colour
 from lidar_fusion_nodes.drawing.player import REMEMBERED, Player
 from lidar_fusion_nodes.drawing.stage import GROUND_COLOUR, VIEWS, map_stage, scan_stage
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.clouds import write_pcd
+from lidar_fusion_nodes.formats.colours import class_colour
 from lidar_fusion_nodes.formats.images import read_image
 from lidar_fusion_nodes.formats.map_folder import read_map_folder
 from lidar_fusion_nodes.formats.maps import write_map

@@ -7,9 +7,10 @@ from rosbags.highlevel import AnyReader
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagWriter
 from lidar_fusion_nodes.formats.bags.definitions import typestore
-from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF, Header
+from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.detections import Objects
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.header import Header
 
 MESSAGES = recording(3, 10)
 

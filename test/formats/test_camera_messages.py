@@ -11,7 +11,8 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image, RegionOfInterest
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.images import image_size, read_image
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, Header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE
+from lidar_fusion_nodes.records.header import Header
 
 K = [700.0, 0.0, 640.0, 0.0, 710.0, 360.0, 0.0, 0.0, 1.0]
 P = [690.0, 0.0, 630.0, 44.0, 0.0, 690.0, 350.0, 0.2, 0.0, 0.0, 1.0, 0.003]

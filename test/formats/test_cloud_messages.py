@@ -7,8 +7,9 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import CLOUD, Header, read_header, with_stamp
+from lidar_fusion_nodes.formats.messages import CLOUD, read_header, with_stamp
 from lidar_fusion_nodes.geometry.cloud import make_cloud, rows_of, xyz_of
+from lidar_fusion_nodes.records.header import Header
 
 XYZ = [('x', 0, 'f4', 1), ('y', 4, 'f4', 1), ('z', 8, 'f4', 1)]
 DRIVERS = {

@@ -13,8 +13,8 @@ from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import make_cloud
-from lidar_fusion_nodes.geometry.detections import Detections2D, Objects
 from lidar_fusion_nodes.geometry.history import Link
+from lidar_fusion_nodes.records.detections import Detections2D, Objects
 
 pytestmark = pytest.mark.filterwarnings('error')
 

@@ -16,12 +16,13 @@ from vision_msgs.msg import (
 )
 from visualization_msgs.msg import Marker, MarkerArray
 
-from lidar_fusion_nodes.drawing.colours import class_colour, cluster_colours
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, MARKERS, OBJECTS, Header
+from lidar_fusion_nodes.formats.colours import class_colour, cluster_colours
+from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, MARKERS, OBJECTS
 from lidar_fusion_nodes.geometry.boxes import EDGES, Boxes
-from lidar_fusion_nodes.geometry.detections import NO_ID, Detections2D, Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP
+from lidar_fusion_nodes.records.detections import NO_ID, Detections2D, Objects
+from lidar_fusion_nodes.records.header import Header
 
 HEADER = Header(7, 'lidar')
 UPS = [Z_UP, (0.6, 0.0, 0.8), (0.0, -1.0, 0.0), (0.0, 0.0, -1.0), (0.0, 0.28, -0.96)]

@@ -9,8 +9,9 @@ import pytest
 import zstandard
 from damage import run_capped
 
-from lidar_fusion_nodes.formats.messages import CLOUD, Header
+from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.geometry.cloud import make_cloud
+from lidar_fusion_nodes.records.header import Header
 
 IMPORTS = """
 import json, pathlib, cv2, zstandard, lz4.frame

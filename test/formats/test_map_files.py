@@ -10,8 +10,8 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.serialization import deserialize_message
 
 from lidar_fusion_nodes.formats.maps import OCCUPANCY_GRID, write_map
-from lidar_fusion_nodes.formats.messages import Header
 from lidar_fusion_nodes.mapping.occupancy import OccupancyMap
+from lidar_fusion_nodes.records.header import Header
 
 MAPS = st.builds(
     OccupancyMap,

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from fusion_scenes import CAMERA, CAR, K, named, standing, view_of
 
-from lidar_fusion_nodes.fusion.cleaning import clean_detections
-from lidar_fusion_nodes.fusion.riders import join_riders
-from lidar_fusion_nodes.fusion.settings import CameraSettings, FusionSettings
-from lidar_fusion_nodes.fusion.view import View
+from lidar_fusion_nodes.fusion.cameras.cleaning import clean_detections
+from lidar_fusion_nodes.fusion.cameras.riders import join_riders
+from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.limits import MAX_DETECTIONS
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.view import CameraSettings, View
 from lidar_fusion_nodes.tally import Tally
 
 GOOD = (100, 100, 200, 180)

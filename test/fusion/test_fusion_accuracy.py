@@ -13,8 +13,8 @@ from lidar_fusion_nodes.evaluation.records import Box, read_truth
 from lidar_fusion_nodes.evaluation.run import evaluate
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
 from lidar_fusion_nodes.formats.kitti import read_detections
-from lidar_fusion_nodes.fusion.view import View
 from lidar_fusion_nodes.geometry.transforms import about_z, rigid
+from lidar_fusion_nodes.records.view import View
 
 
 def detect(source, out, *options):

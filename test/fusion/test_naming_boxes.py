@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.fusion.cameras.projection import box_rectangles
 from lidar_fusion_nodes.fusion.hldf import name_objects
-from lidar_fusion_nodes.fusion.projection import box_rectangles
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import NO_ID, Detections2D, Objects
 from lidar_fusion_nodes.geometry.transforms import about_z, levelling, rigid
+from lidar_fusion_nodes.records.detections import NO_ID, Detections2D, Objects
 
 both_methods = pytest.mark.parametrize('method', ['points', 'corners'])
 END = (0.3, 1.7, 1.5)  # all that a lidar sees of a car straight ahead

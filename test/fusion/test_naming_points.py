@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from fusion_scenes import Frame, distances_outside, known
 
-from lidar_fusion_nodes.fusion.classes import NUMBERED, OTHER_NUMBER, class_number
-from lidar_fusion_nodes.fusion.point_labels import label_points
+from lidar_fusion_nodes.drawing.point_labels import label_points
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import Objects
 from lidar_fusion_nodes.geometry.transforms import levelling
+from lidar_fusion_nodes.records.classes import NUMBERED, OTHER_NUMBER, class_number
+from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.simulation.actors import car, cyclist, pedestrian, truck
 from lidar_fusion_nodes.simulation.camera import MountedCamera, looking, pinhole
 from lidar_fusion_nodes.simulation.detector import Detector

@@ -9,7 +9,6 @@ from scipy.linalg import expm
 from skew import MOUNTING, STATIC, motion_messages, skewed, wall_error_m
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import Header, Twist
 from lidar_fusion_nodes.geometry.cloud import make_cloud, rows_of, xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.transforms import apply, invert, rigid
@@ -17,6 +16,8 @@ from lidar_fusion_nodes.lidar.deskew import deskew_points
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.lidar.deskew.motion import twist_between
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Twist
 from lidar_fusion_nodes.tally import Tally
 
 DIALECTS = ('velodyne', 'ouster', 'hesai', 'robosense', 'livox', 'autoware')

@@ -6,9 +6,9 @@ from lidar_fusion_nodes import segment_ground
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.transforms import apply, invert
-from lidar_fusion_nodes.lidar.result import DROPPED, GROUND, OBSTACLE
 from lidar_fusion_nodes.lidar.settings import GroundSettings
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE
 
 METHODS = ('grid', 'ransac', 'pca', 'normals')
 every_method = pytest.mark.parametrize(

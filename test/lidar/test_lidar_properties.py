@@ -5,7 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from lidar_fusion_nodes.formats.messages import CLOUD, Header
+from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.formats.messages.obstacles import (
     CLUSTERS,
     GROUND_POINTS,
@@ -14,7 +14,6 @@ from lidar_fusion_nodes.formats.messages.obstacles import (
     Selection,
 )
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
-from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE
 from lidar_fusion_nodes.lidar.settings import (
     BoxSettings,
     ClusterSettings,
@@ -22,6 +21,8 @@ from lidar_fusion_nodes.lidar.settings import (
     GroundSettings,
 )
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
 
 FLOOR = np.random.default_rng(0).uniform((-15, -15, -1.5), (15, 15, -1.5), (300, 3))
 numbers = st.floats(width=32) | st.floats(-1000, 1000, width=32) | st.floats(-3, 3, width=32)

@@ -6,11 +6,12 @@ from calibration_truth import error_of, pair_of
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, COMPRESSED_IMAGE, TF, Header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, COMPRESSED_IMAGE, TF
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.transforms import apply, invert
 from lidar_fusion_nodes.nodes.calibration_capture import CalibrationCapture
 from lidar_fusion_nodes.nodes.runtime.topics import qos_of
+from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.simulation.checkerboard import Studio
 
 PARTS = ('message_filters', 'sensor_msgs_py', 'tf_transformations')

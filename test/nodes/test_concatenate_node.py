@@ -6,8 +6,9 @@ from lidar_fusion_nodes.formats.messages import CLOUD, TF
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link, TransformHistory
 from lidar_fusion_nodes.geometry.transforms import about_z, rigid
-from lidar_fusion_nodes.lidar.concatenation import Gatherer, merge_clouds
+from lidar_fusion_nodes.lidar.concatenation import merge_clouds
 from lidar_fusion_nodes.nodes.concatenate import Concatenate
+from lidar_fusion_nodes.sync.gatherer import Gatherer
 from lidar_fusion_nodes.tally import Tally
 
 CLOUD_AHEAD = make_cloud(np.array([[1.0, 0, 0], [0, 0, 0]]), intensity=np.array([7, 0], np.uint8))

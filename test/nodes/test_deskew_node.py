@@ -13,9 +13,9 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
-    Header,
 )
 from lidar_fusion_nodes.nodes.deskew import Deskew
+from lidar_fusion_nodes.records.header import Header
 
 
 def connect(ros, decode=True, **parameters):

@@ -9,7 +9,7 @@ from scenes import MS, START_NS, camera_link, header, one_car
 from sensor_msgs.msg import PointCloud2, PointField
 
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS, TF
-from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN
+from lidar_fusion_nodes.nodes.replay.fleet import CHAIN
 
 
 def cloud_message(index):

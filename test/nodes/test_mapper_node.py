@@ -5,10 +5,11 @@ from std_srvs.srv import Trigger
 
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.formats.maps import OCCUPANCY_GRID
-from lidar_fusion_nodes.formats.messages import CLOUD, TF, Header
+from lidar_fusion_nodes.formats.messages import CLOUD, TF
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from lidar_fusion_nodes.nodes.occupancy_mapper import Mapper
+from lidar_fusion_nodes.records.header import Header
 
 SCENE = sim.Scene(solids=[sim.box((12.6, 0, 2), (1, 10, 4)), sim.box((0, 16, 4), (6, 3, 1))])
 DRIVE = sim.Drive(SCENE, sim.Motion(-5, 0, 0, 2), sim.Lidar.preset(16, columns=900))

@@ -6,17 +6,18 @@ import numpy as np
 import pytest
 from drawn_results import DRIVE, pixels_of, true_result
 
-from lidar_fusion_nodes.drawing.colours import class_colour
 from lidar_fusion_nodes.drawing.overlay import draw_overlay
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
-from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, IMAGE, Header
+from lidar_fusion_nodes.formats.colours import class_colour
+from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, IMAGE
+from lidar_fusion_nodes.formats.messages.track_states import states_of
 from lidar_fusion_nodes.geometry.cloud import make_cloud
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.nodes.overlay import UNPAIRED_WARNING_AFTER, Overlay
 from lidar_fusion_nodes.nodes.runtime.image_pairing import ImagePairing
-from lidar_fusion_nodes.nodes.runtime.tracks import states_of
+from lidar_fusion_nodes.records.header import Header
 
 needs_filters = pytest.mark.skipif(
     not importlib.util.find_spec('message_filters'),

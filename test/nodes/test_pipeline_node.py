@@ -15,7 +15,6 @@ from lidar_fusion_nodes.formats.messages import (
     MARKERS,
     OBJECTS,
     TF,
-    Header,
 )
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
@@ -26,6 +25,7 @@ from lidar_fusion_nodes.nodes.markers import VIEW_FRAME
 from lidar_fusion_nodes.nodes.pipeline import PARTS
 from lidar_fusion_nodes.nodes.runtime.advice import explain_silence
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.records.header import Header
 
 NO_CAMERA = {'cameras': ['']}
 

@@ -7,8 +7,9 @@ import pytest
 from scenes import header, one_car
 
 from lidar_fusion_nodes.formats.bags import BagWriter
-from lidar_fusion_nodes.formats.messages import CLOUD, Twist
+from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.offline.bag_topics import TWISTS
+from lidar_fusion_nodes.records.motion import Twist
 
 
 def run(command, bag, out, *options):

@@ -13,8 +13,8 @@ from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.nodes.markers import VIEW_FRAME
+from lidar_fusion_nodes.nodes.replay.fleet import CHAIN
 from lidar_fusion_nodes.nodes.runtime.environment import use_large_cloud_profile
-from lidar_fusion_nodes.nodes.runtime.fleet import CHAIN
 
 LAUNCH = ElementTree.parse(ROOT / 'launch/fusion.launch.xml').getroot()
 OURS = [node for node in LAUNCH.iter('node') if node.get('pkg') == 'lidar_fusion_nodes']

@@ -4,8 +4,8 @@ from scenes import MS, START_NS, header
 
 from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, OBJECTS
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.detections import Detections2D, Objects
 from lidar_fusion_nodes.nodes.time_synchronizer import TimeSynchronizer
+from lidar_fusion_nodes.records.detections import Detections2D, Objects
 
 BOXES = Objects.unnamed(Boxes(np.ones((1, 3)), np.ones((1, 3)), np.zeros(1)))
 CAR = Detections2D(np.array([[0.0, 0, 9, 9]]), ['car'], np.ones(1))

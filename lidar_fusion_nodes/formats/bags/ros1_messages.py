@@ -9,8 +9,9 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags.definitions import typestore
-from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, Header
-from lidar_fusion_nodes.geometry.detections import Detections2D
+from lidar_fusion_nodes.formats.messages import DETECTIONS_2D
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.header import Header
 
 _COMMON = ('std_msgs/msg/Header', 'builtin_interfaces/msg/Time', 'builtin_interfaces/msg/Duration')
 

@@ -5,7 +5,7 @@ more than the algorithms do. Bags hold the same bytes. Bad bytes raise InputErro
 """
 
 from lidar_fusion_nodes.formats.messages.camera_info import CAMERA_INFO
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, read_header, with_stamp
+from lidar_fusion_nodes.formats.messages.cdr import Codec, read_header, with_stamp
 from lidar_fusion_nodes.formats.messages.cloud import CLOUD
 from lidar_fusion_nodes.formats.messages.detections import DETECTIONS_2D, OBJECTS
 from lidar_fusion_nodes.formats.messages.image import COMPRESSED_IMAGE, IMAGE
@@ -16,9 +16,9 @@ from lidar_fusion_nodes.formats.messages.motion import (
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
-    Odometry,
-    Twist,
 )
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry, Twist
 
 __all__ = [
     'CAMERA_INFO',

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.limits import MAX_FIELDS
+from lidar_fusion_nodes.records.header import Header
 
 _MODEL_NAMES = {'': 'plumb_bob', 'fisheye': 'equidistant'}
 

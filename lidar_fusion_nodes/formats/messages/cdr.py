@@ -9,7 +9,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +18,12 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import frame_name
 from lidar_fusion_nodes.limits import MAX_HEADER_BYTES, check_limit
+from lidar_fusion_nodes.records.header import Header
 
 T = TypeVar('T')
 LITTLE_ENDIAN, BIG_ENDIAN = b'\0\1', b'\0\0'
 ORIGIN = 4  # alignment counts from here
 _SIZES = {'B': 1, 'i': 4, 'I': 4, 'f': 4, 'd': 8}
-
-
-class Header(NamedTuple):
-    stamp_ns: int
-    frame: str
 
 
 class Reader:

@@ -8,10 +8,11 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.layout import Dtype, Field, cloud_dtype, fields_of, packed
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import make_cloud, rows_of
 from lidar_fusion_nodes.limits import MAX_FIELDS, MAX_POINTS, check_limit
+from lidar_fusion_nodes.records.header import Header
 
 SOURCE = 'the PointCloud2 message'
 # PointField's datatypes. 9 to 11 (int64, uint64, bool) are PCL's, which its ROS bridge passes on.

@@ -8,12 +8,13 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages._detections import read_detections, write_detections
-from lidar_fusion_nodes.formats.messages.cdr import ORIGIN, Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cdr import ORIGIN, Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Detections2D, Objects
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling, quaternion_of
 from lidar_fusion_nodes.limits import MAX_BOXES, MAX_HEADER_BYTES, check_limit
+from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Detections2D, Objects
+from lidar_fusion_nodes.records.header import Header
 
 _HOST_ORDER = '<' if sys.byteorder == 'little' else '>'
 _FIXED_BYTES = 488  # the most a detection takes besides its header and class name

@@ -6,8 +6,9 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.images import decode_image
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.header import Header
 
 JPEG_QUALITY = 90
 _PLAIN = {'bgr': (3, ''), 'rgb': (3, 'RGB2BGR'), 'bgra': (4, 'BGRA2BGR'), 'rgba': (4, 'RGBA2BGR')}

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lidar_fusion_nodes.drawing.colours import class_colour
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Writer
+from lidar_fusion_nodes.formats.colours import class_colour
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES
-from lidar_fusion_nodes.geometry.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.header import Header
 
 VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame, whatever the lidar's is
 ARROW, LINE_LIST, TEXT_VIEW_FACING = 0, 5, 9

@@ -2,32 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import Link, frame_name
 from lidar_fusion_nodes.geometry.transforms import quaternion_of, rigid, rotation_of
 from lidar_fusion_nodes.limits import MAX_FRAMES
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry, Twist
 
 _COVARIANCE = bytes(36 * 8)
-
-
-class Twist(NamedTuple):
-    linear: Array  # (3,), m/s
-    angular: Array  # (3,), rad/s
-
-
-class Odometry(NamedTuple):
-    """The pose of `child_frame` in the header's frame, and its twist along its own axes."""
-
-    child_frame: str
-    parent_from_child: Array
-    linear: Array
-    angular: Array
 
 
 def _finite(reader: Reader, count: int, what: str) -> Array:

@@ -14,12 +14,13 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import _obstacles
-from lidar_fusion_nodes.formats.messages.cdr import Codec, Header, Reader, Writer
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.formats.messages.cloud import CLOUD
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import field_names, rows_of, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP
-from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE, UP_STEPS
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS
 
 _UP = ('up_x', 'up_y', 'up_z')
 _CLUSTERS = np.dtype(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import Header, Odometry, Twist
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory, frame_name
@@ -22,6 +21,8 @@ from lidar_fusion_nodes.lidar.deskew.moving import moved_cloud
 from lidar_fusion_nodes.lidar.deskew.packing import cloud_rows
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
 from lidar_fusion_nodes.lidar.deskew.times import UNITS_S, UnusableTimes, read_time_field
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry, Twist
 from lidar_fusion_nodes.tally import Tally
 
 SOURCES = ('odometry', 'twist', 'tf')

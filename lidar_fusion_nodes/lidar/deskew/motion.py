@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import Header, Odometry
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import (
     MAX_EXTRAPOLATION_NS,
@@ -18,6 +17,8 @@ from lidar_fusion_nodes.geometry.history import (
     TransformHistory,
 )
 from lidar_fusion_nodes.geometry.transforms import invert, quaternion_of
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry
 
 KEEP_NS = 10_000_000_000
 MAX_SAMPLES = 20_000

@@ -5,8 +5,8 @@ from __future__ import annotations
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.lidar.filtering import Columns
 from lidar_fusion_nodes.lidar.ground.plane import Plane, refit, split_at_plane
-from lidar_fusion_nodes.lidar.result import DROPPED
 from lidar_fusion_nodes.lidar.settings import GroundSettings
+from lidar_fusion_nodes.records.split import DROPPED
 
 _ROUNDS = 4
 _DEVIATIONS = 3.5

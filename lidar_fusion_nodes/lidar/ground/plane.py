@@ -10,8 +10,8 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.lidar.filtering import Columns
 from lidar_fusion_nodes.lidar.ground import _plane
-from lidar_fusion_nodes.lidar.result import DROPPED, GROUND
 from lidar_fusion_nodes.lidar.scratch import scratch
+from lidar_fusion_nodes.records.split import DROPPED, GROUND
 from lidar_fusion_nodes.tally import Tally
 
 MIN_UP = math.cos(math.radians(30))  # 20 degrees of mounting, and room for the road's own slope

@@ -13,9 +13,9 @@ from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import as_points, filter_points
 from lidar_fusion_nodes.lidar.ground import grid, normals, pca, ransac
 from lidar_fusion_nodes.lidar.ground.plane import Plane, supporting_plane
-from lidar_fusion_nodes.lidar.result import GROUND, OBSTACLE, UP_STEPS, Split
 from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
 from lidar_fusion_nodes.limits import MAX_RANGE_M
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS, Split
 from lidar_fusion_nodes.tally import Tally
 
 _METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca, 'normals': normals}

@@ -13,11 +13,12 @@ from rclpy.timer import Timer
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import TF, Codec, Header
+from lidar_fusion_nodes.formats.messages import TF, Codec
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.nodes.runtime.diagnostics import PERIOD_S, Diagnostics
 from lidar_fusion_nodes.nodes.runtime.parameters import Parameters
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Output, Packet, message_class, qos_of
+from lidar_fusion_nodes.records.header import Header
 
 T = TypeVar('T')
 _GRAPH_PERIOD_S = 0.2

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
+from lidar_fusion_nodes.limits import JUMP_NS
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
 
 T = TypeVar('T')

@@ -11,8 +11,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import Codec, Header, read_header, with_stamp
-from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
+from lidar_fusion_nodes.formats.messages import Codec, read_header, with_stamp
+from lidar_fusion_nodes.limits import JUMP_NS
+from lidar_fusion_nodes.records.header import Header
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks

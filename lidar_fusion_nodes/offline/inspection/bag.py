@@ -6,20 +6,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
+from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
-from lidar_fusion_nodes.formats.messages import (
-    CAMERA_INFO,
-    CLOUD,
-    DETECTIONS_2D,
-    TF,
-    Header,
-    read_header,
-)
-from lidar_fusion_nodes.fusion.rig import Rig
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF, read_header
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics, is_static
 from lidar_fusion_nodes.offline.inspection.cameras import (
@@ -30,6 +22,8 @@ from lidar_fusion_nodes.offline.inspection.cameras import (
 )
 from lidar_fusion_nodes.offline.inspection.clouds import CloudSurvey
 from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.tally import Tally
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.fusion.cleaning import clean_detections
-from lidar_fusion_nodes.fusion.hold import HoldTimer
-from lidar_fusion_nodes.fusion.scan_order import JUMP_NS
+from lidar_fusion_nodes.fusion.cameras.cleaning import clean_detections
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
-from lidar_fusion_nodes.geometry.detections import Detections2D
 from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.limits import JUMP_NS
 from lidar_fusion_nodes.offline.inspection.findings import Findings, counted
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.sync.hold import HoldTimer
 from lidar_fusion_nodes.tally import Tally
 
 _LONGEST_HOLD_S = Settings.specs()['hold_s'].high or 0.0

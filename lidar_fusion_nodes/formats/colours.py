@@ -1,0 +1,47 @@
+"""The colours of classes and clusters, the same in RViz, pictures and the report."""
+
+from __future__ import annotations
+
+import colorsys
+import zlib
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.detections import UNKNOWN
+
+Colour = tuple[int, int, int]
+
+GREY: Colour = (150, 150, 150)
+_GROUPS: dict[Colour, tuple[str, ...]] = {
+    GREY: (UNKNOWN, ''),
+    (0, 170, 255): ('car', 'van', 'vehicle'),
+    (170, 110, 255): ('truck', 'trailer'),
+    (255, 215, 0): ('bus', 'tram', 'train'),
+    (255, 80, 80): ('person', 'pedestrian', 'person_sitting'),
+    (40, 220, 130): ('bicycle', 'cyclist', 'rider'),
+    (255, 150, 30): ('motorcycle', 'motorbike'),
+}
+_CLASSES = {name: colour for colour, names in _GROUPS.items() for name in names}
+
+
+def _vivid(index: int) -> Colour:
+    # Steps of the golden ratio keep the hues of neighbouring numbers far apart.
+    red, green, blue = colorsys.hsv_to_rgb(index * 0.618034 % 1, 0.85 - 0.15 * (index % 3), 1)
+    return round(255 * red), round(255 * green), round(255 * blue)
+
+
+_PALETTE = np.array([_vivid(index) for index in range(144)], np.uint8)
+
+
+def class_colour(name: str) -> Colour:
+    """Red, green and blue from 0 to 255. Only the unknown class is grey."""
+    return _CLASSES.get(name) or _vivid(zlib.crc32(name.encode(errors='replace')) % len(_PALETTE))
+
+
+def cluster_colours(labels: Array) -> Array:
+    """(N, 3) uint8 red, green and blue for (N,) cluster labels; noise (-1) is grey."""
+    labels = np.asarray(labels, np.int64)
+    colours = _PALETTE[labels % len(_PALETTE)]
+    colours[labels < 0] = GREY
+    return colours

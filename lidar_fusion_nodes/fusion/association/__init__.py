@@ -1,0 +1,1 @@
+"""Decide which lidar points each detection means."""

@@ -1,0 +1,131 @@
+"""From what a detector sent to rectangles in the camera's pixels, with lower-case names."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.limits import MAX_DETECTIONS
+from lidar_fusion_nodes.records.detections import UNKNOWN, Detections2D
+from lidar_fusion_nodes.records.view import CameraSettings
+from lidar_fusion_nodes.tally import Tally
+
+MAX_PIXEL = 1e6
+MAX_SHARE = 1.5  # no real detection fits in the first pixel and a half of an image
+_NUMBER = re.compile(r'(-?\d{1,9})(\.0*)?')
+_ADVICE = {
+    'detections_without_class': 'ignored detections with no class; the detector must fill '
+    'results[].hypothesis.class_id',
+    'detections_not_finite': 'ignored detections whose box or score is NaN, infinite or huge; '
+    'check the detector',
+    'detections_without_area': 'ignored detections of no width or height; the detector must fill '
+    'bbox.size_x and size_y',
+    'detections_without_camera_model': 'ignored all detections, because {fault}',
+    'detections_normalised': 'detections lie between 0 and 1, so they are read as shares of the '
+    'image; the detector should send pixels',
+    'detections_not_scalable': 'ignored resized or normalised detections, because the '
+    "camera's calibration has no image size",
+    'detections_outside_image': 'ignored detections outside the {width} x {height} image; if the '
+    'detector ran on another size, set detector_size',
+    'detections_over_limit': f"only an image's {MAX_DETECTIONS} surest detections are used; raise "
+    "the detector's threshold",
+    'class_ids_without_name': 'a class id is not among the {classes} of fusion.class_names, so it '
+    "stays a number; set that to the detector's own list",
+}
+_Detection = tuple[list[float], str, float]
+_CAMERA_DEFAULTS, _DEFAULTS = CameraSettings(), FusionSettings()
+
+
+def clean_detections(
+    detections: Detections2D,
+    camera: Camera | None = None,
+    camera_settings: CameraSettings | None = None,
+    settings: FusionSettings | None = None,
+    tally: Tally | None = None,
+    source: str = 'camera',
+) -> Detections2D:
+    """The usable detections, surest first. The rest are counted, with a warning about `source`."""
+    settings, camera_settings = settings or _DEFAULTS, camera_settings or _CAMERA_DEFAULTS
+    counts: Counter[str] = Counter()
+    kept = _well_formed(detections, settings, counts)
+    fault = camera.fault(camera_settings.rectified) if camera else ''
+    if fault:
+        counts['detections_without_camera_model'], kept = len(kept), []
+    kept = _in_pixels(kept, camera, camera_settings.detector_size, counts)
+    kept.sort(key=lambda detection: -detection[2])
+    if len(kept) > MAX_DETECTIONS:
+        counts['detections_over_limit'], kept = len(kept) - MAX_DETECTIONS, kept[:MAX_DETECTIONS]
+
+    width, height = (camera.width, camera.height) if camera else (0, 0)
+    for reason, count in counts.items():
+        advice = _ADVICE.get(reason, '').format(
+            fault=fault, width=width, height=height, classes=len(settings.class_names)
+        )
+        if tally:
+            tally.add(reason, count, advice and f'{source}: {advice}')
+    if not kept:
+        return Detections2D.empty()
+    rectangles, names, scores = zip(*kept, strict=True)
+    return Detections2D(np.array(rectangles, float), list(names), np.array(scores, float))
+
+
+def _well_formed(
+    detections: Detections2D, settings: FusionSettings, counts: Counter[str]
+) -> list[_Detection]:
+    kept = []
+    rectangles, scores = detections.rectangles.tolist(), detections.scores.tolist()
+    for rectangle, sent, score in zip(rectangles, detections.names, scores, strict=True):
+        left, top, right, bottom = rectangle
+        name = _name(sent, settings.class_names, counts)
+        if name in ('', UNKNOWN):
+            counts['detections_without_class'] += 1
+        elif not (sum(map(abs, rectangle)) < MAX_PIXEL and math.isfinite(score)):
+            counts['detections_not_finite'] += 1
+        elif right <= left or bottom <= top:
+            counts['detections_without_area'] += 1
+        elif settings.min_score and score < settings.min_score:
+            counts['detections_below_min_score'] += 1
+        else:
+            kept.append((rectangle, name, score))
+    return kept
+
+
+def _name(sent: str, names: tuple[str, ...], counts: Counter[str]) -> str:
+    name = sent.strip().lower()
+    number = _NUMBER.fullmatch(name)
+    if not number:
+        return name
+    if 0 <= int(number[1]) < len(names):
+        return names[int(number[1])].strip().lower()
+    counts['class_ids_without_name'] += 1
+    return number[1]
+
+
+def _in_pixels(
+    found: list[_Detection], camera: Camera | None, sent_size: tuple[int, ...], counts: Counter[str]
+) -> list[_Detection]:
+    """Scaled to the camera's image and clipped to it, where its size is known."""
+    if found and all(max(map(abs, rectangle)) <= MAX_SHARE for rectangle, _, _ in found):
+        counts['detections_normalised'], sent_size = len(found), (1, 1)
+    if camera is None:
+        return found
+    width, height = camera.width, camera.height
+    if not (width and height):
+        if sent_size:
+            counts['detections_not_scalable'] = len(found)
+        return [] if sent_size else found
+    across, down = (width / sent_size[0], height / sent_size[1]) if sent_size else (1, 1)
+    kept = []
+    for (left, top, right, bottom), name, score in found:
+        left, right = max(left * across, 0), min(right * across, width)
+        top, bottom = max(top * down, 0), min(bottom * down, height)
+        if left < right and top < bottom:
+            kept.append(([left, top, right, bottom], name, score))
+        else:
+            counts['detections_outside_image'] += 1
+    return kept

@@ -1,0 +1,1 @@
+"""From the visible points of a named object to its whole box."""

@@ -1,0 +1,1 @@
+"""Play a bag through the real nodes and collect what they publish."""

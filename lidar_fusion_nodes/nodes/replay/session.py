@@ -1,0 +1,134 @@
+"""A bag through the real nodes, as the ScanResults that an offline run gives."""
+
+from __future__ import annotations
+
+import os
+import random
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.formats.bags import Bag
+from lidar_fusion_nodes.formats.messages import (
+    CAMERA_INFO,
+    CLOUD,
+    DETECTIONS_2D,
+    OBJECTS,
+    ODOMETRY,
+    TF,
+)
+from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS
+from lidar_fusion_nodes.formats.messages.track_states import with_states
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.nodes.deskew import TWIST_TOPICS
+from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
+from lidar_fusion_nodes.nodes.replay.player import PATIENCE_S, Player
+from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
+from lidar_fusion_nodes.offline.bag_scans import BagScans
+from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
+from lidar_fusion_nodes.offline.summary import Summary
+from lidar_fusion_nodes.records.scan import Scan, ScanResult
+from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE, LidarResult, Split
+from lidar_fusion_nodes.tally import Tally
+
+_STAGES = {
+    'points': 'ground', 'points_deskewed': 'ground', 'obstacles': 'clusters', 'clusters': 'boxes',
+    'synced/boxes': 'naming', 'objects': 'tracking',
+}  # fmt: skip
+
+
+def replay(
+    bag: Bag,
+    topics: BagTopics,
+    settings: Settings,
+    summary: Summary,
+    rate: float = 1.0,
+    single_process: bool = False,
+    with_images: bool = False,
+) -> Generator[ScanResult, None, None]:
+    # The offline reader says when a result is due, and adds the images. Every box is the nodes'.
+    scans = BagScans(bag, topics, settings, Tally(), with_images)
+    stay_on_this_machine(random.randint(1, 19), os.environ)
+    with private_fleet(_parameters(settings)) as fleet:
+        deskew = ['deskew'] if settings.deskew.enabled else []
+        for name in deskew + (['pipeline'] if single_process else [*CHAIN, 'tracker']):
+            deskewed = deskew and name in ('pipeline', 'ground_removal')
+            fleet.start(name, *(('-r', 'points:=points_deskewed') if deskewed else ()))
+        player = Player(fleet.node, rate, fleet.check)
+        _route(player, bag, topics, settings)
+        for topic, codec in (('ground', CLOUD), ('clusters', CLUSTERS), ('track_states', CLOUD)):
+            player.record(topic, codec)
+        player.record('tracks', OBJECTS)
+        if deskew:
+            player.record('points_deskewed', CLOUD)
+        player.connect(len(fleet.processes))
+        for scan in scans.played(player.advance, player.play):
+            yield _result(player, scan, bool(deskew))
+        for status in player.final_statuses():
+            _summarize(status, summary)
+
+
+def _parameters(settings: Settings) -> dict[str, object]:
+    values = settings.values() | {'use_sim_time': True, 'clock_stall_s': PATIENCE_S}
+    places = ('camera_namespace', '_topic')  # the player's own are used
+    return {name: value for name, value in values.items() if not name.endswith(places)}
+
+
+def _route(player: Player, bag: Bag, topics: BagTopics, settings: Settings) -> None:
+    player.route(topics.cloud, 'points', CLOUD)
+    for topic in topics.tf:
+        player.route(topic, 'tf_static' if is_static(topic) else 'tf', TF, is_static(topic))
+    for name, camera in topics.cameras.items():
+        player.route(camera.detections, f'{name}/detections', DETECTIONS_2D)
+        if camera.info:
+            player.route(camera.info, f'{name}/camera_info', CAMERA_INFO)
+    if settings.deskew.enabled and topics.odometry:
+        player.route(topics.odometry, 'odom', ODOMETRY)
+    if settings.deskew.enabled and topics.twist:
+        for topic, codec in TWIST_TOPICS.items():
+            if codec.type_name == bag.topics[topics.twist].type_name:
+                player.route(topics.twist, topic, codec)
+
+
+def _result(player: Player, scan: Scan, deskewed: bool) -> ScanResult:
+    stamp_ns = scan.stamp_ns or 0
+    boxes = player.await_release(stamp_ns).boxes
+    tracks = with_states(player.take('tracks', stamp_ns), player.take('track_states', stamp_ns))
+    if deskewed:
+        scan = replace(scan, cloud=player.take('points_deskewed', stamp_ns))
+    clusters, points = player.take('clusters', stamp_ns), xyz_of(scan.cloud)
+    kind = np.full(len(points), DROPPED, np.uint8)
+    kind[_rows_among(points, xyz_of(player.take('ground', stamp_ns)))] = GROUND
+    kind[_rows_among(points, clusters.points)] = OBSTACLE
+    split = Split(kind, np.array(clusters.points), np.array(clusters.above_ground), clusters.up)
+    return ScanResult(scan, LidarResult(split, clusters.labels, boxes), tracks, {})
+
+
+def _rows_among(points: Array, some: Array) -> Array:
+    """Where in `points` the nodes' output came from. Of equal points, a voxel keeps the first."""
+
+    def keys(xyz: Array) -> Array:
+        bits = np.ascontiguousarray(xyz).view(np.uint32).astype(np.uint64)
+        return (bits[:, 0] << np.uint64(32) | bits[:, 1]) ^ bits[:, 2] * np.uint64(
+            0x9E3779B97F4A7C15
+        )
+
+    every, wanted = keys(points), np.sort(keys(some))
+    order = np.argsort(every, kind='stable')
+    repeat = np.arange(len(wanted)) - np.searchsorted(wanted, wanted)
+    return order[np.searchsorted(every[order], wanted) + repeat]
+
+
+def _summarize(status: dict[str, str], summary: Summary) -> None:
+    for key, value in status.items():
+        kind, _, name = key.partition('/')
+        topic, _, figure = name.rpartition('/')
+        if key == 'dropped/time_jumps':  # every node counts the same ones
+            summary.tally.counts[name] = max(summary.tally.counts[name], int(value))
+        elif kind == 'dropped':
+            summary.tally.add(name, int(value), status.get(f'warning/{name}', ''))
+        elif kind == 'processing_ms' and topic in _STAGES:
+            summary.reported_ms[_STAGES[topic]][figure] = float(value)

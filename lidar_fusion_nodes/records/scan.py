@@ -1,0 +1,31 @@
+"""A scan and everything the pipeline made of it: what writers and pictures take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.split import LidarResult
+from lidar_fusion_nodes.records.view import View
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    name: str  # the file's stem, or the number in the bag as six digits
+    cloud: Array
+    stamp_ns: int | None = None  # None for frames that are unrelated in time
+    frame: str = 'lidar'
+    views: list[View] = field(default_factory=list)
+    images: dict[str, Array] = field(default_factory=dict)  # BGR, by view name, only if asked for
+    fixed_frame: str | None = None
+    fixed_from_lidar: Array | None = None
+    base_from_lidar: Array | None = None  # where a base frame is set
+
+
+@dataclass(frozen=True, eq=False)
+class ScanResult:
+    scan: Scan
+    lidar: LidarResult
+    objects: Objects
+    seconds: dict[str, float]  # by stage

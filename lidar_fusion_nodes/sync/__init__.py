@@ -1,0 +1,1 @@
+"""When things belong together: the hold timer, the order of scans, and time jumps."""

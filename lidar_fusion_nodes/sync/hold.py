@@ -1,0 +1,212 @@
+"""The hold timer: boxes wait for the cameras, but not for long.
+
+It reads no clock. Callers pass the time, so a node and an offline run follow the same rule.
+"""
+
+from __future__ import annotations
+
+import bisect
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from lidar_fusion_nodes.limits import JUMP_NS
+from lidar_fusion_nodes.sync.scan_order import ScanOrder
+from lidar_fusion_nodes.tally import Tally
+
+S = TypeVar('S')
+D = TypeVar('D')
+MAX_HELD = 128  # scans, and each camera's arrays
+_KEEP_NS = 3_000_000_000  # how long beyond the hold detections wait for a slow lidar
+
+
+class HoldRule(NamedTuple):
+    offsets_s: Mapping[str, float]  # by camera: added to its stamps
+    hold_s: float = 0.15
+    stamp_tolerance_s: float = 0.05
+    skip_silent_after_s: float = 0.0
+
+
+@dataclass
+class Released(Generic[S, D]):
+    stamp_ns: int
+    scan: S
+    answers: dict[str, D | None]  # None for a silent camera
+    after_jump: bool  # time started again with this scan
+
+
+@dataclass
+class _Timed(Generic[S]):
+    stamp_ns: int
+    arrived_ns: int
+    value: S
+    after_jump: bool = False
+
+
+@dataclass
+class _Camera(Generic[D]):
+    heard_ns: int  # when its last array came, or the wait for its first began
+    arrays: deque[_Timed[D]] = field(default_factory=lambda: deque(maxlen=MAX_HELD))
+    missed: deque[int] = field(default_factory=lambda: deque(maxlen=MAX_HELD))  # scans' stamps
+    last_stamp_ns: int = 0
+    period_ns: int = 0
+
+
+class HoldTimer(Generic[S, D]):
+    """Scans leave in stamp order, once each. Call `release` after each input and as time passes."""
+
+    def __init__(self, rule: HoldRule, tally: Tally) -> None:
+        self.rule = rule
+        self._tally = tally
+        self._order: ScanOrder[S] = ScanOrder(tally)
+        self._held: list[_Timed[S]] = []
+        self._cameras: dict[str, _Camera[D]] = {}
+        self._due: list[Released[S, D]] = []
+        self._left_arrived_ns = 0
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def add_scan(self, stamp_ns: int, scan: S, now_ns: int) -> None:
+        waiting = [held.stamp_ns for held in self._held]
+        jumped, scans = self._order.admit(stamp_ns, scan, now_ns, waiting)
+        if jumped:
+            self._tally.add('time_jumps')
+            self._due = self.restart()
+        for index, (stamp, value) in enumerate(scans):
+            held = _Timed(stamp, now_ns, value, jumped and not index)
+            at = bisect.bisect(self._held, stamp, key=lambda other: other.stamp_ns)
+            self._held.insert(at if stamp else len(self._held), held)
+
+    def add_detections(self, name: str, stamp_ns: int, detections: D, now_ns: int) -> None:
+        camera = self._camera(name, now_ns)
+        if stamp_ns:
+            stamp_ns += _ns(self.rule.offsets_s[name])
+        if stamp_ns > camera.last_stamp_ns > 0:
+            camera.period_ns = stamp_ns - camera.last_stamp_ns
+        camera.last_stamp_ns, camera.heard_ns = stamp_ns, now_ns
+        while camera.arrays and now_ns - camera.arrays[0].arrived_ns > _KEEP_NS + self._hold_ns:
+            camera.arrays.popleft()
+        # Kept even when late, as it may be the first of a bag that has looped.
+        camera.arrays.append(_Timed(stamp_ns, now_ns, detections))
+        for missed in camera.missed:
+            if stamp_ns and abs(missed - stamp_ns) <= _ns(self.rule.stamp_tolerance_s):
+                camera.missed.remove(missed)
+                self._tally.add(
+                    'detections_late',
+                    warning=f'detections from {name!r} came after their scan had left; '
+                    f'if that is common, raise hold_s (now {self.rule.hold_s:g})',
+                )
+                break
+
+    def deadline_ns(self) -> int | None:
+        """When the next hold ends, if a scan is held."""
+        return min((held.arrived_ns + self._hold_ns for held in self._held), default=None)
+
+    def release(self, now_ns: int) -> list[Released[S, D]]:
+        """The scans whose cameras have all answered, or whose hold is over."""
+        while self._held and (
+            len(self._held) > MAX_HELD
+            or now_ns >= (self.deadline_ns() or 0)
+            or all(self._settled(name, self._held[0], now_ns) for name in self.rule.offsets_s)
+        ):
+            self._let_go()
+        due, self._due = self._due, []
+        return due
+
+    def flush(self) -> list[Released[S, D]]:
+        """Every held scan, with the answers it has so far."""
+        while self._held:
+            self._let_go()
+        due, self._due = self._due, []
+        return due
+
+    def restart(self) -> list[Released[S, D]]:
+        """Flush, and accept earlier stamps again: time has jumped back."""
+        due = self.flush()
+        old_end_ns = (self._order.last_left_ns or 0) - _ns(self.rule.stamp_tolerance_s)
+        self._order.reset()
+        for camera in self._cameras.values():
+            camera.missed.clear()
+            # Arrays of the new start may have come already: after the last scan, but older.
+            early = [
+                array
+                for array in camera.arrays
+                if array.arrived_ns >= self._left_arrived_ns and array.stamp_ns < old_end_ns
+            ]
+            camera.arrays = deque(early, MAX_HELD)
+        return due
+
+    @property
+    def _hold_ns(self) -> int:
+        return _ns(self.rule.hold_s)
+
+    def _camera(self, name: str, now_ns: int) -> _Camera[D]:
+        if name not in self._cameras:
+            self._cameras[name] = _Camera(now_ns)
+        return self._cameras[name]
+
+    def _answer(self, camera: _Camera[D], scan: _Timed[S]) -> _Timed[D] | None:
+        """The array nearest in time; where either has no stamp, the latest to arrive."""
+        best, best_gap = None, _ns(self.rule.stamp_tolerance_s)
+        for array in camera.arrays:
+            if array.stamp_ns and scan.stamp_ns:
+                gap = abs(array.stamp_ns - scan.stamp_ns)
+            elif scan.arrived_ns - array.arrived_ns <= self._hold_ns:
+                gap = 0
+            else:
+                continue
+            if gap <= best_gap:
+                best, best_gap = array, gap
+        return best
+
+    def _settled(self, name: str, scan: _Timed[S], now_ns: int) -> bool:
+        camera = self._camera(name, scan.arrived_ns)
+        answer = self._answer(camera, scan)
+        if answer is None:
+            return 0 < _ns(self.rule.skip_silent_after_s) <= now_ns - camera.heard_ns
+        if not (answer.stamp_ns and scan.stamp_ns and camera.period_ns):
+            return True
+        # A fast camera's frame from before the scan gives way to the nearer one that is due next.
+        next_gap = abs(answer.stamp_ns + camera.period_ns - scan.stamp_ns)
+        return camera.last_stamp_ns > answer.stamp_ns or next_gap >= scan.stamp_ns - answer.stamp_ns
+
+    def _let_go(self) -> None:
+        scan = self._held.pop(0)
+        answers: dict[str, D | None] = {}
+        for name in self.rule.offsets_s:
+            camera = self._camera(name, scan.arrived_ns)
+            answer = self._answer(camera, scan)
+            answers[name] = None if answer is None else answer.value
+            if answer is None:
+                camera.missed.append(scan.stamp_ns)
+                self._check_clocks(name, camera, scan)
+            elif not (answer.stamp_ns and scan.stamp_ns):
+                camera.arrays.clear()
+                self._tally.add(
+                    'stamps_zero',
+                    warning=f'the lidar or {name!r} sends stamps of zero: pairing by arrival',
+                )
+        self._tally.add('scans_timed_out', any(answer is None for answer in answers.values()))
+        self._order.last_left_ns, self._left_arrived_ns = scan.stamp_ns or None, scan.arrived_ns
+        self._due.append(Released(scan.stamp_ns, scan.value, answers, scan.after_jump))
+
+    def _check_clocks(self, name: str, camera: _Camera[D], scan: _Timed[S]) -> None:
+        if not (camera.last_stamp_ns and scan.stamp_ns):
+            return
+        apart_ns = scan.arrived_ns - camera.heard_ns
+        behind_ns = scan.stamp_ns - camera.last_stamp_ns - apart_ns
+        if abs(apart_ns) < JUMP_NS < abs(behind_ns):
+            offset_s = self.rule.offsets_s[name] + behind_ns / 1e9
+            self._tally.add(
+                'clock_offset',
+                warning=f'stamps from {name!r} lie {abs(behind_ns) / 1e9:.3f} s '
+                f"{'behind' if behind_ns > 0 else 'ahead of'} the lidar's on arrival: synchronize "
+                f'the clocks, or set {name}.stamp_offset_s near {offset_s:.3f}, less the '
+                "detector's own delay",
+            )
+
+
+def _ns(seconds: float) -> int:
+    return round(seconds * 1e9)
