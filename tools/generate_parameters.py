@@ -36,12 +36,23 @@ PAGE_HEAD = """\
 
 <!-- Written by tools/generate_parameters.py: run `make docs` after changing a setting. -->
 
-Set them in a copy of [config/fusion.yaml](../config/fusion.yaml), with `ros2 param set` while a
-node runs, or with `--set NAME=VALUE` on the command line. A bad value is refused: a running node
-keeps the old one, and a starting node exits with status 2. A misspelt name is reported. Those
-marked † are read only at start. `<cam>` is a name in `cameras`, and `['']` is the empty list.
-ROS refuses a list that mixes `1` with `1.5`: write `1.0`. The command line merges the sections
-of all nodes in a file.
+You can set a parameter in a copy of [config/fusion.yaml](../config/fusion.yaml), with
+`ros2 param set` while a node runs, or with `--set NAME=VALUE` on the command line. Parameters
+marked † are read only when a node starts. `<cam>` stands for a name in `cameras`.
+
+What a mistake does depends on its kind:
+
+- **A value of the wrong type, or out of range.** A starting node that reads the parameter exits
+  with status 2. A running node refuses the change and keeps the old value.
+- **A calibration file that cannot be read.** A starting node warns and runs on, but that camera
+  names nothing. A running node refuses the change.
+- **A misspelt name.** A starting node warns and runs on. A running node refuses it.
+
+The command line exits with status 2 for all three.
+
+In a parameter file, write an empty list as `['']`. ROS refuses a list that mixes whole numbers with
+decimals, so write `[1.0, 1.5]` and not `[1, 1.5]`. If a file has sections for single nodes,
+`--config` merges them, because the command line does the work of all those nodes.
 """
 
 

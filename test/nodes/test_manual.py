@@ -1,5 +1,7 @@
-"""The manual's links lead somewhere, and its commands run as written."""
+"""The manual's links lead somewhere, and its commands and examples run as written."""
 
+import importlib
+import inspect
 import os
 import re
 import subprocess
@@ -11,6 +13,7 @@ from conftest import ROOT
 from scenes import one_car
 
 PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').glob('*.md'))]
+API = ROOT / 'docs/python.md'
 PLACEHOLDER = re.compile(r'(?<![\w$])[A-Z]{3,}\b')
 
 
@@ -48,11 +51,41 @@ def test_commands_run(page, tmp_path, request):
         assert done.returncode == 0, f'{command}\n{done.stderr}'
 
 
+def examples_of(page):
+    return re.findall(r'```python\n(.*?)```', page.read_text('utf-8'), re.DOTALL)
+
+
 def test_the_readme_example_runs():
-    (example,) = re.findall(r'```python\n(.*?)```', PAGES[0].read_text('utf-8'), re.DOTALL)
+    (example,) = examples_of(PAGES[0])
     names = {'points': one_car()[1].points}
     exec(example, names)
     assert len(names['boxes']) >= 2
+
+
+def test_the_example_of_fusion_and_tracking_follows_its_car(capsys):
+    exec(examples_of(API)[0], {})
+    assert re.fullmatch(r'Track \d+ is a car at 5 m/s\n', capsys.readouterr().out)
+
+
+def test_the_example_of_a_recording_names_its_objects(simulated_bag, capsys):
+    exec(examples_of(API)[1], {'path': simulated_bag})
+    *scans, counts = capsys.readouterr().out.splitlines()
+    assert len(scans) == 12 and "'car'" in scans[-1] and 'scans_timed_out' in counts
+
+
+def test_the_public_names_are_at_their_new_paths_and_take_the_listed_arguments():
+    text = API.read_text('utf-8')
+    rows = re.findall(r'^\| (?:`([\w.]+)` )?\| (`[^|]+) \|', text, re.MULTILINE)
+    assert len(rows) == text.count('\n| ') - text.count('\n| Module') > 0
+    for path, cell in rows:
+        module = importlib.import_module(f'lidar_fusion_nodes.{path}'.rstrip('.'))
+        for name, arguments in re.findall(r'`(\w+)(?:\((.*?)\))?`', cell):
+            assert name in vars(module) or not path, f'{name} is only forwarded by {path}'
+            thing = getattr(module, name)
+            if arguments:
+                taken = inspect.signature(thing).parameters.values()
+                shown = [p.name if p.default is p.empty else f'[{p.name}]' for p in taken]
+                assert ', '.join(shown) == arguments, name
 
 
 def test_make_demo_takes_a_bag_whose_name_is_only_text(simulated_bag, tmp_path):
