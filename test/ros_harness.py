@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import rclpy
@@ -19,6 +20,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
@@ -62,6 +64,7 @@ class Ros:
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         self.hosts, self.processes, self.statuses = [], [], {}
+        self._report_stamps_ns = defaultdict(list)  # by node: its clock at each report
         self.node.create_subscription(DiagnosticArray, '/diagnostics', self._on_diagnostics, 50)
         self._clock = None
 
@@ -108,6 +111,13 @@ class Ros:
         self.wait(lambda: self.node.count_publishers(topic), f'a publisher of {topic}')
         return got
 
+    def published(self, host, topic):
+        """A list that fills the moment a host publishes, so that it can show what was not sent."""
+        output, packets = host.outputs[topic], []
+        forward = output.forward
+        output.forward = lambda packet: (packets.append(packet), forward(packet))
+        return packets
+
     def connected(self, *names):
         """Wait until the named nodes' outputs have met every subscriber in the graph."""
 
@@ -133,8 +143,12 @@ class Ros:
             {'message': status.message} | {v.key: v.value for v in status.values} if status else {}
         )
 
-    def set_clock(self, stamp_ns):
-        """Drive /clock, and wait until the hosts in this process have it."""
+    def set_clock(self, stamp_ns, heard_by=()):
+        """Drive /clock, and wait until the hosts in this process have it.
+
+        The processes named in `heard_by` must also report twice at that time. Their timers have
+        run in between, so their `diagnostics` then show what they made of it.
+        """
         self._clock = self._clock or self.node.create_publisher(Clock, '/clock', 10)
         message = Clock()
         message.clock.sec, message.clock.nanosec = divmod(stamp_ns, 10**9)
@@ -143,7 +157,9 @@ class Ros:
         def heard():
             self._clock.publish(message)
             self.spin(0.01)
-            return all(host.now_ns() == stamp_ns for host in simulated)
+            reports = (self._report_stamps_ns[f'/{name}'][-2:] for name in heard_by)
+            reported = all(stamps == [stamp_ns] * 2 for stamps in reports)
+            return reported and all(host.now_ns() == stamp_ns for host in simulated)
 
         self.wait(heard, 'the clock to be heard')
 
@@ -177,4 +193,8 @@ class Ros:
         assert not any(bugs), bugs
 
     def _on_diagnostics(self, array):
-        self.statuses.update({status.name: status for status in array.status})
+        for status in array.status:
+            self.statuses[status.name] = status
+            self._report_stamps_ns[status.name].append(
+                Time.from_msg(array.header.stamp).nanoseconds
+            )

@@ -22,7 +22,7 @@ def test_lidars_are_merged_and_output_goes_on_when_one_dies(ros):
     parameters = {'concatenate.topics': ['front', 'rear'], 'base_frame': 'base'}
     parameters |= {'use_sim_time': True, 'clock_stall_s': 600.0}
     host = ros.host('concatenate', Concatenate, parameters=parameters)
-    merged = ros.listen('points_merged', CLOUD)
+    merged, sent = ros.listen('points_merged', CLOUD), ros.published(host, 'points_merged')
     front, rear = ros.publisher('front', CLOUD), ros.publisher('rear', CLOUD)
     ros.publisher('/tf_static', TF, latched=True).send(header(), MOUNTS)
     ros.wait(host.history.frames)
@@ -38,7 +38,7 @@ def test_lidars_are_merged_and_output_goes_on_when_one_dies(ros):
 
     front.send(header(1, 'front'), CLOUD_AHEAD)
     ros.wait(lambda: host.inputs[1].count == 2)
-    assert len(merged) == 1
+    assert len(sent) == 1
     ros.set_clock(START_NS + 100 * MS)
     ros.wait(lambda: len(merged) == 2, 'the end of the wait')
 

@@ -29,6 +29,10 @@ def names(message):
     return sorted(found.results[0].hypothesis.class_id for found in message.detections)
 
 
+def received(ros, node, topic):
+    return int(ros.diagnostics(node)[f'input/{topic}/messages'])
+
+
 def test_early_release_fallback_best_effort_and_ctrl_c(ros):
     drive, _ = one_car()
     # The clock is driven, so only detections or its advance can release a scan.
@@ -38,13 +42,14 @@ def test_early_release_fallback_best_effort_and_ctrl_c(ros):
     lidar = ros.node.create_publisher(PointCloud2, 'points', qos_profile_sensor_data)
     detections = ros.publisher('camera/detections', DETECTIONS_2D)
     info = ros.publisher('camera/camera_info', CAMERA_INFO)
-    ros.publisher('/tf_static', TF, latched=True).send(header(), [camera_link(drive)])
+    tf = ros.publisher('/tf_static', TF, latched=True)
     ros.wait(lidar.get_subscription_count, 'the best-effort publisher to be matched')
-    ros.set_clock(START_NS)
     ros.connected(*CHAIN)
+    tf.send(header(), [camera_link(drive)])
+    tf.publisher.wait_for_all_acked()  # so hldf has it by the time it has the CameraInfo
     info.send(header(frame='camera_optical'), drive.camera.model)
-    ros.set_clock(START_NS)
-    ros.spin(0.3)
+    ros.wait(lambda: received(ros, 'hldf', 'camera/camera_info') == 1, 'the calibration')
+    ros.set_clock(START_NS, heard_by=['time_synchronizer'])
 
     lidar.publish(cloud_message(0))
     detections.send(header(0, 'camera_optical', 10), drive.detections(0))
@@ -54,12 +59,13 @@ def test_early_release_fallback_best_effort_and_ctrl_c(ros):
 
     lidar.publish(cloud_message(1))
     ros.wait(lambda: len(boxes) == 2)
-    ros.wait(lambda: ros.diagnostics('time_synchronizer')['input/boxes/messages'] == '2')
-    ros.set_clock(START_NS + 140 * MS)
-    ros.spin(0.3)
-    assert len(objects) == 1
-    ros.set_clock(START_NS + 160 * MS)
-    ros.wait(lambda: len(objects) == 2, 'the end of the hold')
+    ros.wait(lambda: received(ros, 'time_synchronizer', 'boxes') == 2, 'the hold to begin')
+    ros.set_clock(START_NS + 140 * MS, heard_by=['time_synchronizer'])
+    # The node's own count, since a scan released too early might not have got here yet.
+    assert ros.diagnostics('time_synchronizer')['timed_out_share'] == '0.0'
+    ros.set_clock(START_NS + 160 * MS, heard_by=['time_synchronizer'])
+    assert ros.diagnostics('time_synchronizer')['timed_out_share'] == '0.5'
+    ros.wait(lambda: len(objects) == 2, 'the scan whose hold has ended')
     assert set(names(objects[1])) == {'unknown'}
     assert len(objects[1].detections) == len(boxes[1][1])
 
@@ -82,4 +88,5 @@ def test_a_parameter_file_as_people_type_it(ros):
     assert (
         'did you mean hold_s' in ros.diagnostics('time_synchronizer')['warning/parameters_unknown']
     )
-    assert not ros.node.count_subscribers('camera/detections')
+    inputs = [key for key in ros.diagnostics('time_synchronizer') if key.endswith('/messages')]
+    assert inputs == ['input/boxes/messages']

@@ -46,6 +46,7 @@ class Bench:
         self.tf = ros.publisher('/tf', TF)
         self.clouds = {topic: ros.publisher(topic, CLOUD) for topic in ('ground', 'obstacles')}
         self.maps = ros.listen('map', OCCUPANCY_GRID, latched=True, decode=False)
+        self.sent = ros.published(self.host, 'map')
 
     def send_scan(self, index, topics=('ground', 'obstacles')):
         sweep = DRIVE.sweep(index)
@@ -89,13 +90,23 @@ def test_the_executables_make_a_latched_map_and_save_it(ros, tmp_path):
     np.testing.assert_allclose(saved.origin_m, as_map(late[0]).origin_m)
 
 
-def test_a_scan_waits_for_its_other_half_and_for_tf(ros):
+def test_a_scan_waits_for_tf_and_for_its_other_half(ros, monkeypatch):
+    monkeypatch.setattr('lidar_fusion_nodes.nodes.occupancy_mapper.WAIT_S', 600)
     bench = Bench(ros)
+    inputs = {source.topic: source for source in bench.host.inputs}
     bench.send_scan(0)
-    ros.wait(lambda: all(i.count for i in bench.host.inputs if i.topic != '/tf'), 'both clouds')
-    assert not bench.maps
+    ros.wait(lambda: inputs['ground'].count and inputs['obstacles'].count, 'both clouds')
+    assert not bench.sent and not bench.host.tally.counts
     send_pose(bench.tf, 0)
     assert bench.map_of(0).at(PLACES).tolist() == EXPECTED
+
+    send_pose(bench.tf, 1)
+    ros.wait(lambda: inputs['/tf'].count == 2, 'the pose')
+    bench.send_scan(1, ['ground'])
+    ros.wait(lambda: inputs['ground'].count == 2, 'the ground')
+    assert len(bench.sent) == 1 and not bench.host.tally.counts
+    bench.send_scan(1, ['obstacles'])
+    assert bench.map_of(1).at(PLACES).tolist() == EXPECTED
 
 
 def test_reset_and_a_jump_back_in_time_empty_the_map(ros):
@@ -123,7 +134,7 @@ def test_faults_are_told_and_the_node_goes_on(ros, tmp_path):
     bench.send_scan(0)
     bench.send_scan(1, ['ground'])
     ros.wait(lambda: 'scans_unpaired' in warnings, 'a warning')
-    assert 'fixed_frame' in warnings['scans_without_pose'] and not bench.maps
+    assert 'fixed_frame' in warnings['scans_without_pose'] and not bench.sent
     assert bench.drive(2).at(PLACES).tolist() == EXPECTED
     answer = call(ros, 'save_map')
     assert not answer.success and 'map.save_folder' in answer.message

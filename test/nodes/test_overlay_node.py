@@ -119,14 +119,14 @@ def test_nothing_large_is_subscribed_to_until_somebody_looks(ros):
 @needs_filters
 def test_it_says_why_there_is_no_picture(ros):
     host = ros.host('overlay', Overlay)
-    got = ros.listen('camera/overlay', IMAGE)
-    upstream = Upstream(ros, tf=False)
+    ros.listen('camera/overlay', IMAGE)
+    sent, upstream = ros.published(host, 'camera/overlay'), Upstream(ros, tf=False)
     upstream.image(START)
     for number in range(UNPAIRED_WARNING_AFTER + 2):
         upstream.scan(START + number * 100 * MS)
     assert '/tf_static' in host.tally.warnings['calibration_missing']
     assert 'camera.stamp_offset_s' in host.tally.warnings['scans_without_image']
-    assert not got
+    assert not sent
 
 
 @needs_filters

@@ -37,11 +37,13 @@ def wired(ros):
 
 def test_a_silent_camera_gets_an_empty_array_with_the_scans_stamp(ros, wired):
     node = wired()
+    released = ros.published(node.host, 'synced/boxes')
     ros.set_clock(START_NS)
     node.scan(0)
-    node.camera.send(header(0, 'optical', 20), CAR)
     ros.spin(0.3)  # twice the hold on the wall, but none on the node's clock
-    assert not node.boxes
+    node.camera.send(header(0, 'optical', 20), CAR)
+    ros.wait(lambda: node.host.inputs[0].count, 'the node to look at its hold again')
+    assert not released
     ros.set_clock(START_NS + 150 * MS)
     ros.wait(lambda: node.boxes and node.front and node.rear)
     assert (node.front[0][0], node.front[0][1].names) == (header(0, 'optical'), ['car'])
