@@ -1,25 +1,23 @@
-"""Follow objects from scan to scan: stable ids, velocities, headings and lasting classes."""
+"""Follow objects from scan to scan: stable ids, velocities, headings and classes."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.box_rows import KIND, boxes_from, rows_from
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.transforms import Z_UP, invert, levelling, rigid
-from lidar_fusion_nodes.records.classes import kind_number
-from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
-from lidar_fusion_nodes.tracking._heading import follow_motion
-from lidar_fusion_nodes.tracking._pairing import pair_up
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.geometry.transforms import Z_UP
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.tracking.association import associate
+from lidar_fusion_nodes.tracking.class_vote import count_votes
+from lidar_fusion_nodes.tracking.correction import correct
+from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.heading import face_forward
+from lidar_fusion_nodes.tracking.prediction import change_reference, predict
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
-
-USUAL_STEP_S = 0.1  # tracks age by this when stamps stand still
-STAMPLESS_DRIFT_M = 0.5  # and may have moved this far
-MAX_SENSOR_SPEED_MPS = 100.0  # a faster pose has jumped
-SETTLED_SIGHTINGS = 3  # a nameless track seen less often ends when it is missed
-MIN_SCENE_TRACKS = 10
-_IDENTITY = np.eye(4)
+from lidar_fusion_nodes.tracking.velocity import Speeds, reported_velocities, velocity_prior
 
 
 class Tracker:
@@ -34,12 +32,7 @@ class Tracker:
         self.reset()
 
     def reset(self) -> None:
-        self._tracks = Tracks.start(np.zeros((0, 8)), 0)
-        self._stamp_ns: int | None = None
-        self._fixed_from_level: Array | None = None
-        self._level_from_lidar = _IDENTITY
-        self._over_ground = False  # what the tracks' velocities are measured against
-        self._sensor_velocity = np.zeros(2)
+        self._tracks, self._ego = _blank()
 
     def update(
         self, objects: Objects, stamp_ns: int, fixed_from_lidar: Array | None = None
@@ -47,96 +40,73 @@ class Tracker:
         """The same objects in the same order and frame, with track ids and velocities.
 
         Velocities are over ground if `fixed_from_lidar` is given, else relative to the lidar.
+        A call that is refused or interrupted leaves the tracker as it was.
         """
         if not self.settings.enabled:
             return objects
-        self._predict(stamp_ns, fixed_from_lidar, objects.boxes.up)
+        _check(objects, fixed_from_lidar)
+        boxes, up = objects.boxes.levelled(), objects.boxes.up
+        tracks, ego = self._predicted(stamp_ns, fixed_from_lidar, up)
 
-        rows = rows_from(objects.boxes.levelled())
-        named = [row for row, name in enumerate(objects.names) if name != UNKNOWN]
-        rows[named, KIND] = [kind_number(objects.names[row]) for row in named]
-        self._correct(rows)
-        self._tracks.vote(objects, named)
+        matches = associate(tracks, boxes, objects.names)
+        continued = correct(tracks.take(matches.track_rows), matches)
+        unmatched = np.delete(np.arange(len(boxes)), matches.box_rows)
+        started = Tracks.start(boxes.take(unmatched), self._next_id, velocity_prior(tracks, ego))
+        coasting = tracks.coasting(matches.track_rows, self.settings.max_unseen_s)
 
-        tracks, count = self._tracks, len(objects)
-        rows, velocities = follow_motion(
-            tracks.rows[:count],
-            rows,
-            tracks.states,
-            tracks.covariances,
-            tracks.sightings,
-            tracks.wheeled,
-            self._over_ground,
+        in_order_of_boxes = np.concatenate([matches.box_rows, unmatched]).argsort(kind='stable')
+        seen = continued.joined(started).take(in_order_of_boxes)
+        votes = count_votes(seen.votes, objects)
+        seen.set_votes(votes)
+        speeds = Speeds.of(seen)
+        kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
+        seen.size, seen.yaw = kept.size, kept.yaw
+        tracked = Objects(
+            published,
+            [vote.name for vote in votes],
+            np.array([vote.score for vote in votes], float),
+            seen.ids,
+            reported_velocities(seen, speeds, ego),
         )
-        if self._over_ground:
-            velocities[tracks.is_scenery()[:count]] = 0
-        elif fixed_from_lidar is not None:
-            velocities[:] = 0  # speed over ground takes two poses
-        names, scores, ids = (
-            column[:count].copy() for column in (tracks.names, tracks.scores, tracks.ids)
-        )
-        tracked = Objects(boxes_from(rows), names.tolist(), scores, ids, velocities)
-        return tracked if objects.boxes.up == Z_UP else tracked.tilted(objects.boxes.up)
+        tracked = tracked if up == Z_UP else tracked.tilted(up)
 
-    def _predict(
+        # Nothing above has changed what the tracker remembers.
+        tracks, next_id = seen.joined(coasting), self._next_id + len(started)
+        self._tracks, self._ego, self._next_id = tracks, ego, next_id
+        return tracked
+
+    def _predicted(
         self, stamp_ns: int, fixed_from_lidar: Array | None, up: tuple[float, float, float]
-    ) -> None:
-        step_s = 0.0 if self._stamp_ns is None else (stamp_ns - self._stamp_ns) / 1e9
-        if not 0 <= step_s <= self.settings.max_unseen_s:
-            self.reset()
-            step_s = 0.0
-        self._stamp_ns = stamp_ns
-        level_from_lidar = _IDENTITY if up == Z_UP else rigid(levelling(up))
-        now_from_before = self._follow_sensor(step_s, fixed_from_lidar, level_from_lidar)
-        tracks = self._tracks
-        tracks.predict(step_s, self.settings.acceleration_mps2, now_from_before)
-        tracks.unseen_s += step_s or USUAL_STEP_S
-        if not step_s:
-            tracks.covariances[:, (0, 1), (0, 1)] += STAMPLESS_DRIFT_M**2
+    ) -> tuple[Tracks, EgoMotion]:
+        tracks, before = self._tracks, self._ego
+        if not 0 <= before.seconds_until(stamp_ns) <= self.settings.max_unseen_s:
+            tracks, before = _blank()
+        ego = before.advanced(stamp_ns, fixed_from_lidar, up)
+        if ego.over_ground != before.over_ground:
+            tracks = change_reference(tracks, ego)
+        return predict(tracks, ego, self.settings.acceleration_mps2), ego
 
-    def _follow_sensor(
-        self, step_s: float, fixed_from_lidar: Array | None, level_from_lidar: Array
-    ) -> Array:
-        """`now_from_before`, between the levelled frames of this scan and the last."""
-        now_from_before = level_from_lidar @ self._level_from_lidar.T
-        pose = None if fixed_from_lidar is None else fixed_from_lidar @ level_from_lidar.T
-        over_ground = False
-        if pose is not None and self._fixed_from_level is not None:
-            motion = invert(pose) @ self._fixed_from_level
-            reach_m = MAX_SENSOR_SPEED_MPS * max(step_s, USUAL_STEP_S)
-            over_ground = bool(np.linalg.norm(motion[:3, 3]) <= reach_m)
-            if over_ground:
-                now_from_before = motion
-                if step_s:
-                    self._sensor_velocity = -motion[:2, 3] / step_s
-        if over_ground != self._over_ground:
-            self._tracks.doubt_velocities(self._sensor_velocity * (1 if over_ground else -1))
-            if over_ground:  # a track seen once has no relative velocity to convert
-                self._tracks.states[self._tracks.sightings == 1, 2:4] = 0
-        self._over_ground = over_ground
-        self._fixed_from_level, self._level_from_lidar = pose, level_from_lidar
-        return now_from_before
 
-    def _correct(self, rows: Array) -> None:
-        """Afterwards the first tracks are those of `rows`, in order; the unseen follow."""
-        tracks = self._tracks
-        pairs, measurements, rows = pair_up(tracks.rows, tracks.covariances, rows)
-        new = (pairs < 0).nonzero()[0]
-        started = Tracks.start(rows[new], self._next_id, self._scene_velocity())
-        self._next_id += len(new)
+def _blank() -> tuple[Tracks, EgoMotion]:
+    return Tracks.start(Boxes.empty(), 0), EgoMotion()
 
-        waiting = (tracks.sightings >= SETTLED_SIGHTINGS) | (tracks.credit > 0)
-        waiting &= tracks.unseen_s < self.settings.max_unseen_s
-        waiting[pairs[pairs >= 0]] = False
-        pairs[new] = len(tracks) + np.arange(len(new))
-        self._tracks = tracks.joined(started).take(np.concatenate([pairs, waiting.nonzero()[0]]))
-        self._tracks.correct(rows, measurements)
 
-    def _scene_velocity(self) -> Array | float:
-        """The best guess for a new track: most things stand still, however the sensor moves."""
-        if self._over_ground:
-            return 0.0
-        velocities = self._tracks.states[self._tracks.sightings > 1, 2:4]
-        if len(velocities) < MIN_SCENE_TRACKS:
-            return 0.0
-        return np.sort(velocities, axis=0)[len(velocities) // 2]
+def _check(objects: Objects, fixed_from_lidar: Array | None) -> None:
+    count, boxes = len(objects.names), objects.boxes
+    arrays = {
+        f'the centres of {count} objects': (boxes.center, (count, 3)),
+        f'the sizes of {count} objects': (boxes.size, (count, 3)),
+        f'the yaws of {count} objects': (boxes.yaw, (count,)),
+        f'the scores of {count} objects': (objects.scores, (count,)),
+    }
+    if fixed_from_lidar is not None:
+        arrays["the lidar's pose"] = fixed_from_lidar, (4, 4)
+    for what, (values, shape) in arrays.items():
+        if np.shape(values) != shape:
+            raise InputError(
+                f'cannot track: {what} must have shape {shape}, not {np.shape(values)}'
+            )
+        if not np.isfinite(values).all():
+            raise InputError(f'cannot track: {what} must be finite')
+    if boxes.up != Z_UP and not 0 < np.linalg.norm(boxes.up) < np.inf:
+        raise InputError(f"cannot track: the boxes' up, {boxes.up}, is no direction")

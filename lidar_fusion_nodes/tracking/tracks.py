@@ -1,136 +1,93 @@
-"""The tracker's memory: a row per track, in the levelled frame of the latest scan."""
+"""The table of tracks, and a track's life: it starts, is confirmed, coasts and ends."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.box_rows import KIND, LENGTH, YAW
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.transforms import apply
-from lidar_fusion_nodes.records.classes import WHEELED, kind_number
-from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
-from lidar_fusion_nodes.tracking import _kalman
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.tracking.class_vote import NO_CLASS, NO_KIND, ClassVote
+from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, VELOCITY
 
-# Standard deviations of a new track: m, m, m/s, m/s, rad/s.
-FIRST_COVARIANCE = np.diag(np.square([0.2, 0.2, 10.0, 10.0, 0.2]))
-TURN_NOISE = 0.1  # rad^2/s^3, for what has wheels
-MANOEUVRE_S = 0.1  # how long an acceleration is taken to last
-SURPRISE_DOUBT = 0.45  # a share of a new track's first change of velocity
-UNREST_GAIN = 0.3
-MAX_UNREST = 0.5  # the logarithm of the product of the three sides' ratios
-MAX_LENGTH_M = 20.0
-MAX_VOTES = 5.0  # so a wrong class is outvoted in as many scans
-CREDIT_PER_NAMING = 2.0  # scans without a name that one sure detection makes up for
-LASTING_CREDIT = 5.0  # from here on a track keeps its class for good
-SILENT_COST = 0.1  # of a scan in which nothing was named, as when the cameras are late
+INITIAL_POSITION_STD_M = 0.2  # a box's faces are known about this well
+INITIAL_VELOCITY_STD_MPS = 10.0  # motorway speed lies within three of these
+INITIAL_TURN_RATE_STD_RPS = 0.2  # a gentle bend
+INITIAL_COVARIANCE = np.diag(
+    np.square(
+        2 * [INITIAL_POSITION_STD_M] + 2 * [INITIAL_VELOCITY_STD_MPS] + [INITIAL_TURN_RATE_STD_RPS]
+    )
+)
+CONFIRMED_HITS = 3  # any two boxes make a velocity; the third is the first that can contradict it
+ID_LIMIT = 2**31  # `track_states` and `labelled_points` carry ids as int32
 
 
 @dataclass(eq=False)
 class Tracks:
+    """Each array has a row per track. Places are in the levelled frame of the latest scan."""
+
     ids: Array
-    rows: Array  # the last box (see box_rows.py), carried along by the prediction
-    states: Array  # (T, 5): x, y, vx, vy, turn rate
-    covariances: Array
-    outliers: Array
-    unrest: Array  # how much the shape changes from scan to scan, of late
-    sightings: Array
-    unseen_s: Array
-    names: Array  # of str
-    scores: Array
-    votes: Array  # the lead of the present class over all others
-    credit: Array  # for how many nameless scans the class will last
+    states: Array  # (T, 5): see motion_model.py
+    covariances: Array  # (T, 5, 5)
+    center: Array  # (T, 3), m. With size and yaw, the last box, carried along by the prediction
+    size: Array  # (T, 3), m
+    yaw: Array  # rad
+    hits: Array  # how many boxes the track has had
+    coasting_s: Array  # since the last of them
+    last_outlier: Array  # (T, 2), m: the last innovation if it was an outlier, else zero
+    shape_change: Array  # a moving average of Matches.shape_change
+    votes: Array  # of ClassVote
+    kinds: Array  # this and the next repeat `votes` as numbers; set_votes keeps them in step
     wheeled: Array
 
     @classmethod
-    def start(cls, rows: Array, first_id: int, velocity: Array | float = 0.0) -> Tracks:
-        count = len(rows)
-        states = np.zeros((count, 5))
-        states[:, :2], states[:, 2:4] = rows[:, :2], velocity
+    def start(cls, boxes: Boxes, first_id: int, velocity: Array | float = 0.0) -> Tracks:
+        count = len(boxes)
+        states = np.zeros((count, STATE_SIZE))
+        states[:, POSITION], states[:, VELOCITY] = boxes.center[:, :2], velocity
         return cls(
-            ids=(first_id + np.arange(count, dtype=np.int64)) % 2**31,
-            rows=rows,
+            ids=(first_id + np.arange(count, dtype=np.int64)) % ID_LIMIT,
             states=states,
-            covariances=np.repeat(FIRST_COVARIANCE[None], count, axis=0),
-            outliers=np.zeros((count, 2)),
-            unrest=np.zeros(count),
-            sightings=np.zeros(count, np.intc),
-            unseen_s=np.zeros(count),
-            names=np.full(count, UNKNOWN, object),
-            scores=np.zeros(count),
-            votes=np.zeros(count),
-            credit=np.zeros(count),
-            wheeled=np.zeros(count, np.uint8),
+            covariances=np.repeat(INITIAL_COVARIANCE[None], count, axis=0),
+            center=boxes.center,
+            size=boxes.size,
+            yaw=boxes.yaw,
+            hits=np.ones(count, np.int64),
+            coasting_s=np.zeros(count),
+            last_outlier=np.zeros((count, 2)),
+            shape_change=np.zeros(count),
+            votes=np.full(count, NO_CLASS, object),
+            kinds=np.full(count, NO_KIND, np.int64),
+            wheeled=np.zeros(count, bool),
         )
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def take(self, which: Array) -> Tracks:
-        return Tracks(*(column.take(which, axis=0) for column in vars(self).values()))
+    @property
+    def boxes(self) -> Boxes:
+        return Boxes(self.center, self.size, self.yaw)
+
+    def take(self, rows: Array) -> Tracks:
+        """A copy of these rows, which shares no array with this table."""
+        return Tracks(*[column.take(rows, axis=0) for column in vars(self).values()])
 
     def joined(self, other: Tracks) -> Tracks:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Tracks(*(np.concatenate(pair) for pair in pairs))
+        return Tracks(*[np.concatenate(pair) for pair in pairs])
 
-    def predict(self, step_s: float, acceleration_mps2: float, now_from_before: Array) -> None:
-        """Move each track on by its own motion, then into the new scan's frame."""
-        turn = math.atan2(now_from_before[1, 0], now_from_before[0, 0])
-        noise = acceleration_mps2**2 * MANOEUVRE_S
-        self.states[:, 4] *= self.wheeled
-        _kalman.predict(
-            self.states, self.covariances, self.wheeled * TURN_NOISE, step_s, noise, turn
-        )
-        self.rows[:, :2] = self.states[:, :2]
-        self.rows[:, :3] = apply(now_from_before, self.rows[:, :3])
-        self.rows[:, YAW] += turn + self.states[:, 4] * step_s
-        self.states[:, :2] = self.rows[:, :2]
-        self.states[:, 2:4] = self.states[:, 2:4] @ now_from_before[:2, :2].T
+    def set_votes(self, votes: list[ClassVote]) -> None:
+        for row, (old, new) in enumerate(zip(self.votes.tolist(), votes, strict=True)):
+            if new is not old:
+                self.votes[row], self.kinds[row], self.wheeled[row] = new, new.kind, new.wheeled
 
-    def correct(self, rows: Array, measurements: Array) -> None:
-        """With the boxes of this table's first tracks."""
-        count = len(rows)
-        states, sightings = self.states[:count], self.sightings[:count]
-        # The part of a box's jump that is no motion moves the position and spares the velocity.
-        states[:, :2] = rows[:, :2] - measurements[:, :2]
-        second = (sightings == 1).nonzero()[0]
-        guess = states[second, 2:4]
-        _kalman.correct(states, self.covariances, self.outliers, measurements)
-        # Any two boxes make a velocity. A surprising one stays in doubt until a third confirms it.
-        doubt = SURPRISE_DOUBT * (states[second, 2:4] - guess)
-        self.covariances[second, 2:4, 2:4] += doubt[:, :, None] * doubt[:, None]
-        self.rows[:count, :KIND] = rows[:, :KIND]
-        self.unrest[:count] += UNREST_GAIN * (measurements[:, 5] - self.unrest[:count])
-        sightings += 1
-        self.unseen_s[:count] = 0
+    def coasting(self, matched: Array, max_unseen_s: float) -> Tracks:
+        """The tracks that live on without a box, given the rows that were `matched`.
 
-    def is_scenery(self) -> Array:
-        """Nameless, and too long or too changeable for one body: its motion is that of the view."""
-        unsteady = (self.unrest > MAX_UNREST) | (self.rows[:, LENGTH] > MAX_LENGTH_M)
-        return unsteady & (self.rows[:, KIND] == 0)
-
-    def doubt_velocities(self, change: Array) -> None:
-        """Add `change` to every velocity, and let the next scans overrule the result."""
-        self.states[:, 2:4] += change
-        self.covariances[:] = FIRST_COVARIANCE
-
-    def vote(self, objects: Objects, named: list[int]) -> None:
-        """Count the classes of `objects`, whose boxes are this table's first rows."""
-        credit = self.credit[: len(objects)]
-        doubted = (credit > 0) & (credit < LASTING_CREDIT)
-        doubted[named] = False
-        credit[doubted] -= 1 if named else SILENT_COST
-        for row in np.flatnonzero(doubted & (credit <= 0)).tolist():
-            self.names[row], self.wheeled[row] = UNKNOWN, False
-            self.scores[row] = self.votes[row] = self.credit[row] = self.rows[row, KIND] = 0
-        for row in named:
-            name, score = objects.names[row], float(objects.scores[row])
-            weight = min(max(score, 0.3), 1.0)  # some detectors leave the score at 0
-            votes = self.votes[row] + (weight if name == self.names[row] else -weight)
-            if name == self.names[row] or votes <= 0:
-                self.names[row], self.scores[row] = name, score
-                self.rows[row, KIND], self.wheeled[row] = kind_number(name), name in WHEELED
-            self.votes[row] = min(abs(votes), MAX_VOTES)
-            self.credit[row] = min(self.credit[row] + CREDIT_PER_NAMING * weight, LASTING_CREDIT)
+        A track is confirmed by its hits or by a class. A tentative one ends at its first miss.
+        """
+        coasts = (self.hits >= CONFIRMED_HITS) | (self.kinds != NO_KIND)
+        coasts &= self.coasting_s < max_unseen_s
+        coasts[matched] = False
+        return self.take(coasts.nonzero()[0])

@@ -1,0 +1,63 @@
+"""Data association: which box continues which track, and what it measures.
+
+The comparison of every box with every track is compiled, in _matching.pyx.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.records.classes import kind_number
+from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.tracking._matching import match_boxes
+from lidar_fusion_nodes.tracking.class_vote import NO_KIND
+from lidar_fusion_nodes.tracking.motion_model import POSITION, VX
+from lidar_fusion_nodes.tracking.tracks import Tracks
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """A row for each box that continues a track, in the order of the boxes."""
+
+    box_rows: Array
+    track_rows: Array
+    innovations: Array  # (M, 2), m: how far the object is from where it was predicted
+    noise: Array  # (M, 2, 2), m^2: the covariance of that measurement
+    shape_change: Array  # 0 for the same size; the logarithm of the product of the sides' ratios
+    boxes: Boxes  # as the tracks take them on: facing the same way, and of the remembered size
+
+
+def associate(tracks: Tracks, boxes: Boxes, names: list[str]) -> Matches:
+    """Global nearest neighbour, solved greedily, between predicted tracks and level boxes."""
+    kinds = np.array([NO_KIND if n == UNKNOWN else kind_number(n) for n in names], np.int64)
+    found = match_boxes(
+        tracks.boxes,
+        tracks.kinds,
+        tracks.covariances[:, POSITION, POSITION],
+        tracks.covariances[:, VX, VX],
+        boxes,
+        kinds,
+    )
+    box_rows, track_rows, innovations, noise, shape_change, size, yaw = found
+    matched = Boxes(boxes.center[box_rows], size, yaw)
+
+    # With no detection a box is not completed, and holds only the part that the lidar sees.
+    partial = ((kinds[box_rows] == NO_KIND) & (tracks.kinds[track_rows] != NO_KIND)).nonzero()[0]
+    if len(partial):
+        remembered = tracks.boxes.take(track_rows[partial])
+        remembered.center[:, :2] += innovations[partial]
+        matched.center[partial], matched.size[partial] = _grown(matched.take(partial), remembered)
+    return Matches(box_rows, track_rows, innovations, noise, shape_change, matched)
+
+
+def _grown(boxes: Boxes, remembered: Boxes) -> tuple[Array, Array]:
+    """The centre and size of boxes that hold `boxes`, and otherwise lie where `remembered` do."""
+    size = np.maximum(boxes.size, remembered.size)
+    room = (size - boxes.size) / 2
+    axes = boxes.rotations()
+    offsets = np.einsum('kji,kj->ki', axes, remembered.center - boxes.center)
+    return boxes.center + np.einsum('kij,kj->ki', axes, offsets.clip(-room, room)), size

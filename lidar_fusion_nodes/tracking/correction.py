@@ -1,0 +1,101 @@
+"""The correction step: update each matched track with its box."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.tracking import kalman
+from lidar_fusion_nodes.tracking.association import Matches
+from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, VELOCITY, VX, VY
+from lidar_fusion_nodes.tracking.tracks import Tracks
+
+POSITION_JACOBIAN = np.eye(STATE_SIZE)[POSITION]  # a box measures the position
+OUTLIER_STDS = 2.5  # an innovation beyond this many standard deviations is an outlier
+PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps as much of it is one too
+UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
+MANOEUVRE_GAIN_PER_S = 10.0  # an innovation's growth over one scan at 10 Hz, as a velocity
+MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the two or three scans it takes to show
+SECOND_HIT_STD_SHARE = 0.45
+SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
+
+
+def correct(tracks: Tracks, matches: Matches) -> Tracks:
+    """`tracks` has a row for each of `matches`."""
+    # A box's centre also jumps when more or less of the object is seen. That part of the jump is
+    # no motion, so it goes straight into the position, and only the innovation into the filter.
+    states = tracks.states.copy()
+    states[:, POSITION] = matches.boxes.center[:, :2] - matches.innovations
+
+    outlier = _is_outlier(tracks, matches)
+    manoeuvre = outlier & _prediction_is_suspect(tracks, matches.innovations)
+    covariances = tracks.covariances.copy()
+    covariances[manoeuvre] += _manoeuvre_noise(
+        matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre]
+    )
+    used = manoeuvre | ~outlier
+    states[used], covariances[used] = kalman.update(
+        states[used],
+        covariances[used],
+        matches.innovations[used],
+        POSITION_JACOBIAN,
+        matches.noise[used],
+    )
+    second = tracks.hits == 1
+    covariances[second, VELOCITY, VELOCITY] += _outer(
+        SECOND_HIT_STD_SHARE * (states[second, VELOCITY] - tracks.states[second, VELOCITY])
+    )
+    return replace(
+        tracks,
+        states=states,
+        covariances=covariances,
+        center=matches.boxes.center,
+        size=matches.boxes.size,
+        yaw=matches.boxes.yaw,
+        hits=tracks.hits + 1,
+        coasting_s=np.zeros(len(tracks)),
+        last_outlier=matches.innovations * outlier[:, None],
+        shape_change=tracks.shape_change
+        + SHAPE_CHANGE_GAIN * (matches.shape_change - tracks.shape_change),
+    )
+
+
+def _is_outlier(tracks: Tracks, matches: Matches) -> Array:
+    innovations, last = matches.innovations, tracks.last_outlier
+    innovation_covariances = tracks.covariances[:, POSITION, POSITION] + matches.noise
+    variances = kalman.variance_along(innovations, innovation_covariances)
+    unlikely = _dot(innovations, innovations) > OUTLIER_STDS**2 * variances
+    # Skipping a box lets the covariance grow, which must not let the same jump in as motion.
+    persists = _dot(innovations, last) > PERSISTING_SHARE * _dot(last, last)
+    return unlikely | persists
+
+
+def _prediction_is_suspect(tracks: Tracks, innovations: Array) -> Array:
+    """One outlier is a bad box, and is skipped. A second on the same side faults the track."""
+    repeated = _dot(innovations, tracks.last_outlier) > 0
+    velocity_variances = tracks.covariances[:, VX, VX] + tracks.covariances[:, VY, VY]
+    return repeated | (velocity_variances > UNSETTLED_VELOCITY_STD_MPS**2)
+
+
+def _manoeuvre_noise(innovations: Array, last_outlier: Array) -> Array:
+    """The covariance to add so that the filter follows a jump of the box, or a manoeuvre.
+
+    After a jump the innovation stays as it was. Only a change of velocity makes it grow.
+    """
+    velocity_change = MANOEUVRE_GAIN_PER_S * (innovations - last_outlier)
+    noise = np.zeros((len(innovations), STATE_SIZE, STATE_SIZE))
+    noise[:, POSITION, POSITION] = _outer(innovations)
+    noise[:, VELOCITY, VELOCITY] = _outer(
+        velocity_change.clip(-MAX_MANOEUVRE_MPS, MAX_MANOEUVRE_MPS)
+    )
+    return noise
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum('ti,ti->t', a, b)
+
+
+def _outer(vectors: Array) -> Array:
+    return vectors[:, :, None] * vectors[:, None]

@@ -1,0 +1,68 @@
+"""Which of the filter's velocities to believe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.tracking import kalman
+from lidar_fusion_nodes.tracking.class_vote import NO_KIND
+from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.motion_model import VELOCITY, VX, VY
+from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks
+
+SIGNIFICANT_STDS = 2.5  # noise alone seldom reaches this many standard deviations
+SETTLED_SPEED_STD_MPS = 1.0  # a speed known this well is reported even if it is not significant
+MAX_BODY_LENGTH_M = 20.0  # longer than a lorry with a trailer
+MAX_BODY_SHAPE_CHANGE = 0.5  # about a fifth on each side, scan after scan
+MIN_SCENE_TRACKS = 10  # among fewer, the median may well be something that moves
+
+
+@dataclass(frozen=True, eq=False)
+class Speeds:
+    """A row per track."""
+
+    mps: Array
+    std_mps: Array
+    significant: Array  # the track is confirmed, and its speed is more than noise
+
+    @classmethod
+    def of(cls, tracks: Tracks) -> Speeds:
+        speed = np.hypot(tracks.states[:, VX], tracks.states[:, VY])
+        variance = kalman.variance_along(
+            tracks.states[:, VELOCITY], tracks.covariances[:, VELOCITY, VELOCITY]
+        )
+        std = np.sqrt(np.abs(variance))
+        return cls(speed, std, (tracks.hits >= CONFIRMED_HITS) & (speed > SIGNIFICANT_STDS * std))
+
+
+def reported_velocities(tracks: Tracks, speeds: Speeds, ego: EgoMotion) -> Array:
+    """(T, 3): the filter's velocities, or zero where they could as well be noise."""
+    settled = (tracks.hits >= CONFIRMED_HITS) & (speeds.std_mps < SETTLED_SPEED_STD_MPS)
+    believed = speeds.significant | settled
+    if ego.over_ground:
+        believed &= ~_is_scenery(tracks)
+    elif ego.fixed_from_level is not None:
+        believed[:] = False  # a velocity over ground is expected, and that takes two poses
+    velocities = np.zeros((len(tracks), 3))
+    velocities[believed, :2] = tracks.states[believed, VELOCITY]
+    return velocities
+
+
+def velocity_prior(tracks: Tracks, ego: EgoMotion) -> Array | float:
+    """The best guess for a new track: most things stand still, however the sensor moves."""
+    if ego.over_ground:
+        return 0.0
+    velocities = tracks.states[tracks.hits > 1, VELOCITY]
+    if len(velocities) < MIN_SCENE_TRACKS:
+        return 0.0
+    return np.sort(velocities, axis=0)[len(velocities) // 2]  # the median
+
+
+def _is_scenery(tracks: Tracks) -> Array:
+    """Unnamed, and too long or too changeable for one body: what moves is the part in view."""
+    length = tracks.size[:, 0]
+    unlike_a_body = (length > MAX_BODY_LENGTH_M) | (tracks.shape_change > MAX_BODY_SHAPE_CHANGE)
+    return unlike_a_body & (tracks.kinds == NO_KIND)
