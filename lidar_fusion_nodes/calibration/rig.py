@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
-from pathlib import Path
 
+from lidar_fusion_nodes.calibration.rig_files import CalibrationFiles
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
@@ -16,6 +15,8 @@ from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.view import CameraSettings, View
 from lidar_fusion_nodes.tally import Tally
 
+_SKYWARD_COSINE = 0.8  # an axis within 37 degrees of straight up
+
 
 class Rig:
     def __init__(self, history: TransformHistory, tally: Tally) -> None:
@@ -23,14 +24,12 @@ class Rig:
         self._settings: Mapping[str, CameraSettings] = {}
         self._base_frame = ''
         self._infos: dict[str, tuple[str, Camera]] = {}
-        self._files = cache(_read_files)
+        self._files = CalibrationFiles(tally)
 
     def configure(self, settings: Mapping[str, CameraSettings], base_frame: str = '') -> None:
-        """Take each camera's settings. Raises InputError for a file that cannot be used."""
+        """Take each camera's settings. Raises InputError for a newly named file that is no use."""
         self._settings, self._base_frame = settings, base_frame
-        self._files.cache_clear()
-        for camera in settings.values():
-            self._files(camera)
+        self._files.reload(settings)
 
     def add_info(self, name: str, header: Header, camera: Camera) -> None:
         self._infos[name] = header.frame, camera
@@ -48,7 +47,8 @@ class Rig:
 
     def view(self, name: str, scan: Header, detections: Detections2D) -> View:
         settings = self._settings[name]
-        stated, fallback, camera_from_lidar = self._files(settings)
+        stated = self._files.intrinsics(settings)
+        fallback, camera_from_lidar = self._files.calibration(settings)
         frame, sent = self._infos.get(name, ('', None))
         camera = stated or sent or fallback
         if camera is None:
@@ -89,21 +89,4 @@ class Rig:
             return False
         if self._base_frame:
             camera_from_lidar = self._history.lookup(frame, self._base_frame, scan.stamp_ns)
-        return bool(camera_from_lidar[2, 2] > 0.8)
-
-
-def _read_files(settings: CameraSettings) -> tuple[Camera | None, Camera | None, Array | None]:
-    """The intrinsics file's camera, the one beside the extrinsics, and the extrinsics."""
-    if not (settings.intrinsics_file or settings.calibration_file):
-        return None, None, None
-    from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
-
-    stated = read_camera(Path(settings.intrinsics_file)) if settings.intrinsics_file else None
-    if not settings.calibration_file:
-        return stated, None, None
-    path = Path(settings.calibration_file)
-    camera_from_lidar = read_extrinsics(path)
-    try:
-        return stated, read_camera(path), camera_from_lidar
-    except InputError:  # extrinsics alone are a whole file
-        return stated, None, camera_from_lidar
+        return bool(camera_from_lidar[2, 2] > _SKYWARD_COSINE)

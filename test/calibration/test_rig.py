@@ -55,3 +55,25 @@ def test_a_warning_says_what_is_missing(frame, missing):
 def test_a_missing_file_is_named():
     with pytest.raises(InputError, match=r'nowhere\.yaml'):
         views(calibration_file='nowhere.yaml')
+
+
+def test_only_a_newly_named_file_can_refuse_a_change(tmp_path):
+    drive, tally, path = one_car()[0], Tally(), tmp_path / 'e.yaml'
+    rig = Rig(TransformHistory(), tally)
+    rig.add_info('front', header(), drive.camera.model)
+    with pytest.raises(InputError, match=r'e\.yaml'):
+        rig.configure({'front': CameraSettings(calibration_file=str(path))})
+    changed = {'front': CameraSettings(calibration_file=str(path), rectified=False)}
+    rig.configure(changed)
+    assert 'e.yaml' in tally.warnings['bad_configuration']
+
+    def extrinsics():
+        return rig.view('front', header(), drive.detections(0)).camera_from_lidar
+
+    path.write_text(f'camera_from_lidar: {BACKWARD.tolist()}')
+    assert np.allclose(extrinsics(), BACKWARD)  # a file that turns up is used
+    path.write_text(f'camera_from_lidar: {OPTICAL_FROM_BODY.tolist()}')
+    rig.configure(changed)
+    path.unlink()
+    rig.configure(changed)
+    assert np.allclose(extrinsics(), OPTICAL_FROM_BODY)  # the last that could be read

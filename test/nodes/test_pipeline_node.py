@@ -244,3 +244,13 @@ def test_with_zero_stamps_stray_clusters_are_not_taken_for_a_later_scans(ros):
     lidar.send(zero, sweep.cloud)
     ros.wait(lambda: objects)
     assert 'car' in objects[0][1].names
+
+
+def test_a_missing_calibration_file_blocks_no_other_parameter(ros):
+    host = ros.host('pipeline', *PARTS, parameters={'camera.calibration_file': 'nowhere.yaml'})
+    assert 'nowhere.yaml' in host.tally.warnings['bad_configuration']
+    assert host.set_parameters([Parameter('hold_s', value=0.2)])[0].successful
+    (result,) = host.set_parameters([Parameter('camera.calibration_file', value='other.yaml')])
+    assert not result.successful and 'other.yaml' in result.reason
+    assert host.set_parameters([Parameter('fusion.min_score', value=0.3)])[0].successful
+    assert (host.settings.hold_s, host.settings.fusion.min_score) == (0.2, 0.3)
