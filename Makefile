@@ -1,6 +1,7 @@
 # Every target sets up .venv first: on a sourced ROS 2 if there is one, else from wheels.
 VENV ?= .venv
 OUT ?= out
+RELEASE_CHECK ?= ../shared/tools/check_released.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet -c $(VENV)/constraints.txt
 KERNELS := $(shell find lidar_fusion_nodes -name '*.pyx' -o -name '*.pxd')
@@ -9,7 +10,7 @@ BASE := $(or $(ROS_DISTRO),wheels)
 unexport BAG
 export DEMO_BAG := $(value BAG)
 
-.PHONY: setup demo test lint docs extras bench soak test-humble test-install
+.PHONY: setup demo test lint docs extras bench soak test-humble test-install test-released
 
 setup: $(VENV)/.kernels
 
@@ -60,3 +61,11 @@ test-humble:
 
 test-install: setup
 	bash tools/test_installs.sh $(VENV)
+
+# The checker and the releases' stored files are kept beside the project, as the real data is.
+test-released: setup
+ifneq ($(wildcard $(RELEASE_CHECK)),)
+	$(BIN)/python $(RELEASE_CHECK)
+else
+	@echo 'The released interfaces are not checked: there is no $(RELEASE_CHECK)'
+endif
