@@ -28,7 +28,7 @@ from lidar_fusion_nodes.formats.messages import (
     TF,
 )
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.history import frame_name
+from lidar_fusion_nodes.geometry.frames import frame_name
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.topics import Packet, message_class, qos_of

@@ -12,7 +12,6 @@ from lidar_fusion_nodes.formats.messages.obstacles import (
 )
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.poses import mounting_of
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
@@ -36,7 +35,7 @@ class GroundRemoval(Part):
     def _on_cloud(self, header: Header, cloud: Array) -> None:
         host, settings = self.host, self.host.settings
         points = xyz_of(cloud)
-        mounting = mounting_of(*header, settings.base_frame, host.transforms())
+        mounting = host.poses().mounting(header, settings.base_frame)
         split = split_scan(points, settings.filter, settings.ground, mounting, host.tally)
         rows = Selection(cloud, split.kind)
         obstacles = Obstacles(split.obstacles, split.above_ground, split.up, source=rows)

@@ -18,7 +18,8 @@ from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.formats.messages.obstacles import OBSTACLES, Obstacles
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.history import TransformError, frame_name
+from lidar_fusion_nodes.geometry.link_history import TransformError
+from lidar_fusion_nodes.geometry.poses import Pose
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
 from lidar_fusion_nodes.mapping.occupancy import UNKNOWN, OccupancyMap
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
@@ -64,7 +65,6 @@ class Mapper(Part):
 
     def _work(self) -> None:
         self._obstacles_input.drain()
-        self.host.transforms()
         while self._waiting:
             deadline_s, ground = self._waiting[0]
             overdue = time.monotonic() > deadline_s or len(self._waiting) > MOST_WAITING
@@ -81,15 +81,8 @@ class Mapper(Part):
             return False
         return not self._obstacles.may_get(scan.stamp_ns)
 
-    def _pose(self, scan: Header, extrapolate: bool) -> tuple[str, Array]:
-        history = self.host.history
-        frame = frame_name(self.host.settings.fixed_frame) or history.fixed_frame_of(scan.frame)
-        if not frame:
-            raise TransformError(
-                f'no moving frame lies above {scan.frame!r} in tf: publish odometry on /tf, or set '
-                "fixed_frame (to the lidar's own frame, if it stands still)"
-            )
-        return frame, history.lookup(frame, scan.frame, scan.stamp_ns, extrapolate)
+    def _pose(self, scan: Header, extrapolate: bool) -> Pose:
+        return self.host.poses().lookup(scan, self.host.settings.fixed_frame, extrapolate)
 
     def _add(self, ground: Packet[Array]) -> None:
         tally, scan = self.host.tally, ground.header

@@ -5,7 +5,6 @@ from __future__ import annotations
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS
 from lidar_fusion_nodes.formats.messages.track_states import states_of
-from lidar_fusion_nodes.geometry.poses import pose_of
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.records.detections import Objects
@@ -32,8 +31,9 @@ class Tracker(Part):
 
     def _on_objects(self, header: Header, objects: Objects) -> None:
         host = self.host
-        _, pose = pose_of(*header, host.settings.fixed_frame, host.transforms(), host.tally)
-        tracks = self._tracker.update(objects, header.stamp_ns, pose)
+        pose = host.poses().for_tracking(header, host.settings.fixed_frame, host.tally)
+        fixed_from_lidar = pose.fixed_from_lidar if pose else None
+        tracks = self._tracker.update(objects, header.stamp_ns, fixed_from_lidar)
         if self._states.wanted:  # first, so that it is there for whoever pairs it with `tracks`
             self._states.publish(header, states_of(tracks))
         self._tracks.publish(header, tracks)

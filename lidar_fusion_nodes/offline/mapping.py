@@ -39,12 +39,12 @@ def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Ta
     mapper, icp = OccupancyMapper(settings.map, tally), IcpOdometry(str(source))
     cloud = RegisteredCloud(settings.map.voxel_m, tally)
     path: list[list[float]] = []
-    level_from_map, fixed_frame, jumps = None, None, 0
+    level_from_map, fixed_frame, epoch = None, None, 0
     for scan in scans:
-        if tally.counts['time_jumps'] > jumps:
+        if scan.epoch != epoch:
             mapper.reset()
             cloud, path = RegisteredCloud(settings.map.voxel_m, tally), []
-            jumps = tally.counts['time_jumps']
+            epoch = scan.epoch
         points = xyz_of(scan.cloud)
         check_coordinates(points, f'scan {scan.name}', tally)
         split = split_scan(points, settings.filter, settings.ground, scan.base_from_lidar, tally)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.split import LidarResult
 from lidar_fusion_nodes.records.view import View
 
@@ -21,6 +22,11 @@ class Scan:
     fixed_frame: str | None = None
     fixed_from_lidar: Array | None = None
     base_from_lidar: Array | None = None  # where a base frame is set
+    epoch: int = 0  # how often time has started again before this scan
+
+    @property
+    def header(self) -> Header:
+        return Header(self.stamp_ns or 0, self.frame)
 
 
 @dataclass(frozen=True, eq=False)

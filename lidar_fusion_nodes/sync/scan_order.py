@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Generic, TypeVar
 
-from lidar_fusion_nodes.limits import JUMP_NS
+from lidar_fusion_nodes.sync.time_jumps import is_jump
 from lidar_fusion_nodes.tally import Tally
 
 T = TypeVar('T')
@@ -33,9 +33,7 @@ class ScanOrder(Generic[T]):
         taken, jumped = [(stamp_ns, scan)], False
         if not stamp_ns:
             pass  # unstamped scans keep the order they came in
-        elif newest_ns - stamp_ns > JUMP_NS or (
-            stale and now_ns - self._admitted_at_ns > _PAUSE_NS
-        ):
+        elif is_jump(stamp_ns, newest_ns) or (stale and now_ns - self._admitted_at_ns > _PAUSE_NS):
             jumped = True
         elif stamp_ns in waiting or stamp_ns == self.last_left_ns:
             taken = []

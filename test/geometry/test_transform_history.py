@@ -87,3 +87,58 @@ def test_a_cycle_does_not_hang_a_lookup():
 def test_bad_links_are_refused(link):
     with pytest.raises(InputError):
         TransformHistory().add(link)
+
+
+def repeated(parent, child, transforms):
+    """A link that is sent on /tf once a second."""
+    history = TransformHistory()
+    for second, transform in enumerate(transforms, 1):
+        history.add(Link(parent, child, second * S, transform))
+    return history
+
+
+def shifted(*xs):
+    return [rigid(None, (x, 0, 0)) for x in xs]
+
+
+@pytest.mark.parametrize(
+    ('parent', 'xs', 'fixed'),
+    [
+        ('base_link', (1, 1, 1), None),
+        ('sensor_kit', (1, 1 + 1e-6, 1), None),
+        ('robot1/base_footprint', (1, 1.05, 0.98), None),  # suspension
+        ('map_robot/base_link', (1, 1, 1), None),
+        ('base_link', (1, 1.5, 2), 'base_link'),  # a lidar on an arm
+        ('odom', (1, 1, 1), 'odom'),  # a vehicle that stands
+        ('camera_init', (1,), 'camera_init'),
+        ('site', (1, 1.01, 1.01), 'site'),
+    ],
+)
+def test_a_mounting_that_is_repeated_on_tf_gives_no_fixed_frame(parent, xs, fixed):
+    assert repeated(parent, 'lidar', shifted(*xs)).fixed_frame_of('lidar') == fixed
+
+
+@pytest.mark.parametrize('seconds', [0.5, 2.5, 3.3, 3.99, 60])
+@pytest.mark.parametrize('count', [1, 3])
+def test_extrinsics_sent_once_a_second_hold_between_and_after(count, seconds):
+    history = repeated('lidar', 'camera', [BASE_FROM_CAMERA] * count)
+    assert_allclose(history.lookup('lidar', 'camera', round(seconds * S)), BASE_FROM_CAMERA)
+    history.forget_after(1)
+    assert_allclose(history.lookup('lidar', 'camera', round(seconds * S)), BASE_FROM_CAMERA)
+
+
+@pytest.mark.parametrize('parent', ['map', 'lidar'])
+def test_a_slow_link_holds_only_at_rest_and_not_for_ever(parent):
+    resting, moving = (repeated(parent, 'child', shifted(0, 1, x)) for x in (1, 2))
+    assert resting.lookup(parent, 'child', round(3.9 * S))[0, 3] == 1
+    for history, seconds in ((resting, 5.1), (moving, 3.9)):
+        with pytest.raises(TransformError):
+            history.lookup(parent, 'child', round(seconds * S))
+
+
+def test_a_stamp_of_zero_is_the_latest_time_that_all_moving_links_share():
+    history = driven()
+    assert_allclose(history.lookup('odom', 'lidar', 0), odom_from_base(3) @ BASE_FROM_LIDAR)
+    for second in (1, 2):
+        history.add(Link('map', 'odom', second * S, np.eye(4)))
+    assert_allclose(history.lookup('map', 'base', 0), odom_from_base(2))

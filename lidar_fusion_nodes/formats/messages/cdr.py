@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.history import frame_name
+from lidar_fusion_nodes.geometry.frames import frame_name
 from lidar_fusion_nodes.limits import MAX_HEADER_BYTES, check_limit
 from lidar_fusion_nodes.records.header import Header
 

@@ -7,7 +7,8 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.history import Link, frame_name
+from lidar_fusion_nodes.geometry.frames import frame_name
+from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import quaternion_of, rigid, rotation_of
 from lidar_fusion_nodes.limits import MAX_FRAMES
 from lidar_fusion_nodes.records.header import Header

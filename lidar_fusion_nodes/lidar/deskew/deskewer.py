@@ -7,7 +7,8 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.history import TransformHistory, frame_name
+from lidar_fusion_nodes.geometry.frames import frame_name, is_vehicle_frame
+from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew._sweep import time_range
 from lidar_fusion_nodes.lidar.deskew.azimuth import times_from_azimuth
 from lidar_fusion_nodes.lidar.deskew.motion import (
@@ -49,15 +50,19 @@ class Deskewer:
         """Give a twist that has no header its time of arrival."""
         self._twists.add(header.frame, header.stamp_ns, np.concatenate(twist))
 
-    def apply(self, header: Header, cloud: Array) -> Array:
-        """The deskewed cloud; or the same one, counted with the cause, if that cannot be done."""
+    def apply(self, header: Header, cloud: Array, quietly: bool = False) -> Array:
+        """The deskewed cloud, or the same one if that cannot be done.
+
+        A failure is counted with its cause, unless the caller will try again and asks `quietly`.
+        """
         if len(cloud) == 0:
             return cloud
         try:
             return self._deskewed(header, cloud)
         except InputError as error:
             reason = error.reason if isinstance(error, UnusableTimes) else 'deskew_no_motion'
-            self._tally.add(reason, warning=f'a scan from {header.frame!r} stays skewed: {error}')
+            warning = f'a scan from {header.frame!r} stays skewed: {error}'
+            self._tally.add(reason, not quietly, warning)
             return cloud
 
     def _deskewed(self, header: Header, cloud: Array) -> Array:
@@ -95,7 +100,8 @@ class Deskewer:
         motion = log.during(header.stamp_ns, first_s, last_s)
         stated = self.settings.twist_frame if source == 'twist' else ''
         base = frame_name(stated or log.frame or USUAL_BASE_FRAME)
-        if source == 'twist' and base == self._history.fixed_frame_of(header.frame):
+        is_fixed = base == self._history.fixed_frame_of(header.frame) and not is_vehicle_frame(base)
+        if source == 'twist' and is_fixed:
             raise InputError(
                 f'it is given in the fixed frame {base!r}; if it is along the axes of the '
                 'vehicle, name their frame in deskew.twist_frame'

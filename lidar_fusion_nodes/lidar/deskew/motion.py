@@ -11,11 +11,8 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.history import (
-    MAX_EXTRAPOLATION_NS,
-    TransformError,
-    TransformHistory,
-)
+from lidar_fusion_nodes.geometry.history import LATEST, TransformHistory
+from lidar_fusion_nodes.geometry.link_history import MAX_EXTRAPOLATION_NS, TransformError
 from lidar_fusion_nodes.geometry.transforms import invert, quaternion_of
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Odometry
@@ -64,14 +61,19 @@ def motion_from_tf(
     fixed = history.fixed_frame_of(frame)
     if fixed is None:
         raise InputError(f'no moving frame lies above {frame!r}')
+    if stamp_ns == LATEST:
+        stamp_ns = history.latest_ns(fixed, frame) - round(last_s * 1e9)
+
+    def pose_at(time_s: float) -> Array:
+        time_ns = stamp_ns + round(time_s * 1e9)
+        return history.lookup(fixed, frame, time_ns + (time_ns == LATEST), extrapolate=False)
+
     half_s = (last_s - first_s) / 2
     errors = []
     for shift_s in TF_SHIFTS_S:
         try:
-            last, first, middle = (
-                history.lookup(fixed, frame, stamp_ns + round((at_s + shift_s) * 1e9), False)
-                for at_s in (last_s, first_s, first_s + half_s)
-            )
+            last, first = pose_at(last_s + shift_s), pose_at(first_s + shift_s)
+            middle = pose_at(first_s + half_s + shift_s)
         except TransformError as error:
             errors.append(str(error))
             continue

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import time
-import traceback
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
-
-from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
-from rclpy.timer import Timer
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import TF, Codec
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.geometry.poses import PoseLookup
 from lidar_fusion_nodes.nodes.runtime.diagnostics import PERIOD_S, Diagnostics
+from lidar_fusion_nodes.nodes.runtime.guarded_node import GuardedNode
 from lidar_fusion_nodes.nodes.runtime.parameters import Parameters
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Output, Packet, message_class, qos_of
 from lidar_fusion_nodes.records.header import Header
 
 T = TypeVar('T')
 _GRAPH_PERIOD_S = 0.2
-_CLOCK_NOISE_NS = 1_000_000  # a smaller step back is no new start
 
 
 class Part:
@@ -40,18 +35,15 @@ class Part:
         """Called when time jumps back, as when a bag loops."""
 
 
-class Host(Node):
+class Host(GuardedNode):
     def __init__(self, name: str, parts: Sequence[type[Part]], **node_options: Any) -> None:
         super().__init__(name, **node_options)
-        self.started_s = time.monotonic()
         self.inputs: list[Input[Any]] = []
         self.outputs: dict[str, Output[Any]] = {}
         self.history = TransformHistory()  # stays empty until `use_tf`
+        self._poses = PoseLookup(self.history)
         self._tf: Input[Any] | None = None
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._last_clock_ns, self._nested_s = 0, 0.0
-        self.diagnostics = Diagnostics(self)
-        self.tally = self.diagnostics.tally
+        self.diagnostics = Diagnostics(self, self.inputs, self.outputs)
         sections = [section for part in parts for section in part.SECTIONS]
         self._params = Parameters(self, sections, self.tally)
 
@@ -68,6 +60,7 @@ class Host(Node):
                 self.outputs[source.topic].local.append(source)
         for output in self.outputs.values():  # what only stores a message comes before the chain
             output.local.sort(key=lambda source: source.scans)
+        self.on_time_jump.append(self._start_afresh)
         self._follow_graph()
         self.every(_GRAPH_PERIOD_S, self._follow_graph)
         self.every(PERIOD_S, self.diagnostics.report)
@@ -99,10 +92,6 @@ class Host(Node):
         """As `listen`, for a callback that takes the header and the value."""
         return self.listen(topic, codec, lambda got: callback(got.header, got.value), **options)
 
-    def every(self, period_s: float, callback: Callable[[], None]) -> Timer:
-        """A timer that runs whatever the simulated clock does."""
-        return self.create_timer(period_s, lambda: self.guarded('', callback), clock=self._steady)
-
     def use_tf(self) -> None:
         """Start filling `history` from /tf and /tf_static."""
         if self._tf is not None:
@@ -122,52 +111,20 @@ class Host(Node):
             self._tf.drain()
         return self.history
 
-    def now_ns(self) -> int:
-        """The node's clock: 0 under use_sim_time until /clock comes."""
-        return int(self.get_clock().now().nanoseconds)
+    def poses(self) -> PoseLookup:
+        """The pose look-up, with every transform that has arrived by now."""
+        self.transforms()
+        return self._poses
 
-    def guarded(
-        self, topic: str, callback: Callable[..., None], *arguments: Any, timed: bool = False
-    ) -> None:
-        """Run a callback so that whatever it raises is logged and counted, and the node lives."""
-        outer_s, self._nested_s = self._nested_s, 0.0
-        start_s = time.perf_counter()
-        try:
-            self._watch_clock()
-            callback(*arguments)
-        except InputError as error:
-            self.bad_message(topic, error)
-        except Exception:
-            self.tally.add('internal_errors', warning=f'this is a bug: {traceback.format_exc()}')
-        spent_s = time.perf_counter() - start_s
-        if timed:  # less the time of later stages in the same process
-            self.diagnostics.add_time(topic, spent_s - self._nested_s)
-        self._nested_s = outer_s + spent_s
-
-    def bad_message(self, topic: str, error: InputError) -> None:
-        where = f'skipped a message on {self.resolve_topic_name(topic)}: ' if topic else ''
-        self.tally.add('bad_messages', warning=f'{where}{error}')
-
-    def time_went_back(self, to_ns: int, source: str) -> None:
-        self.tally.add('time_jumps')
-        self.get_logger().info(f'{source} went back to {to_ns / 1e9:.3f} s: starting afresh')
-        self.history.forget_after(to_ns)
-        for other in self.inputs:
-            other.last_stamp_ns = 0
+    def _start_afresh(self, now_ns: int) -> None:
+        self._poses.forget_after(now_ns)
+        for source in self.inputs:
+            source.jumps.reset()
         for part in self.parts:
             part.reset()
 
-    def _watch_clock(self) -> None:
-        before_ns, self._last_clock_ns = self._last_clock_ns, self.now_ns()
-        if self._last_clock_ns < before_ns - _CLOCK_NOISE_NS:
-            self.time_went_back(self._last_clock_ns, 'the clock')
-
     def _add_links(self, packet: Packet[Any], static: bool = False) -> None:
-        for link in packet.value:
-            try:
-                self.history.add(link, static)
-            except InputError as error:
-                self.tally.add('bad_transforms', warning=f'skipped: {error}')
+        self.history.add_message(packet.value, static, self.tally)
 
     def _follow_graph(self) -> None:
         for source in self.inputs:

@@ -5,23 +5,21 @@ from __future__ import annotations
 import importlib
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import Codec, read_header, with_stamp
-from lidar_fusion_nodes.limits import JUMP_NS
+from lidar_fusion_nodes.nodes.runtime.guarded_node import GuardedNode
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.sync.time_jumps import JumpDetector
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
-
-if TYPE_CHECKING:
-    from lidar_fusion_nodes.nodes.runtime.host import Host
 
 T = TypeVar('T')
 LARGE_DEPTH, SMALL_DEPTH = 10, 100  # messages in a DDS queue
@@ -70,13 +68,13 @@ class Packet(Generic[T]):
 
 
 class Output(Generic[T]):
-    def __init__(self, host: Host, topic: str, codec: Codec[T], latched: bool) -> None:
+    def __init__(self, node: GuardedNode, topic: str, codec: Codec[T], latched: bool) -> None:
         self.topic, self.codec, self._latched = topic, codec, latched
         self.local: list[Input[Any]] = []
         qos = qos_of(codec, latched=latched)
         if latched:
             qos.depth = 1
-        self.publisher = host.create_publisher(
+        self.publisher = node.create_publisher(
             message_class(codec.type_name),
             topic,
             qos,
@@ -105,7 +103,7 @@ class Input(Generic[T]):
 
     def __init__(
         self,
-        host: Host,
+        node: GuardedNode,
         topic: str,
         codec: Codec[T],
         callback: Callable[[Packet[T]], None],
@@ -114,13 +112,13 @@ class Input(Generic[T]):
         latched: bool = False,
         only_for: Output[Any] | None = None,
     ) -> None:
-        self._host, self._callback, self._only_for = host, callback, only_for
+        self._node, self._callback, self._only_for = node, callback, only_for
         self.topic, self.codec = topic, codec
         self.scans, self.required, self._latched = scans, required, latched
-        self.resolved: str = host.resolve_topic_name(topic)
+        self.resolved: str = node.resolve_topic_name(topic)
         self.local = False
         self.count, self.heard_s = 0, time.monotonic()
-        self.last_stamp_ns = 0
+        self.jumps = JumpDetector()
         self._subscription: Subscription | None = None
         self._policy: tuple[bool, bool] | None = None
         self._work_s, self._sequence, self._one_publisher = 0.0, 0, False
@@ -131,7 +129,7 @@ class Input(Generic[T]):
 
     @property
     def has_publisher(self) -> bool:
-        return self.local or self._host.count_publishers(self.resolved) > 0
+        return self.local or self._node.count_publishers(self.resolved) > 0
 
     def follow_publishers(self) -> None:
         """Reliable if every publisher is: best effort loses large clouds, but hears everyone."""
@@ -140,11 +138,11 @@ class Input(Generic[T]):
             return
         if self._subscription is not None:
             self.drain()
-            self._host.destroy_subscription(self._subscription)
+            self._node.destroy_subscription(self._subscription)
         self._policy, self._subscription, self._sequence = policy, None, 0
         if policy is not None:
             with_info = hasattr(Subscription, 'CallbackType')  # not on Humble
-            self._subscription = self._host.create_subscription(
+            self._subscription = self._node.create_subscription(
                 message_class(self.codec.type_name),
                 self.topic,
                 self._on_data if with_info else lambda data: self._on_data(data, {}),
@@ -160,19 +158,17 @@ class Input(Generic[T]):
     def deliver(self, packet: Packet[T]) -> None:
         self.count, self.heard_s = self.count + 1, time.monotonic()
         stamp_ns = packet.header.stamp_ns
-        if self.scans and not self.local:
-            if 0 < stamp_ns < self.last_stamp_ns - JUMP_NS:
-                self._host.time_went_back(stamp_ns, f'the stamps on {self.resolved}')
-            self.last_stamp_ns = stamp_ns
-        self._host.guarded(self.topic, self._callback, packet, timed=self.scans)
+        if self.scans and not self.local and self.jumps.jumps_to(stamp_ns):
+            self._node.time_went_back(stamp_ns, f'the stamps on {self.resolved}')
+        self._node.guarded(self.topic, self._callback, packet, timed=self.scans)
         if self.scans:
-            self._host.diagnostics.add_latency(stamp_ns)
+            self._node.note_latency(stamp_ns)
 
     def _wanted_policy(self) -> tuple[bool, bool] | None:
         if self.local or not self.active:
             return None
         offers = [
-            info.qos_profile for info in self._host.get_publishers_info_by_topic(self.resolved)
+            info.qos_profile for info in self._node.get_publishers_info_by_topic(self.resolved)
         ]
         self._one_publisher = len(offers) == 1
         if not offers:
@@ -198,7 +194,7 @@ class Input(Generic[T]):
             for _, info in messages:
                 self._count_losses(info.get('publication_sequence_number') or 0)
             room = max(1, int(MAX_BACKLOG_S / max(self._work_s, 1e-6)))
-            self._host.tally.add(
+            self._node.tally.add(
                 'scans_overload',
                 max(len(messages) - room, 0),
                 f'scans come on {self.resolved} faster than they are processed '
@@ -210,13 +206,13 @@ class Input(Generic[T]):
             try:
                 self.deliver(Packet.received(self.codec, data))
             except InputError as error:
-                self._host.bad_message(self.topic, error)
+                self._node.bad_message(self.topic, error)
             # One slow scan is no overload: the first scan pays for imports and page faults.
             self._work_s = min(time.monotonic() - start_s, max(self._work_s * 8, 0.002))
 
     def _count_losses(self, sequence: int) -> None:
         if self._one_publisher and 0 < self._sequence < sequence - 1:
-            self._host.tally.add(
+            self._node.tally.add(
                 'scans_lost_in_transport',
                 sequence - self._sequence - 1,
                 f'scans on {self.resolved} are lost before they reach this node: it is overloaded, '

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 
 from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF, read_header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, read_header
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.history import TransformHistory
-from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics, is_static
+from lidar_fusion_nodes.offline.bag_pass import BagPass
+from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
     TimingSurvey,
@@ -24,6 +23,7 @@ from lidar_fusion_nodes.offline.inspection.clouds import CloudSurvey
 from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 
@@ -43,10 +43,9 @@ def inspect_bag(
         if not clouds:
             return findings
         topics = find_topics(bag, settings, max(clouds, key=lambda name: bag.topics[name].count))
-        survey = _BagSurvey(clouds, topics, _cameras(bag, topics), topics.applied_to(settings))
-        total = sum(bag.topics[name].count for name in survey.readers)
-        for message in progress(bag.messages(survey.readers), 'Messages', total):
-            survey.read(message, tally)
+        survey = _BagSurvey(bag, clouds, topics, topics.applied_to(settings), tally)
+        for message in progress(survey.messages(), 'Messages', survey.message_count):
+            survey.read(message)
         findings.add_warnings(tally)
         survey.report(findings)
         is_choice = len(bag.topics_of(CLOUD)) > 1
@@ -86,50 +85,36 @@ def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
     findings.commands += [f'# in vehicle.yaml, a copy of fusion.yaml: {p}' for p in parameters]
 
 
-class _BagSurvey:
+class _BagSurvey(BagPass):
     def __init__(
-        self,
-        clouds: list[str],
-        topics: BagTopics,
-        cameras: dict[str, CameraTopics],
-        settings: Settings,
+        self, bag: Bag, clouds: list[str], topics: BagTopics, settings: Settings, tally: Tally
     ) -> None:
-        self._topics, self._settings = topics, settings
-        self._history = TransformHistory()
+        super().__init__(bag, topics, settings, tally)
         self._clouds = {topic: CloudSurvey(topic, settings) for topic in clouds}
         self._scans: list[tuple[int, int]] = []
         self._scan: Header | None = None
         self._cameras = [
-            _CameraSurvey(name, found, settings, self._history) for name, found in cameras.items()
+            _CameraSurvey(name, found, settings, self.history)
+            for name, found in _cameras(bag, topics).items()
         ]
-        self.readers: dict[str, list[Callable[[BagMessage], None]]] = defaultdict(list)
         for topic in clouds:
-            self.readers[topic].append(self._add_cloud)
-        for topic in topics.tf:
-            self.readers[topic].append(self._add_tf)
+            if topic != topics.cloud:
+                self.listen(topic, self._add_other_cloud)
         for camera in self._cameras:
-            if camera.topics.detections:
-                self.readers[camera.topics.detections].append(camera.add_detections)
-            if camera.topics.info:
-                self.readers[camera.topics.info].append(camera.add_info)
+            self.listen(camera.topics.detections, camera.add_detections)
+            self.listen(camera.topics.info, camera.add_info)
 
-    def read(self, message: BagMessage, tally: Tally) -> None:
-        for reader in self.readers[message.topic]:
-            try:
-                reader(message)
-            except InputError as error:
-                tally.add(f'bad on {message.topic}', warning=f'{message.topic}: {error}')
+    def on_scan(self, scan: Scan, log_ns: int) -> None:
+        self._scan = scan.header
+        self._clouds[self.topics.cloud].add(self.topics.cloud, scan.cloud, *scan.header)
+        self._scans.append((scan.header.stamp_ns, log_ns))
 
-    def _add_cloud(self, message: BagMessage) -> None:
+    def on_bad_message(self, topic: str, error: InputError) -> None:
+        self.tally.add(f'bad on {topic}', warning=f'{topic}: {error}')  # one line for each topic
+
+    def _add_other_cloud(self, message: BagMessage) -> None:
         header, cloud = CLOUD.decode(message.data)
         self._clouds[message.topic].add(message.topic, cloud, *header)
-        if message.topic == self._topics.cloud:
-            self._scans.append((header.stamp_ns, message.log_ns))
-            self._scan = header
-
-    def _add_tf(self, message: BagMessage) -> None:
-        for link in TF.decode(message.data)[1]:
-            self._history.add(link, is_static(message.topic))
 
     def report(self, findings: Findings) -> None:
         for cloud in self._clouds.values():
@@ -139,19 +124,19 @@ class _BagSurvey:
             return
         for camera in self._cameras:
             camera.report(scan, self._scans, findings)
-        if not self._topics.cameras:
+        if not self.topics.cameras:
             findings.facts['Detections'] = ['no Detection2DArray, so every box stays unknown']
-        fixed = self._settings.fixed_frame or self._history.fixed_frame_of(scan.frame)
-        speed = self._topics.odometry or self._topics.twist or ('tf' if fixed else 'none')
+        fixed = self.poses.fixed_frame(scan.frame, self.settings.fixed_frame)
+        speed = self.topics.odometry or self.topics.twist or ('tf' if fixed else 'none')
         findings.facts['Motion'] = [
-            f'tf frames: {", ".join(self._history.frames()[:20]) or "none"}',
+            f'tf frames: {self.history.listed_frames()}',
             f'fixed frame: {fixed or "none, so tracks are relative to the lidar"}',
             f'speed for deskew: {speed}',
         ]
         for name in ('base_frame', 'fixed_frame'):
             try:
-                if frame := getattr(self._settings, name):
-                    self._history.lookup(frame, scan.frame, scan.stamp_ns)
+                if frame := getattr(self.settings, name):
+                    self.history.lookup(frame, scan.frame, scan.stamp_ns)
             except InputError as error:
                 findings.problems.append(f'{name} cannot be used: {error}')
 
