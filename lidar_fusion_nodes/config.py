@@ -57,7 +57,7 @@ class Settings(SettingsGroup):
         2.0, 'Held scans leave once the simulated clock has stood still this long.', 's', 0.1, 3600
     )
     base_frame: str = setting(
-        '', 'A tf frame with z up, for a lidar tilted by more than 20 degrees; empty needs no tf.'
+        '', 'A tf frame with z up, for a steeply tilted or inverted lidar; empty needs no tf.'
     )
     fixed_frame: str = setting(
         '', 'The tf frame to track and map in; empty takes odom, or else the root of the tree.'
