@@ -45,7 +45,8 @@ What a mistake does depends on its kind:
 - **A value of the wrong type, or out of range.** A starting node that reads the parameter exits
   with status 2. A running node refuses the change and keeps the old value.
 - **A calibration file that cannot be read.** A starting node warns and runs on, but that camera
-  names nothing. A running node refuses the change.
+  names nothing until the file is there. A running node refuses the change that names such a file,
+  and no other. It reads its files again at every change, and keeps what a lost one held.
 - **A misspelt name.** A starting node warns and runs on. A running node refuses it.
 
 The command line exits with status 2 for all three.

@@ -54,6 +54,10 @@ def odd_layouts():
         yield odd
 
 
+def heard(host, topic):
+    return any(source.count for source in host.inputs if source.topic == topic)
+
+
 def test_every_layout_gives_the_same_boxes_and_keeps_its_fields(ros):
     ros.host('pipeline', *PARTS, parameters=NO_CAMERA)
     outputs = [ros.listen(topic, CLOUD) for topic in ('ground', 'obstacles')]
@@ -108,7 +112,13 @@ def test_names_come_once_calibration_does_and_reach_the_markers(ros):
     assert set(names(0)) == {'unknown'}
     assert 'CameraInfo' in host.tally.warnings['calibration_missing']
     info.send(header(frame='/camera_optical'), drive.camera.model)
+    ros.wait(lambda: heard(host, 'camera/camera_info'))
     assert set(names(1)) == {'unknown'}
+    ros.wait(
+        lambda: (
+            'tf does not link' in ros.diagnostics('pipeline').get('warning/calibration_missing', '')
+        )
+    )
     ros.publisher('/tf_static', TF, latched=True).send(header(), [camera_link(drive)])
     ros.wait(lambda: {'camera_optical', VIEW_FRAME} <= set(host.history.frames()))
     assert 'car' in names(2)
@@ -241,6 +251,7 @@ def test_with_zero_stamps_stray_clusters_are_not_taken_for_a_later_scans(ros):
     hldf_clusters = next(source for source in host.outputs['clusters'].local if not source.scans)
     hldf_clusters.deliver(Packet(CLUSTERS, zero, stray))
     info.send(zero, drive.camera.model), camera.send(zero, drive.detections(0))
+    ros.wait(lambda: heard(host, 'camera/camera_info') and heard(host, 'camera/detections'))
     lidar.send(zero, sweep.cloud)
     ros.wait(lambda: objects)
     assert 'car' in objects[0][1].names
