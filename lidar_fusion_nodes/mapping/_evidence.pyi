@@ -1,20 +1,9 @@
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.mapping._survey import Survey
 
-OPEN_CELL: int
+SEEN_FREE_CELL: int
 
-def update_log_odds(
-    grid: Array,
-    survey: Array,
-    place: Array,
-    resolution: float,
-    max_range: float,
-    vehicle_height: float,
-    plane: Array,
-    farthest: Array,
-    below: Array,
-    clear: Array,
-) -> None: ...
-def update_count(
-    grid: Array, heights: Array, place: Array, resolution: float, max_range: float, clear: Array
-) -> None: ...
-def occupancy_of(grid: Array, count_threshold: int) -> Array: ...
+def update_log_odds(grid: Array, survey: Survey, ground_plane: Array) -> None: ...
+def update_count(grid: Array, survey: Survey) -> None: ...
+def occupancy_by_log_odds(grid: Array) -> Array: ...
+def occupancy_by_count(grid: Array, threshold: int) -> Array: ...

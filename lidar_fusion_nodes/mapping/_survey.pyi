@@ -1,20 +1,16 @@
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.mapping.settings import MapSettings
 
-DRIVEN_FLAG: int
-
-def empty_tables() -> tuple[Array, Array]: ...
-def add_points(
-    points: Array,
-    heights: Array | None,
-    rotation: Array,
-    place: Array,
-    min_height: float,
-    max_height: float,
-    max_range: float,
-    resolution: float,
-    farthest: Array,
-    spans: Array,
-    cells: Array,
-    count: bool,
-) -> None: ...
-def close_tables(farthest: Array, spans: Array) -> tuple[Array, Array]: ...
+class Survey:
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        place: Array,
+        rotation: Array,
+        settings: MapSettings,
+        max_range_m: float,
+    ) -> None: ...
+    def add_ground(self, points: Array) -> None: ...
+    def add_obstacles(self, points: Array, heights_m: Array) -> None: ...
+    def mark_driven(self, rows: Array, columns: Array) -> None: ...
+    def finish(self) -> None: ...

@@ -1,132 +1,210 @@
-"""One pass over a scan's points, after which no ray is traced: cells look their rays up."""
+"""One pass over a scan's points. No ray is traced: afterwards, each cell looks its rays up."""
 
-from libc.stdint cimport uint32_t
+from libc.math cimport INFINITY
+from libc.string cimport memcpy
 
 import numpy as np
 
-DRIVEN_FLAG = DRIVEN
 cdef enum:
-    WIDEST_GAP = 4  # sectors between two columns of a lidar with few of them
-    FIRST_HIT = 0  # the columns of `spans`
-    LAST_LOW_RETURN = 1
+    MAX_GAP_SECTORS = 4  # empty sectors between two columns of a lidar that has few of them
+
+cdef float MIN_RANGE_M = 1e-3  # a nearer point has no azimuth, or stands for a missing return
+cdef float MAX_COORDINATE_M = 1e4  # beyond any lidar, and within what `level_of` can round
+
+cdef struct Point:  # from the lidar, along the map's axes
+    float x
+    float y
+    float z
+    float range_m
 
 
-def empty_tables():
-    """`farthest`, the longest ray of each sector and slope, and `spans`, two ranges a sector."""
-    spans = np.zeros((SECTORS, 2), np.float32)
-    spans[:, FIRST_HIT] = np.inf
-    return np.zeros((SECTORS, SLOPES), np.float32), spans
+cdef class Survey:
+    """Add the ground and the obstacles, call `finish`, and pass it to a kernel of _evidence."""
+
+    def __cinit__(self, shape, place, const float[:, :] rotation, settings, float max_range_m):
+        """`place` is the lidar's column, row and layer in an area of `shape` cells."""
+        cdef Setup* setup = &self.setup
+        cdef int row, column, sector
+        if rotation.shape[0] != 3 or rotation.shape[1] != 3:
+            raise ValueError('the rotation must be 3 x 3')
+        for row in range(3):
+            for column in range(3):
+                setup.rotation[row][column] = rotation[row, column]
+        setup.resolution_m, setup.max_range_m = settings.resolution_m, max_range_m
+        setup.min_height_m = settings.min_height_m
+        setup.vehicle_height_m = settings.vehicle_height_m
+        setup.counts_layers = settings.method == 'count'
+        setup.lidar_column, setup.lidar_row, layer = place
+        setup.lidar_layer = layer % LAYERS
+        setup.lidar_z_m = layer * setup.resolution_m % (<double>LEVELS / LEVELS_PER_M)
+        self.cells = np.zeros(shape, np.uint32)
+        for sector in range(SECTORS):  # all else in `rays` starts at zero
+            self.rays.ranges[sector].first_obstacle_m = INFINITY
+
+    def add_ground(self, const float[:, :] points):
+        add_points(self, points, None)
+
+    def add_obstacles(self, const float[:, :] points, const float[:] heights_m not None):
+        """`heights_m` are above the ground."""
+        if heights_m.shape[0] != points.shape[0]:
+            raise ValueError('each obstacle point needs one height')
+        add_points(self, points, heights_m)
+
+    def mark_driven(self, rows, columns):
+        """Flag the cells under the lidar's path, for the method `log_odds`."""
+        cdef CellSurvey driven = CellSurvey(DRIVEN, 0, 0, 0)
+        cdef uint32_t packed = 0
+        memcpy(&packed, &driven, sizeof(packed))
+        np.asarray(self.cells)[rows, columns] = packed
+
+    def finish(self):
+        cdef float[:, ::1] own_up_to_slope_m = np.empty((SECTORS, SLOPE_BINS), np.float32)
+        with nogil:
+            accumulate_over_slopes(&self.rays, own_up_to_slope_m)
+            fill_narrow_gaps(&self.rays, own_up_to_slope_m)
+            erode_over_sectors(&self.rays, own_up_to_slope_m)
 
 
-def _check(farthest, spans):
-    if (tuple(farthest.shape)[:2], tuple(spans.shape)[:2]) != ((SECTORS, SLOPES), (SECTORS, 2)):
-        raise ValueError('the tables have the wrong shape')
-
-
-def add_points(
-    const float[:, :] points, const float[:] heights, const float[:, ::1] rotation, place,
-    float min_height, float max_height, float max_range, float resolution,
-    float[:, ::1] farthest, float[:, ::1] spans, uint32_t[:, ::1] cells, bint count,
-):
-    """Enter points, or ground points if `heights` is None. `place` is the lidar's, in cells.
-
-    `cells` gets a Found each, or with `count` a bit for each height that holds a point,
-    and the top bit for ground.
-    """
-    cdef bint ground = heights is None
-    if points.shape[1] < 3 or not (ground or heights.shape[0] == points.shape[0]):
-        raise ValueError('each point needs three coordinates and a height')
-    _check(farthest, spans)
-    cdef float column_0 = place[0], row_0 = place[1], layer_0 = place[2] % COUNT_BITS
-    cdef float z_0 = place[2] * resolution % (256.0 / LEVELS_PER_M)
-    cdef float per_m = 1 / resolution, x, y, z, distance, column, row, height = 0
-    cdef float m[9]
-    cdef int sector, slope, layer, dx, dy
-    cdef Py_ssize_t i, r, c
-    cdef unsigned char level
-    cdef bint hit = False
-    cdef Found* found
-    for i in range(9):
-        m[i] = rotation[i // 3, i % 3]
+cdef add_points(Survey survey, const float[:, :] points, const float[:] heights_m):
+    """Points without heights are ground."""
+    if points is None or points.shape[1] < 3:
+        raise ValueError('each point needs three coordinates')
+    cdef Setup setup = survey.setup
+    cdef Rays* rays = &survey.rays
+    cdef uint32_t[:, ::1] cells = survey.cells
+    cdef bint is_ground = heights_m is None, is_hit = False
+    cdef float cells_per_m = 1 / setup.resolution_m, height_m = 0, column, row
+    cdef float lidar_column = setup.lidar_column, lidar_row = setup.lidar_row
+    # The border stays empty, so that each cell with a hit has eight neighbours.
+    cdef float last_column = cells.shape[1] - 1, last_row = cells.shape[0] - 1
+    cdef uint32_t* cell
+    cdef Point point
+    cdef int sector
+    cdef Py_ssize_t i
     with nogil:
         for i in range(points.shape[0]):
-            x = m[0] * points[i, 0] + m[1] * points[i, 1] + m[2] * points[i, 2]
-            y = m[3] * points[i, 0] + m[4] * points[i, 1] + m[5] * points[i, 2]
-            z = m[6] * points[i, 0] + m[7] * points[i, 1] + m[8] * points[i, 2]
-            distance = sqrtf(x * x + y * y)
-            if not ground:
-                height = heights[i]
-                hit = height >= min_height
-            if not (<float>1e-3 < distance < <float>1e4 and fabsf(z) < <float>1e4):
+            point = rotated(&setup, points[i, 0], points[i, 1], points[i, 2])
+            if not is_return(point):
                 continue
-            sector, slope = sector_of(x, y), slope_of(z, distance)
-            farthest[sector, slope] = max(farthest[sector, slope], distance)
-            if not height <= max_height:
+            if not is_ground:
+                height_m = heights_m[i]
+                is_hit = height_m >= setup.min_height_m
+            sector = sector_of(point.x, point.y)
+            record_ray(rays, sector, point)
+            if not height_m <= setup.vehicle_height_m:
                 continue
-            spans[sector, LAST_LOW_RETURN] = max(spans[sector, LAST_LOW_RETURN], distance)
-            if hit:
-                spans[sector, FIRST_HIT] = min(spans[sector, FIRST_HIT], distance)
-            column, row = column_0 + x * per_m, row_0 + y * per_m
-            if distance > max_range or not (
-                1 <= column < cells.shape[1] - 1 and 1 <= row < cells.shape[0] - 1
-            ):
+            record_low_return(&rays.ranges[sector], point.range_m, is_hit)
+
+            column, row = lidar_column + point.x * cells_per_m, lidar_row + point.y * cells_per_m
+            if point.range_m > setup.max_range_m or not (is_ground or is_hit):
                 continue
-            r, c = <Py_ssize_t>row, <Py_ssize_t>column
-            if count:
-                if ground or hit:
-                    layer = <int>floorf(layer_0 + z * per_m + <float>0.5) % COUNT_BITS
-                    cells[r, c] |= <uint32_t>1 << (layer + COUNT_BITS * (layer < 0))
-                    cells[r, c] |= <uint32_t>ground << COUNT_BITS
+            if not (1 <= column < last_column and 1 <= row < last_row):
                 continue
-            found, level = <Found*>&cells[r, c], level_of(z_0 + z)
-            if ground:
-                found.flags |= GROUND
-                found.ground = level
-            elif hit:
-                if not found.flags & HIT:
-                    found.flags |= HIT
-                    found.bottom = found.top = level
-                    for dy in range(-1, 2):
-                        for dx in range(-1, 2):
-                            (<Found*>&cells[r + dy, c + dx]).flags |= NEAR_HIT
-                found.bottom = lower(found.bottom, level)
-                found.top = higher(found.top, level)
+            cell = &cells[<Py_ssize_t>row, <Py_ssize_t>column]
+            if setup.counts_layers:
+                record_layer(cell, setup.lidar_layer + point.z * cells_per_m, is_ground)
+            elif is_ground:
+                record_ground(<CellSurvey*>cell, level_of(setup.lidar_z_m + point.z))
+            else:
+                record_hit(<CellSurvey*>cell, level_of(setup.lidar_z_m + point.z), cells.shape[1])
 
 
-def close_tables(float[:, ::1] farthest, float[:, ::1] spans):
-    """Return `below`, how far a ray of at most each slope got, and `clear`, how far all is clear.
+cdef inline Point rotated(const Setup* setup, float x, float y, float z) nogil:
+    cdef Point point
+    point.x = setup.rotation[0][0] * x + setup.rotation[0][1] * y + setup.rotation[0][2] * z
+    point.y = setup.rotation[1][0] * x + setup.rotation[1][1] * y + setup.rotation[1][2] * z
+    point.z = setup.rotation[2][0] * x + setup.rotation[2][1] * y + setup.rotation[2][2] * z
+    point.range_m = sqrtf(point.x * point.x + point.y * point.y)
+    return point
 
-    Both take the least of three sectors, so a ray that grazes a wall does not clear it.
-    """
-    _check(farthest, spans)
-    below_array = np.empty((SECTORS, SLOPES), np.float32)
-    clear_array = np.empty(SECTORS, np.float32)
-    cdef float[:, ::1] own = np.empty((SECTORS, SLOPES), np.float32), below = below_array
-    cdef float[::1] clear = clear_array
-    cdef int s, k, gap, left, right
-    cdef float most
-    with nogil:
-        for s in range(SECTORS):
-            most = 0
-            for k in range(SLOPES):
-                most = max(most, farthest[s, k])
-                own[s, k] = most
-        for s in range(SECTORS):  # a narrow gap borrows from the sector before it
-            gap = 0
-            while gap <= WIDEST_GAP and own[(s + gap + 1) % SECTORS, SLOPES - 1] == 0:
-                gap += 1
-            if own[s, SLOPES - 1] > 0 and gap <= WIDEST_GAP:
-                for right in range(s + 1, s + gap + 1):
-                    for k in range(2):
-                        spans[right % SECTORS, k] = spans[s, k]
-                    for k in range(SLOPES):
-                        own[right % SECTORS, k] = own[s, k]
-                        farthest[right % SECTORS, k] = farthest[s, k]
-        for s in range(SECTORS):
-            left, right = (s + SECTORS - 1) % SECTORS, (s + 1) % SECTORS
-            for k in range(SLOPES):
-                below[s, k] = min(own[left, k], own[s, k], own[right, k])
-            clear[s] = spans[s, 0]
-            for k in range(2):
-                clear[s] = min(clear[s], spans[left, k], spans[s, k], spans[right, k])
-    return below_array, clear_array
+
+cdef inline bint is_return(Point point) nogil:
+    """False for NaN too, which keeps every bin in range."""
+    return MIN_RANGE_M < point.range_m < MAX_COORDINATE_M and fabsf(point.z) < MAX_COORDINATE_M
+
+
+cdef inline void record_ray(Rays* rays, int sector, Point point) nogil:
+    cdef float* longest_m = &rays.longest_m[sector][slope_bin_of(point.z, point.range_m)]
+    longest_m[0] = max(longest_m[0], point.range_m)
+
+
+cdef inline void record_low_return(SectorRanges* ranges, float range_m, bint is_hit) nogil:
+    ranges.last_low_return_m = max(ranges.last_low_return_m, range_m)
+    if is_hit:
+        ranges.first_obstacle_m = min(ranges.first_obstacle_m, range_m)
+
+
+cdef inline void record_layer(uint32_t* cell, float z_in_layers, bint is_ground) nogil:
+    cdef int layer = <int>floorf(z_in_layers + <float>0.5) % LAYERS
+    if layer < 0:  # C's remainder has the sign of the dividend
+        layer += LAYERS
+    cell[0] |= <uint32_t>1 << layer
+    if is_ground:
+        cell[0] |= <uint32_t>1 << SEEN_FREE_BIT
+
+
+cdef inline void record_ground(CellSurvey* cell, uint8_t level) nogil:
+    cell.flags |= GROUND
+    cell.ground_level = level
+
+
+cdef inline void record_hit(CellSurvey* cell, uint8_t level, Py_ssize_t columns) nogil:
+    cdef int row_step, column_step
+    if not cell.flags & HIT:
+        cell.flags |= HIT
+        cell.bottom_level = cell.top_level = level
+        for row_step in range(-1, 2):
+            for column_step in range(-1, 2):
+                cell[row_step * columns + column_step].flags |= NEAR_HIT
+    cell.bottom_level = lower_level(cell.bottom_level, level)
+    cell.top_level = higher_level(cell.top_level, level)
+
+
+cdef void accumulate_over_slopes(const Rays* rays, float[:, ::1] up_to_slope_m) nogil:
+    """A running maximum in each sector, from the steepest ray downward to the steepest upward."""
+    cdef int sector, slope
+    cdef float longest_m
+    for sector in range(SECTORS):
+        longest_m = 0
+        for slope in range(SLOPE_BINS):
+            longest_m = max(longest_m, rays.longest_m[sector][slope])
+            up_to_slope_m[sector, slope] = longest_m
+
+
+cdef void fill_narrow_gaps(Rays* rays, float[:, ::1] up_to_slope_m) nogil:
+    """A short run of sectors with no ray takes the rays of the sector before it."""
+    cdef int top = SLOPE_BINS - 1, sector, gap, step, empty
+    cdef size_t sector_bytes = SLOPE_BINS * sizeof(float)
+    for sector in range(SECTORS):
+        gap = 0
+        while gap <= MAX_GAP_SECTORS and up_to_slope_m[(sector + gap + 1) % SECTORS, top] == 0:
+            gap += 1
+        if up_to_slope_m[sector, top] == 0 or gap > MAX_GAP_SECTORS:
+            continue
+        for step in range(1, gap + 1):
+            empty = (sector + step) % SECTORS
+            rays.ranges[empty] = rays.ranges[sector]
+            memcpy(&rays.longest_m[empty][0], &rays.longest_m[sector][0], sector_bytes)
+            memcpy(&up_to_slope_m[empty, 0], &up_to_slope_m[sector, 0], sector_bytes)
+
+
+cdef void erode_over_sectors(Rays* rays, float[:, ::1] up_to_slope_m) nogil:
+    """Take the least of three sectors, so that a ray that grazes a wall does not clear it."""
+    cdef int sector, before, after, slope
+    for sector in range(SECTORS):
+        before, after = (sector + SECTORS - 1) % SECTORS, (sector + 1) % SECTORS
+        for slope in range(SLOPE_BINS):
+            rays.longest_up_to_slope_m[sector][slope] = min(
+                up_to_slope_m[before, slope],
+                up_to_slope_m[sector, slope],
+                up_to_slope_m[after, slope],
+            )
+        rays.clear_m[sector] = min(
+            clear_range_m(rays.ranges[before]),
+            clear_range_m(rays.ranges[sector]),
+            clear_range_m(rays.ranges[after]),
+        )
+
+
+cdef inline float clear_range_m(SectorRanges ranges) nogil:
+    return min(ranges.first_obstacle_m, ranges.last_low_return_m)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_GRID_CELLS
 
 SPARE_CELLS = 64  # added when the array moves or grows, so that it seldom has to
+SPARE_SHARE = 0.25  # of its shorter side: what a large array grows by instead
 
 
 class Area(NamedTuple):
@@ -37,6 +39,9 @@ class Area(NamedTuple):
     def joined(self, other: Area) -> Area:
         return Area(*map(min, self[:2], other[:2]), *map(max, self[2:], other[2:]))
 
+    def contains(self, other: Area) -> bool:
+        return self.joined(other) == self
+
     def shared(self, other: Area) -> Area:
         return Area(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
 
@@ -44,37 +49,46 @@ class Area(NamedTuple):
         return Area(self.left - cells, self.bottom - cells, self.right + cells, self.top + cells)
 
 
+@dataclass(frozen=True, eq=False)
 class Grid:
-    """Four bytes a cell; zero is a cell never seen."""
+    """Four bytes a cell; zero is a cell never seen.
 
-    def __init__(self, area: Area) -> None:
-        self.used = self._held = _within_limit(area)
-        self._cells = np.zeros(area.shape, np.uint32)
+    Growing or rolling gives a new Grid, so a call that is interrupted leaves the old one whole.
+    """
+
+    cells: Array
+    held: Area  # all of `cells`
+    used: Area  # the part of `held` that belongs to the map
+    window: Area | None = None  # the part of `used` that is shown, if the grid rolls
+
+    @classmethod
+    def empty(cls, area: Area) -> Grid:
+        return cls(np.zeros(_within_limit(area).shape, np.uint32), area, area)
 
     def view(self, area: Area) -> Array:
-        left, bottom = area.left - self._held.left, area.bottom - self._held.bottom
-        return self._cells[bottom : bottom + area.shape[0], left : left + area.shape[1]]
+        left, bottom = area.left - self.held.left, area.bottom - self.held.bottom
+        return self.cells[bottom : bottom + area.shape[0], left : left + area.shape[1]]
 
-    def grow_over(self, area: Area) -> None:
+    def grown_over(self, area: Area) -> Grid:
         used = _within_limit(self.used.joined(area))
-        if self._held.joined(used) != self._held:
-            spare = max(SPARE_CELLS, min(used.shape) // 4)
-            self._hold(self._held.joined(area.widened(spare)), used)
-        self.used = used
+        if self.held.contains(used):
+            return replace(self, used=used, window=None)
+        spare = max(SPARE_CELLS, int(SPARE_SHARE * min(used.shape)))
+        return self._copied(self.held.joined(area.widened(spare)), used)
 
-    def roll_to(self, area: Area) -> None:
-        """Forget what lies well outside `area`."""
-        if self._held.joined(_within_limit(area)) != self._held:
-            self._hold(area.widened(SPARE_CELLS), area)
-        self.used = area
+    def rolled_to(self, area: Area, window: Area) -> Grid:
+        """Forget what lies well outside both."""
+        used = _within_limit(area.joined(window))
+        grid = self if self.held.contains(used) else self._copied(used.widened(SPARE_CELLS), used)
+        return replace(grid, used=used, window=window)
 
-    def _hold(self, roomy: Area, needed: Area) -> None:
-        held = roomy if roomy.size <= MAX_GRID_CELLS else needed
+    def _copied(self, roomy: Area, used: Area) -> Grid:
+        held = roomy if roomy.size <= MAX_GRID_CELLS else used
+        copy = Grid(np.zeros(held.shape, np.uint32), held, used)
         kept = held.shared(self.used)
-        old = self.view(kept) if kept.size else None
-        self._held, self._cells = held, np.zeros(held.shape, np.uint32)
-        if old is not None:
-            self.view(kept)[:] = old
+        if kept.size:
+            copy.view(kept)[:] = self.view(kept)
+        return copy
 
 
 def _within_limit(area: Area) -> Area:

@@ -7,7 +7,8 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 
 TILES_M = (32.0, 16.0, 8.0, 4.0, 2.0, 1.0)
-REACH_M = 256.0
+REACH_M = 256.0  # farther ground is ignored, which bounds the number of tiles
+MIN_PLANE_POINTS = 6  # the nearer half of them must fix three unknowns
 
 
 def level_sample(points: Array, rotation: Array, count: int) -> Array:
@@ -20,7 +21,7 @@ def level_sample(points: Array, rotation: Array, count: int) -> Array:
 
 def ground_plane(ground: Array) -> Array | None:
     """(a, b, c) of z = a x + b y + c through the nearer half of the points; None for too few."""
-    if len(ground) < 6:
+    if len(ground) < MIN_PLANE_POINTS:
         return None
     reach = np.hypot(ground[:, 0], ground[:, 1])
     near = ground[reach <= np.median(reach)].astype(float)

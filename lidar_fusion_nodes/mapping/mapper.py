@@ -9,7 +9,8 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_POINTS, check_limit
-from lidar_fusion_nodes.mapping import _evidence, _survey
+from lidar_fusion_nodes.mapping import _evidence
+from lidar_fusion_nodes.mapping._survey import Survey
 from lidar_fusion_nodes.mapping.grid import Area, Grid
 from lidar_fusion_nodes.mapping.heights import ground_plane, heights_above, level_sample
 from lidar_fusion_nodes.mapping.occupancy import OccupancyMap
@@ -17,7 +18,13 @@ from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.tally import Tally
 
 LONGEST_STEP_M = 20.0  # between two poses; a longer one is a jump, and was not driven
-FARTHEST_POSE_M = 1e8
+FARTHEST_POSE_M = 1e8  # beyond any coordinate on Earth
+MAX_ROTATION_ENTRY = 1.1  # a rotation's entries are at most 1, but for rounding
+BORDER_CELLS = 2  # round the range: one for the lidar's place in its cell, one for neighbours
+PATH_SAMPLES_PER_CELL = 4
+PLANE_POINTS = 500  # of the ground: enough to fit one plane
+HEIGHT_MAP_POINTS = 20_000  # of the ground: enough to give each obstacle its own ground height
+ONE_SCAN_THRESHOLD, MANY_SCANS_THRESHOLD = 2, 3  # the defaults of map.count_threshold
 
 
 class OccupancyMapper:
@@ -35,14 +42,13 @@ class OccupancyMapper:
 
     @settings.setter
     def settings(self, new: MapSettings) -> None:
-        old, self._settings = self._settings, new
-        if (old.method, old.resolution_m) != (new.method, new.resolution_m):
+        if (self._settings.method, self._settings.resolution_m) != (new.method, new.resolution_m):
             self.reset()
+        self._settings = new
 
     def reset(self) -> None:
         self.scans = 0
         self._grid: Grid | None = None
-        self._window: Area | None = None
         self._position: Array | None = None
         self._plane: Array | None = None
 
@@ -56,65 +62,60 @@ class OccupancyMapper:
         """Enter one scan's (N, 3) points. InputError leaves the map as it was."""
         settings = self._settings
         ground, obstacles = _checked_points(ground), _checked_points(obstacles)
-        if map_from_lidar.shape != (4, 4) or not (np.abs(map_from_lidar) < FARTHEST_POSE_M).all():
-            raise InputError(f'the pose must be 4 x 4 numbers below {FARTHEST_POSE_M:g}')
-        rotation = np.ascontiguousarray(map_from_lidar[:3, :3], np.float32)
-        heights = self._heights(ground, obstacles, rotation, above_ground)
-        position = map_from_lidar[:3, 3] / settings.resolution_m
-        grid, area, range_m = self._cells_in_range(position)
+        if above_ground is not None and np.shape(above_ground) != (len(obstacles),):
+            raise InputError('above_ground must hold one number for each obstacle point')
+        rotation, position_m = _checked_pose(map_from_lidar)
+        position = position_m / settings.resolution_m  # in cells
+        grid, area, range_m = self._grid_around(position)
+
         place = position - (area.left, area.bottom, 0)
+        survey = Survey(area.shape, place, rotation, settings, range_m)
+        survey.add_ground(ground)
+        survey.add_obstacles(obstacles, self._heights(ground, obstacles, rotation, above_ground))
+        survey.finish()
 
-        count = settings.method == 'count'
-        found = np.zeros(area.shape, np.uint32)
-        farthest, spans = _survey.empty_tables()
-        for points, above in ((ground, None), (obstacles, heights)):
-            _survey.add_points(
-                points, above, rotation, place,
-                settings.min_height_m, settings.vehicle_height_m,
-                range_m, settings.resolution_m, farthest, spans, found, count,
-            )  # fmt: skip
-        below, clear = _survey.close_tables(farthest, spans)
-
-        driven = self._driven_cells(position, area)
-        if count:
-            _evidence.update_count(grid, found, place, settings.resolution_m, range_m, clear)
-            grid[driven] = _evidence.OPEN_CELL
-        else:
-            found.view(np.uint8)[:, ::4][driven] = _survey.DRIVEN_FLAG
-            plane = np.zeros(3) if self._plane is None else self._plane
-            _evidence.update_log_odds(
-                grid, found, place, settings.resolution_m, range_m,
-                settings.vehicle_height_m, plane, farthest, below, clear,
-            )  # fmt: skip
+        self._grid = grid
+        self._update_cells(grid.view(area), survey, self._driven_cells(position, area))
         self._position = position
         self.scans += 1
 
     def occupancy(self) -> OccupancyMap | None:
         """The map so far: the window, or all that was seen. None before the first scan."""
-        if self._grid is None:
+        grid, settings = self._grid, self._settings
+        if grid is None:
             return None
-        settings, threshold = self._settings, 0
+        area = grid.window or grid.used
         if settings.method == 'count':
-            threshold = settings.count_threshold or (2 if self.scans == 1 else 3)
-        area = self._window or self._grid.used
+            default = ONE_SCAN_THRESHOLD if self.scans == 1 else MANY_SCANS_THRESHOLD
+            threshold = settings.count_threshold or default
+            cells = _evidence.occupancy_by_count(grid.view(area), threshold)
+        else:
+            cells = _evidence.occupancy_by_log_odds(grid.view(area))
         origin_m = (area.left * settings.resolution_m, area.bottom * settings.resolution_m)
-        cells = _evidence.occupancy_of(self._grid.view(area), threshold)
         whole = OccupancyMap(cells, settings.resolution_m, origin_m)
-        return whole if self._window else whole.cropped()
+        return whole if grid.window else whole.cropped()
+
+    def _update_cells(self, cells: Array, survey: Survey, driven: tuple[Array, Array]) -> None:
+        if self._settings.method == 'count':
+            _evidence.update_count(cells, survey)
+            cells[driven] = _evidence.SEEN_FREE_CELL
+        else:
+            survey.mark_driven(*driven)
+            plane = np.zeros(3) if self._plane is None else self._plane
+            _evidence.update_log_odds(cells, survey, plane)
 
     def _heights(
         self, ground: Array, obstacles: Array, rotation: Array, above_ground: Array | None
     ) -> Array:
-        """How high each obstacle point is above the ground."""
-        if above_ground is not None and np.shape(above_ground) != (len(obstacles),):
-            raise InputError('above_ground must hold one number for each obstacle point')
-        level = level_sample(ground, rotation, 20_000 if above_ground is None else 500)
+        """How high each obstacle point is above the ground. Also refits the ground's plane."""
+        count = HEIGHT_MAP_POINTS if above_ground is None else PLANE_POINTS
+        level = level_sample(ground, rotation, count)
         plane = ground_plane(level)
         if plane is not None:
             self._plane = plane
         with np.errstate(over='ignore', invalid='ignore'):
             if above_ground is not None:
-                return np.asarray(above_ground, np.float32)
+                return np.require(above_ground, np.float32, 'A')
             if self._plane is not None:
                 support = level if plane is not None else np.array([[0, 0, self._plane[2]]])
                 turned = obstacles[:, :3] @ rotation.T
@@ -127,23 +128,20 @@ class OccupancyMapper:
         middle_m = (self._settings.min_height_m + self._settings.vehicle_height_m) / 2
         return np.full(len(obstacles), middle_m, np.float32)
 
-    def _cells_in_range(self, position: Array) -> tuple[Array, Area, float]:
+    def _grid_around(self, position: Array) -> tuple[Grid, Area, float]:
+        """The grid with room for a scan from there, the area that it can change, and its range."""
         settings = self._settings
         column, row = math.floor(position[0]), math.floor(position[1])
-        range_m, window = settings.max_range_m, None
+        range_m = settings.max_range_m
         if settings.window_m:
-            range_m = min(range_m, settings.window_m / math.sqrt(2))
-            window = Area.around(
-                column, row, max(round(settings.window_m / settings.resolution_m), 1)
-            )
-        area = Area.around(column, row, 2 * math.ceil(range_m / settings.resolution_m) + 5)
-        grid = self._grid or Grid(area)
-        if window:
-            grid.roll_to(area.joined(window))
-        else:
-            grid.grow_over(area)
-        self._grid, self._window = grid, window
-        return grid.view(area), area, range_m
+            range_m = min(range_m, settings.window_m / math.sqrt(2))  # to the window's corners
+        half_side = math.ceil(range_m / settings.resolution_m) + BORDER_CELLS
+        area = Area.around(column, row, 2 * half_side + 1)
+        grid = self._grid or Grid.empty(area)
+        if not settings.window_m:
+            return grid.grown_over(area), area, range_m
+        window_side = max(round(settings.window_m / settings.resolution_m), 1)
+        return grid.rolled_to(area, Area.around(column, row, window_side)), area, range_m
 
     def _driven_cells(self, position: Array, area: Area) -> tuple[Array, Array]:
         """Rows and columns under the lidar's way from its last pose."""
@@ -151,10 +149,20 @@ class OccupancyMapper:
         length = math.dist(start, position)
         if length * self._settings.resolution_m > LONGEST_STEP_M:
             start, length = position, 0.0
-        way = np.linspace(start[:2], position[:2], math.ceil(4 * length) + 2)
+        way = np.linspace(start[:2], position[:2], math.ceil(PATH_SAMPLES_PER_CELL * length) + 2)
         columns, rows = (np.floor(way) - (area.left, area.bottom)).astype(np.intp).T
         inside = (np.minimum(rows, columns) >= 0) & (np.maximum(rows, columns) < area.shape[0])
         return rows[inside], columns[inside]
+
+
+def _checked_pose(map_from_lidar: Array) -> tuple[Array, Array]:
+    """Its rotation and its translation."""
+    pose = np.asarray(map_from_lidar, float)
+    if pose.shape != (4, 4) or not (np.abs(pose) < FARTHEST_POSE_M).all():
+        raise InputError(f'the pose must be 4 x 4 numbers below {FARTHEST_POSE_M:g}')
+    if np.abs(pose[:3, :3]).max() > MAX_ROTATION_ENTRY:
+        raise InputError("the pose's upper left 3 x 3 numbers are not a rotation")
+    return pose[:3, :3].astype(np.float32, order='C'), pose[:3, 3]
 
 
 def _checked_points(points: Array) -> Array:

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from interruption import interrupted_at_each_line
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.cloud import xyz_of
@@ -174,3 +175,57 @@ def test_a_cloud_in_utm_keeps_its_centimetres():
     cloud = RegisteredCloud(0.1)
     cloud.add(POST[:1], at(400_000.01, 5_000_000.02))
     assert cloud.cloud().tolist() == [pytest.approx((400_003.11, 5_000_001.12, 0.4), abs=1e-4)]
+
+
+@pytest.mark.parametrize(
+    ('arguments', 'cause'),
+    [
+        ((GROUND[:, :2], POST, at(0)), 'points must be'),
+        ((GROUND, POST[0], at(0)), 'points must be'),
+        ((GROUND, POST, at(0)[:3]), '4 x 4'),
+        ((GROUND, POST, at(np.nan)), '4 x 4'),
+        ((GROUND, POST, np.diag([1e6, 1e6, 1e6, 1])), 'not a rotation'),
+        ((GROUND, POST, at(0), np.ones(3)), 'one number for each'),
+    ],
+)
+def test_a_malformed_scan_is_refused(arguments, cause):
+    mapper = OccupancyMapper(NEAR)
+    with pytest.raises(InputError, match=cause):
+        mapper.add(*arguments)
+    assert mapper.occupancy() is None
+
+
+def test_a_refused_scan_does_not_move_the_ground():
+    mapper = OccupancyMapper(NEAR)
+    mapper.add(GROUND, POST[:0], at(0))
+    with pytest.raises(InputError, match='limit'):
+        mapper.add(GROUND - (0, 0, 5), POST, at(3000, 3000))
+    mapper.add(GROUND[:0], POST, at(0))
+    assert mapper.occupancy().at(POST[:1]) == OCCUPIED
+
+
+@pytest.mark.parametrize('window_m', [0, 60])
+def test_ctrl_c_while_the_grid_moves_loses_no_cell(window_m):
+    def mapped():
+        mapper = OccupancyMapper(replace(NEAR, window_m=window_m))
+        mapper.add(GROUND, POST, at(0))
+        return mapper
+
+    for mapper in interrupted_at_each_line(mapped, lambda m: m.add(GROUND, POST[:0], at(25))):
+        assert mapper.occupancy().at(POST[:1]) == OCCUPIED
+        mapper.add(GROUND, POST[:0], at(25))
+        np.testing.assert_allclose(mapper.occupancy().centers(OCCUPIED), POST[:1, :2])
+
+
+@pytest.mark.parametrize('max_points', [1000, 6])
+def test_ctrl_c_loses_no_part_of_the_cloud(max_points):
+    def registered():
+        cloud = RegisteredCloud(0.15, max_points=max_points)
+        cloud.add(POST, at(0))
+        return cloud
+
+    whole = registered()
+    whole.add(POST, at(5))
+    for cloud in interrupted_at_each_line(registered, lambda cloud: cloud.add(POST, at(5))):
+        cloud.add(POST, at(5))
+        assert sorted(cloud.cloud().tolist()) == sorted(whole.cloud().tolist())
