@@ -1,16 +1,15 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
-def trace(
-    origins: Array,
-    directions: Array,
-    bundle: int,
-    reach: float,
-    along: Array,
-    across: Array,
-    solids: Array,
-    nearby: Array,
-    nearest: Array,
-    distance: Array,
-    index: Array,
-    normal: Array,
-) -> None: ...
+class Tracer:
+    def __init__(
+        self,
+        along: Array,
+        across: Array,
+        shapes: Array,
+        centers: Array,
+        radii_m: Array,
+        unit_from_world: Array,
+    ) -> None: ...
+    def trace(
+        self, origins: Array, directions: Array, reach_m: float, bundle: int
+    ) -> tuple[Array, Array, Array]: ...

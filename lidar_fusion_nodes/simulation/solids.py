@@ -1,4 +1,4 @@
-"""The shapes that scenes are built from, and their packed form for the ray tracer."""
+"""The shapes that scenes are built from."""
 
 from __future__ import annotations
 

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.simulation import _trace
+from lidar_fusion_nodes.simulation._trace import Tracer
 from lidar_fusion_nodes.simulation.ground import Ground
 from lidar_fusion_nodes.simulation.solids import Solids
 
 GROUND, MISS = -1, -2
+_NO_PIECES = np.zeros((0, 3))
 
 
 class Hits(NamedTuple):
@@ -32,21 +34,18 @@ def trace(
 
     Any order is right, but it is fast when each `bundle` of rays in a row shares a compass bearing.
     """
-    count = len(directions)
+    origins, directions = np.require(origins, float, 'A'), np.require(directions, float, 'CA')
+    if directions.shape[1:] != (3,) or origins.shape not in ((3,), (1, 3), directions.shape):
+        raise InputError(
+            'directions must be (N, 3) and origins (3,) or (N, 3), '
+            f'not {directions.shape} and {origins.shape}'
+        )
+    origins = np.broadcast_to(origins, directions.shape)
+    return Hits(*_tracer(ground, solids).trace(origins, directions, reach_m, bundle))
+
+
+def _tracer(ground: Ground | None, solids: Solids) -> Tracer:
+    along, across = (_NO_PIECES, _NO_PIECES) if ground is None else ground.pieces
     unit_from_world = solids.rotation.transpose(0, 2, 1) * (2 / solids.size[:, :, None])
-    rows = np.c_[solids.center, solids.radius(), solids.shape, unit_from_world.reshape(-1, 9)]
-    along, across = (np.zeros((0, 3)),) * 2 if ground is None else ground.pieces
-    hits = Hits(np.empty(count), np.empty(count, np.int32), np.empty((count, 3), np.float32))
-    _trace.trace(
-        np.broadcast_to(np.asarray(origins, float), (count, 3)),
-        np.ascontiguousarray(directions, float),
-        max(bundle, 1),
-        reach_m,
-        along,
-        across,
-        np.ascontiguousarray(rows),
-        np.empty(len(rows), np.int32),
-        np.empty(len(rows), np.int32),
-        *hits,
-    )
-    return hits
+    columns = (np.asarray(c, float) for c in (solids.center, solids.radius(), unit_from_world))
+    return Tracer(along, across, solids.shape.astype(np.intc), *columns)

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from lidar_fusion_nodes import simulation as sim
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.simulation.solids import BOX, CYLINDER, ELLIPSOID, Solids, solid
 from lidar_fusion_nodes.simulation.tracing import GROUND, MISS, trace
 
@@ -86,3 +89,29 @@ def test_culling_loses_no_hit(spread_m):
 def test_a_profile_must_rise():
     with pytest.raises(ValueError, match='must rise'):
         sim.Ground(along=[(5, 0), (5, 1)]).height(0, 0)
+
+
+@pytest.mark.parametrize(('origins', 'directions'), [(3, (5, 2)), (3, 3), ((4, 3), (5, 3))])
+def test_rays_of_the_wrong_shape_are_refused(origins, directions):
+    with pytest.raises(InputError, match=r'must be \(N, 3\)'):
+        trace(None, NOTHING, np.zeros(origins), np.ones(directions), 50)
+
+
+@pytest.mark.parametrize('center', [np.zeros((1, 2)), np.zeros((0, 3))])
+def test_solids_whose_columns_disagree_are_refused(center):
+    solids = replace(sim.box((0, 0, 0), (1, 1, 1)), center=center)
+    with pytest.raises(ValueError, match='each solid needs'):
+        trace(None, solids, np.zeros(3), unit_rays(5), 50)
+
+
+@pytest.mark.parametrize('bad', [np.nan, np.inf])
+@pytest.mark.parametrize('place', [0, 5])
+def test_a_ray_that_is_not_finite_misses_alone(bad, place):
+    rays = np.tile([1.0, 0, 0], (40, 1))
+    rays[place] = bad
+    hits = trace(None, sim.box((5, 0, 0), (2, 2, 2)), np.zeros(3), rays, 50)
+    assert hits.target[place] == MISS and (np.delete(hits.distance, place) == 4).all()
+
+
+def test_no_rays_give_no_hits():
+    assert trace(sim.Ground(), NOTHING, np.zeros(3), unit_rays(0), 50).normal.shape == (0, 3)
