@@ -1,7 +1,11 @@
-"""The per-point loops of deskew. They read bytes, laid out as `Rows` in packing.py says."""
+"""The per-point loops of deskew. They read bytes, laid out as `Rows` in packing.py says.
+
+The lidar's twists are integrated into a table of poses over the sweep, and each point is moved by
+the pose that is nearest to its own time.
+"""
 
 from libc.math cimport INFINITY, NAN, ceil, cos, sin, sqrt
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -9,183 +13,279 @@ import numpy as np
 cdef extern from "<math.h>" nogil:  # Cython 0.29's libc.math lacks it
     float fabsf(float)
 
-# The order of `time_of`.
-TIME_TYPES = tuple(np.dtype(code) for code in ('f4', 'f8', 'u4', 'i4', 'u8', 'i8'))
+TIME_TYPES = tuple(map(np.dtype, ('float32', 'float64', 'uint32', 'int32', 'uint64', 'int64')))
+
+cdef enum:  # the indices of TIME_TYPES
+    FLOAT32
+    FLOAT64
+    UINT32
+    INT32
+    UINT64
+    INT64
 
 cdef enum:
-    STEPS = 2048  # 50 microseconds each in a 0.1 s sweep: half a millimetre at 20 m/s
-    BLOCK = 256  # rows copied at once, then changed while they are in the cache
+    TABLE_POSES = 2048  # 50 microseconds apart in a 0.1 s sweep: half a millimetre off at 20 m/s
+    SPARE_POSES = 3  # both ends need a pose, and both are rounded outward to put the stamp on one
+    BLOCK_ROWS = 256  # copied at once, then changed while they are in the cache
+    XYZ_BYTES = 12
+    LANES = 4  # floats in a vector register
 
+cdef double SMALL_ANGLE_RAD = 1e-3  # below it, a Taylor series is more exact than the closed form
+cdef double MIN_SWEEP_S = 1e-100  # only keeps the division by a step's length finite
 
-cdef inline double time_of(const unsigned char* at, int kind) nogil:
-    cdef float f4
-    cdef double f8
-    cdef uint32_t u4
-    cdef int32_t i4
-    cdef uint64_t u8
-    cdef int64_t i8
-    if kind == 0:
-        memcpy(&f4, at, 4)
-        return f4
-    if kind == 1:
-        memcpy(&f8, at, 8)
-        return f8
-    if kind == 2:
-        memcpy(&u4, at, 4)
-        return u4
-    if kind == 3:
-        memcpy(&i4, at, 4)
-        return i4
-    if kind == 4:
-        memcpy(&u8, at, 8)
-        return <double>u8
-    memcpy(&i8, at, 8)
-    return <double>i8
+cdef struct Twist:
+    double linear[3]  # m/s
+    double angular[3]  # rad/s
 
+cdef struct Pose:
+    double rotation[3][3]
+    double translation[3]
 
-cdef inline float float_at(const unsigned char* at) nogil:
-    cdef float value = 0
-    memcpy(&value, at, 4)
-    return value
+cdef struct PaddedPose:  # a pose's columns, padded so that the compiler uses one vector for each
+    float x_axis[LANES]
+    float y_axis[LANES]
+    float z_axis[LANES]
+    float translation[LANES]
 
+cdef struct Motion:  # each twist holds while its time is the nearest
+    const double* times_s
+    const Twist* twists
+    Py_ssize_t count
 
-cdef inline bint is_return(const unsigned char* xyz) nogil:
-    cdef float size = fabsf(float_at(xyz)) + fabsf(float_at(xyz + 4)) + fabsf(float_at(xyz + 8))
-    return 0 < size < <float>INFINITY
-
-
-cdef inline int move(unsigned char* xyz, const float* columns) nogil:
-    """A pose is four columns of four floats, so that the compiler uses one vector for each."""
-    cdef float x = float_at(xyz), y = float_at(xyz + 4), z = float_at(xyz + 8)
-    cdef float moved[4]
-    cdef int k
-    if columns != NULL and is_return(xyz):
-        for k in range(4):
-            moved[k] = columns[k] * x + columns[4 + k] * y + (columns[8 + k] * z + columns[12 + k])
-        memcpy(xyz, moved, 12)
-    return 0
-
-
-def _check_layout(
-    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, const unsigned char[:, :] times, int kind
-):
-    if not 0 <= xyz_at <= rows.shape[1] - 12:
-        raise ValueError('a field lies outside the row')
-    shape = times.shape[0], times.shape[1], times.strides[1]
-    if kind < 0 or (rows.shape[0] and shape != (rows.shape[0], TIME_TYPES[kind].itemsize, 1)):
-        raise ValueError('each row needs one time')
+cdef struct PoseTable:  # the lidar's poses at even steps of time, in its frame at the stamp
+    PaddedPose* poses
+    Py_ssize_t stamp_index
+    double step_s
 
 
 def time_range(
-    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, const unsigned char[:, :] times, int kind
+    const uint8_t[:, ::1] rows, Py_ssize_t xyz_at, const uint8_t[:, :] times, int time_type
 ):
     """The least and greatest finite time of a real return; (inf, -inf) if there is none."""
-    _check_layout(rows, xyz_at, times, kind)
-    cdef double low = INFINITY, high = -INFINITY, t
+    check_layout(rows, xyz_at, times, time_type)
+    cdef double low = INFINITY, high = -INFINITY, time
     cdef Py_ssize_t i
     with nogil:
         for i in range(rows.shape[0]):
-            t = time_of(&times[i, 0], kind)
-            if t < low or t > high:
-                if is_return(&rows[i, xyz_at]) and -INFINITY < t < INFINITY:
-                    low, high = min(low, t), max(high, t)
+            time = time_at(&times[i, 0], time_type)
+            if time < low or time > high:
+                if is_return(&rows[i, xyz_at]) and -INFINITY < time < INFINITY:
+                    low, high = min(low, time), max(high, time)
     return low, high
 
 
-cdef int screw(const double* twist, double seconds, double* step) nogil:
-    """The 3 x 4 transform that a constant twist makes in a time."""
-    cdef double w[3]
-    cdef double cross[9]
-    cdef int r, c
-    for r in range(3):
-        w[r] = twist[3 + r] * seconds
-    cdef double square = w[0] * w[0] + w[1] * w[1] + w[2] * w[2], angle = sqrt(square), twice
-    cdef double a = 1 - square / 6, b = 0.5 - square / 24, d = 1.0 / 6
-    if angle > 1e-3:
-        a, b = sin(angle) / angle, (1 - cos(angle)) / square
-        d = (1 - a) / square
-    cross[0], cross[1], cross[2] = 0, -w[2], w[1]
-    cross[3], cross[4], cross[5] = w[2], 0, -w[0]
-    cross[6], cross[7], cross[8] = -w[1], w[0], 0
-    for r in range(3):
-        step[4 * r + 3] = twist[r] * seconds
-        for c in range(3):
-            twice = w[r] * w[c] - (square if r == c else 0)
-            step[4 * r + c] = (r == c) + a * cross[3 * r + c] + b * twice
-            step[4 * r + 3] += (b * cross[3 * r + c] + d * twice) * twist[c] * seconds
-    return 0
-
-
-cdef int integrate(
-    const double[::1] times_s, const double[:, ::1] twists, float[:, ::1] table,
-    Py_ssize_t zero, int direction, double step_s,
-) nogil:
-    """Fill the table from the stamp's row to one end, with the twist nearest in time."""
-    cdef double pose[12]
-    cdef double step[12]
-    cdef double x, y, z, middle_s
-    cdef Py_ssize_t row = zero, k = 0, used = 0, last = times_s.shape[0] - 1
-    cdef int r, c
-    screw(&twists[used, 0], 0, pose)  # the identity
-    screw(&twists[used, 0], direction * step_s, step)
-    while 0 <= row < table.shape[0]:
-        middle_s = (row - zero + 0.5 * direction) * step_s
-        while k < last and times_s[k] + times_s[k + 1] < 2 * middle_s:
-            k += 1
-        while k > 0 and times_s[k - 1] + times_s[k] > 2 * middle_s:
-            k -= 1
-        if k != used:
-            screw(&twists[k, 0], direction * step_s, step)
-            used = k
-        for r in range(3):
-            for c in range(4):
-                table[row, 4 * c + r] = <float>pose[4 * r + c]
-            x, y, z = pose[4 * r], pose[4 * r + 1], pose[4 * r + 2]
-            for c in range(3):
-                pose[4 * r + c] = x * step[c] + y * step[4 + c] + z * step[8 + c]
-            pose[4 * r + 3] += x * step[3] + y * step[7] + z * step[11]
-        row += direction
-    return 0
-
-
 def moved_rows(
-    const unsigned char[:, ::1] rows, Py_ssize_t xyz_at, const unsigned char[:, :] times, int kind,
+    const uint8_t[:, ::1] rows, Py_ssize_t xyz_at, const uint8_t[:, :] times, int time_type,
     double at_stamp, double unit_s, double first_s, double last_s,
-    const double[::1] times_s, const double[:, ::1] twists,
+    const double[::1] twist_times_s, const double[:, ::1] twists,
 ):
-    """A copy of the rows, each return moved from its time, `(time - at_stamp) * unit_s`, to 0."""
-    _check_layout(rows, xyz_at, times, kind)
-    first_s, last_s = min(first_s, 0), max(last_s, 0)
-    if not 0 < times_s.shape[0] == twists.shape[0] or twists.shape[1] != 6:
-        raise ValueError('each of at least one time needs a twist of six numbers')
-    if not 1e-100 < last_s - first_s < INFINITY:
-        raise ValueError('the sweep must have a length')
+    """A copy of the rows, each return moved from its time, `(time - at_stamp) * unit_s`, to 0.
+
+    A point whose time is well outside the span from `first_s` to `last_s` stays as it is.
+    """
+    check_layout(rows, xyz_at, times, time_type)
+    cdef Motion motion = motion_of(twist_times_s, twists)
+    cdef uint8_t[::1] table_memory = np.zeros(TABLE_POSES * sizeof(PaddedPose), np.uint8)
+    cdef PoseTable table = pose_table(<PaddedPose*>&table_memory[0], motion, first_s, last_s)
+
     result = np.empty((rows.shape[0], rows.shape[1]), np.uint8)
-    cdef unsigned char[:, ::1] out = result
-    cdef float[:, ::1] table = np.zeros((STEPS, 16), np.float32)
-    cdef double step_s = (last_s - first_s) / (STEPS - 3), place
-    cdef double steps_per_unit = unit_s / step_s
-    cdef Py_ssize_t zero = <Py_ssize_t>ceil(-first_s / step_s), start = 0, end, i
-    cdef double rounding = zero + 0.5
-    cdef const float* m = NULL
-    cdef unsigned char* row
-    cdef Py_ssize_t step = rows.shape[1]
-    cdef double t, last_t = NAN
+    cdef uint8_t[:, ::1] out = result
+    cdef Py_ssize_t row_bytes = rows.shape[1], start = 0, end, i
+    cdef double steps_per_unit = unit_s / table.step_s, time, previous_time = NAN
+    cdef const PaddedPose* pose = NULL
+    cdef uint8_t* xyz
     with nogil:
-        integrate(times_s, twists, table, zero, 1, step_s)
-        integrate(times_s, twists, table, zero, -1, step_s)
         while start < rows.shape[0]:
-            end = min(start + BLOCK, rows.shape[0])
-            memcpy(&out[start, 0], &rows[start, 0], (end - start) * step)
-            row = &out[start, 0]
+            end = min(start + BLOCK_ROWS, rows.shape[0])
+            memcpy(&out[start, 0], &rows[start, 0], (end - start) * row_bytes)
+            xyz = &out[start, xyz_at]
             for i in range(start, end):
-                # Points fired together share a time, and so a pose.
-                t = time_of(&times[i, 0], kind)
-                if t != last_t:
-                    place = (t - at_stamp) * steps_per_unit + rounding
-                    m = &table[<Py_ssize_t>place, 0] if 0 <= place < <double>STEPS else NULL
-                    last_t = t
-                move(row + xyz_at, m)
-                row += step
+                time = time_at(&times[i, 0], time_type)
+                if time != previous_time:  # points fired together share a time, and so a pose
+                    pose = nearest_pose(table, (time - at_stamp) * steps_per_unit)
+                    previous_time = time
+                if pose != NULL:
+                    move_return(xyz, pose)
+                xyz += row_bytes
             start = end
     return result
+
+
+cdef check_layout(
+    const uint8_t[:, ::1] rows, Py_ssize_t xyz_at, const uint8_t[:, :] times, int time_type
+):
+    if not 0 <= xyz_at <= rows.shape[1] - XYZ_BYTES:
+        raise ValueError('x, y and z lie outside the row')
+    if not 0 <= time_type < len(TIME_TYPES):
+        raise ValueError(f'{time_type} is no type of time')
+    if rows.shape[0] and not (
+        times.shape[0] == rows.shape[0]
+        and times.shape[1] == TIME_TYPES[time_type].itemsize
+        and times.strides[1] == 1
+    ):
+        raise ValueError('each row needs one time')
+
+
+cdef Motion motion_of(const double[::1] times_s, const double[:, ::1] twists) except *:
+    cdef Motion motion
+    motion.count = times_s.shape[0]
+    if not 0 < motion.count == twists.shape[0] or twists.shape[1] * sizeof(double) != sizeof(Twist):
+        raise ValueError('each of at least one time needs a twist of six numbers')
+    motion.times_s, motion.twists = &times_s[0], <const Twist*>&twists[0, 0]
+    return motion
+
+
+cdef PoseTable pose_table(PaddedPose* poses, Motion motion, double first_s, double last_s) except *:
+    """Fill TABLE_POSES `poses` over a span that holds both the sweep and the stamp."""
+    cdef PoseTable table
+    first_s, last_s = min(first_s, 0), max(last_s, 0)
+    if not MIN_SWEEP_S < last_s - first_s < INFINITY:
+        raise ValueError('the sweep must have a length')
+    table.poses, table.step_s = poses, (last_s - first_s) / (TABLE_POSES - SPARE_POSES)
+    table.stamp_index = <Py_ssize_t>ceil(-first_s / table.step_s)
+    integrate(motion, table, 1)
+    integrate(motion, table, -1)
+    return table
+
+
+cdef void integrate(Motion motion, PoseTable table, int direction) nogil:
+    """Fill the table from the stamp to one end: forward in time for 1, backward for -1."""
+    cdef Py_ssize_t index = table.stamp_index, current = 0, nearest
+    cdef Pose pose = se3_exp(&motion.twists[current], 0)  # the identity
+    cdef Pose step = se3_exp(&motion.twists[current], direction * table.step_s)
+    cdef double middle_s
+    while 0 <= index < TABLE_POSES:
+        middle_s = (index - table.stamp_index + 0.5 * direction) * table.step_s
+        nearest = nearest_twist(motion, middle_s, current)
+        if nearest != current:
+            current = nearest
+            step = se3_exp(&motion.twists[current], direction * table.step_s)
+        store_padded(&pose, &table.poses[index])
+        append_step(&pose, &step)
+        index += direction
+
+
+cdef inline Py_ssize_t nearest_twist(Motion motion, double time_s, Py_ssize_t k) nogil:
+    """Walk from twist `k` to the one that is nearest in time."""
+    while k < motion.count - 1 and motion.times_s[k] + motion.times_s[k + 1] < 2 * time_s:
+        k += 1
+    while k > 0 and motion.times_s[k - 1] + motion.times_s[k] > 2 * time_s:
+        k -= 1
+    return k
+
+
+cdef Pose se3_exp(const Twist* twist, double seconds) nogil:
+    """The exponential map of SE(3): the pose that a constant twist reaches in that time.
+
+    With W the skew matrix of the rotation vector, the rotation is I + a W + b W^2 (Rodrigues) and
+    the translation is (I + b W + c W^2) v t. SciPy 1.8 has it only as a general `expm`.
+    """
+    cdef double turn[3]
+    cdef double skew[3][3]
+    cdef double skew_squared
+    cdef Pose pose
+    cdef int i, j
+    for i in range(3):
+        turn[i] = twist.angular[i] * seconds
+    cdef double angle_squared = turn[0] * turn[0] + turn[1] * turn[1] + turn[2] * turn[2]
+    cdef double angle = sqrt(angle_squared), a, b, c
+    if angle > SMALL_ANGLE_RAD:
+        a, b = sin(angle) / angle, (1 - cos(angle)) / angle_squared
+        c = (1 - a) / angle_squared
+    else:  # the Taylor series of the same three
+        a, b, c = 1 - angle_squared / 6, 0.5 - angle_squared / 24, 1.0 / 6
+    skew[0][0], skew[0][1], skew[0][2] = 0, -turn[2], turn[1]
+    skew[1][0], skew[1][1], skew[1][2] = turn[2], 0, -turn[0]
+    skew[2][0], skew[2][1], skew[2][2] = -turn[1], turn[0], 0
+    for i in range(3):
+        pose.translation[i] = twist.linear[i] * seconds
+        for j in range(3):
+            skew_squared = turn[i] * turn[j] - (angle_squared if i == j else 0)
+            pose.rotation[i][j] = (i == j) + a * skew[i][j] + b * skew_squared
+            pose.translation[i] += (b * skew[i][j] + c * skew_squared) * twist.linear[j] * seconds
+    return pose
+
+
+cdef inline void append_step(Pose* pose, const Pose* step) nogil:
+    """pose = pose @ step"""
+    cdef double x, y, z
+    cdef int i, j
+    for i in range(3):
+        x, y, z = pose.rotation[i][0], pose.rotation[i][1], pose.rotation[i][2]
+        for j in range(3):
+            pose.rotation[i][j] = (
+                x * step.rotation[0][j] + y * step.rotation[1][j] + z * step.rotation[2][j]
+            )
+        pose.translation[i] += (
+            x * step.translation[0] + y * step.translation[1] + z * step.translation[2]
+        )
+
+
+cdef inline void store_padded(const Pose* pose, PaddedPose* out) nogil:
+    cdef int i
+    for i in range(3):
+        out.x_axis[i] = <float>pose.rotation[i][0]
+        out.y_axis[i] = <float>pose.rotation[i][1]
+        out.z_axis[i] = <float>pose.rotation[i][2]
+        out.translation[i] = <float>pose.translation[i]
+
+
+cdef inline const PaddedPose* nearest_pose(PoseTable table, double steps_from_stamp) nogil:
+    """NULL for a time that is outside the table, or not a number."""
+    cdef double index = steps_from_stamp + (table.stamp_index + 0.5)  # the cast rounds down
+    return &table.poses[<Py_ssize_t>index] if 0 <= index < <double>TABLE_POSES else NULL
+
+
+cdef inline void move_return(uint8_t* xyz, const PaddedPose* pose) nogil:
+    """Transform a point in place, unless it is a missing return."""
+    cdef float x = coordinate(xyz, 0), y = coordinate(xyz, 1), z = coordinate(xyz, 2)
+    cdef float moved[LANES]
+    cdef int i
+    if is_return(xyz):
+        for i in range(LANES):
+            moved[i] = (
+                pose.x_axis[i] * x + pose.y_axis[i] * y + (pose.z_axis[i] * z + pose.translation[i])
+            )
+        memcpy(xyz, moved, XYZ_BYTES)
+
+
+cdef inline bint is_return(const uint8_t* xyz) nogil:
+    """Drivers send a missing return as NaN, infinity or (0, 0, 0)."""
+    cdef float size = (
+        fabsf(coordinate(xyz, 0)) + fabsf(coordinate(xyz, 1)) + fabsf(coordinate(xyz, 2))
+    )
+    return 0 < size < <float>INFINITY
+
+
+# A field may start at any byte of a row, so it is read with memcpy, which compiles to one load.
+
+cdef inline float coordinate(const uint8_t* xyz, int axis) nogil:
+    cdef float value = 0
+    memcpy(&value, xyz + axis * sizeof(float), sizeof(float))
+    return value
+
+
+cdef inline double time_at(const uint8_t* field, int time_type) nogil:
+    cdef float float32 = 0
+    cdef double float64 = 0
+    cdef uint32_t uint32 = 0
+    cdef int32_t int32 = 0
+    cdef uint64_t uint64 = 0
+    cdef int64_t int64 = 0
+    if time_type == FLOAT32:
+        memcpy(&float32, field, sizeof(float32))
+        return float32
+    if time_type == FLOAT64:
+        memcpy(&float64, field, sizeof(float64))
+        return float64
+    if time_type == UINT32:
+        memcpy(&uint32, field, sizeof(uint32))
+        return uint32
+    if time_type == INT32:
+        memcpy(&int32, field, sizeof(int32))
+        return int32
+    if time_type == UINT64:
+        memcpy(&uint64, field, sizeof(uint64))
+        return <double>uint64
+    memcpy(&int64, field, sizeof(int64))
+    return <double>int64

@@ -14,6 +14,8 @@ from lidar_fusion_nodes.lidar.deskew.packing import Rows, point_rows
 from lidar_fusion_nodes.lidar.deskew.times import LONGEST_STATED_SWEEP_S
 from lidar_fusion_nodes.limits import MAX_POINTS, check_limit
 
+SAME_TIME_S = 1e-9  # in less than this, nothing moves measurably
+
 
 def deskew_points(
     points: ArrayLike,
@@ -34,20 +36,16 @@ def deskew_points(
             f'points must be (N, 3 or more) and times_s (N,), not {points.shape} and {times.shape}'
         )
     check_limit(len(points), MAX_POINTS, 'points')
-    parts = [np.asarray(part, float) for part in (linear, angular)]
-    if any(part.shape != (3,) or not np.isfinite(part).all() for part in parts):
-        raise InputError('linear and angular must each be three finite numbers')
-    twists = np.concatenate(parts)[None]
-    if lidar_from_base is not None:
-        twists = twists_at(np.asarray(lidar_from_base, float), twists)
+    motion = _constant_motion(linear, angular, lidar_from_base)
     rows = point_rows(points, times)
     first_s, last_s = time_range(*rows)
     farthest_s = max(-first_s, last_s)
     if farthest_s > LONGEST_STATED_SWEEP_S:
         raise InputError(f'times_s must be seconds from the stamp, but one is {farthest_s:g} away')
-    if farthest_s <= 1e-9:
+    if farthest_s <= SAME_TIME_S:
         return points.astype(np.result_type(points, np.float32))
-    moved = moved_rows(*rows, 0.0, 1.0, first_s, last_s, np.zeros(1), twists).view(np.float32)
+    at_stamp, unit_s = 0.0, 1.0
+    moved = moved_rows(*rows, at_stamp, unit_s, first_s, last_s, *motion).view(np.float32)
     if np.result_type(points, np.float32) == np.float32:
         return moved
     return np.hstack([moved[:, :3], points[:, 3:]])
@@ -66,3 +64,18 @@ def moved_cloud(
     if float32_xyz_at(cloud) is None:
         return with_xyz(cloud, moved.view(np.float32))
     return moved.reshape(-1).view(cloud.dtype)
+
+
+def _constant_motion(
+    linear: ArrayLike, angular: ArrayLike, lidar_from_base: Array | None
+) -> Motion:
+    parts = [np.asarray(part, float) for part in (linear, angular)]
+    if any(part.shape != (3,) or not np.isfinite(part).all() for part in parts):
+        raise InputError('linear and angular must each be three finite numbers')
+    twists = np.concatenate(parts)[None]
+    if lidar_from_base is not None:
+        mounting = np.asarray(lidar_from_base, float)
+        if mounting.shape not in ((4, 4), (3, 4)) or not np.isfinite(mounting).all():
+            raise InputError('lidar_from_base must be a 4 x 4 transform of finite numbers')
+        twists = twists_at(mounting, twists)
+    return Motion(np.zeros(1), twists)

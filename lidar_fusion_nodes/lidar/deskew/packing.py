@@ -13,7 +13,7 @@ from lidar_fusion_nodes.lidar.deskew._sweep import TIME_TYPES
 
 class Rows(NamedTuple):
     data: Array  # (N, step) bytes, with x, y and z as float32 side by side
-    xyz_at: int
+    xyz_at: int  # the offset of x in a row
     times: Array  # (N, 4 or 8) bytes, which may lie within `data`
     time_type: int  # index in TIME_TYPES
 
@@ -33,6 +33,7 @@ def point_rows(points: Array, times: Array) -> Rows:
 
 
 def _time_bytes(times: Array) -> tuple[Array, int]:
+    """A view of each time's bytes, and their type. Other types of time are copied to float64."""
     if times.dtype not in TIME_TYPES:
         times = times.astype(np.float64)
     return times.view((np.uint8, (times.itemsize,))), TIME_TYPES.index(times.dtype)

@@ -18,7 +18,7 @@ TIME_FIELDS = (
     'timestamps', 'stamp', 'stamps',
 )  # fmt: skip
 UNITS_S = {'s': 1.0, 'ms': 1e-3, 'us': 1e-6, 'ns': 1e-9}
-STAMP_SHARES = {'start': 0.0, 'middle': 0.5, 'end': 1.0}
+STAMP_SHARES = {'start': 0.0, 'middle': 0.5, 'end': 1.0}  # of the sweep, before the stamp
 DIALECTS = {  # by field, unit and whether times are absolute
     ('time', 's', False): 'Velodyne',
     ('t', 'ns', False): 'Ouster',
@@ -29,8 +29,9 @@ DIALECTS = {  # by field, unit and whether times are absolute
 }
 # Less than a factor of 1000 apart, so that at most one unit fits.
 SHORTEST_SWEEP_S, LONGEST_SWEEP_S = 0.002, 0.6
-LONGEST_STATED_SWEEP_S = 2.0
+SHORTEST_STATED_SWEEP_S, LONGEST_STATED_SWEEP_S = 1e-6, 2.0  # where the user gives the unit
 FARTHEST_STAMP_S = 0.25  # from the sweep
+USUAL_ORIGIN_GAP = 0.25  # of a sweep: within this of the stamp, the usual origin is believed
 
 
 class UnusableTimes(InputError):
@@ -82,22 +83,8 @@ def read_time_field(
     A cloud from a file has no stamp: absolute times then count from the sweep's start.
     """
     settings = settings or DeskewSettings()
-    name = time_field_name(cloud, settings.time_field)
-    if name is None:
-        wanted = f'field {settings.time_field!r}' if settings.time_field else 'time field'
-        raise UnusableTimes(
-            'deskew_no_time_field',
-            f'the cloud has no {wanted} (it has {", ".join(field_names(cloud))}): name one in '
-            'deskew.time_field, or leave that empty and set deskew.from_azimuth',
-        )
-    low, high = time_range(*cloud_rows(cloud, cloud[name]))
-    if not low < high:
-        found = f'the time {low:g} for every point' if low == high else 'no time of a valid point'
-        raise UnusableTimes(
-            'deskew_equal_times',
-            f'the field {name!r} holds {found}: have the driver time each point, or, for a '
-            'spinning lidar, set deskew.from_azimuth',
-        )
+    name = _required_field(cloud, settings.time_field)
+    low, high = _value_range(cloud, name)
     unit = _unit(name, high - low, settings.time_unit)
     unit_s = UNITS_S[unit]
     absolute = max(-low, high) * unit_s > LONGEST_STATED_SWEEP_S + FARTHEST_STAMP_S
@@ -111,10 +98,35 @@ def read_time_field(
     return TimeField(name, unit, absolute, at_stamp, first_s, last_s)
 
 
+def _required_field(cloud: Array, wanted: str) -> str:
+    name = time_field_name(cloud, wanted)
+    if name is None:
+        missing = f'field {wanted!r}' if wanted else 'time field'
+        raise UnusableTimes(
+            'deskew_no_time_field',
+            f'the cloud has no {missing} (it has {", ".join(field_names(cloud))}): name one in '
+            'deskew.time_field, or leave that empty and set deskew.from_azimuth',
+        )
+    return name
+
+
+def _value_range(cloud: Array, name: str) -> tuple[float, float]:
+    """The field's least and greatest value over the real returns."""
+    low, high = time_range(*cloud_rows(cloud, cloud[name]))
+    if not low < high:
+        found = f'the time {low:g} for every point' if low == high else 'no time of a valid point'
+        raise UnusableTimes(
+            'deskew_equal_times',
+            f'the field {name!r} holds {found}: have the driver time each point, or, for a '
+            'spinning lidar, set deskew.from_azimuth',
+        )
+    return low, high
+
+
 def _unit(name: str, span: float, stated: str) -> str:
     if stated != 'auto':
         span_s = span * UNITS_S[stated]
-        if 1e-6 <= span_s <= LONGEST_STATED_SWEEP_S:
+        if SHORTEST_STATED_SWEEP_S <= span_s <= LONGEST_STATED_SWEEP_S:
             return stated
         cause = f'with deskew.time_unit {stated} makes a sweep of {span_s:g} s'
     else:
@@ -127,16 +139,21 @@ def _unit(name: str, span: float, stated: str) -> str:
 
 def _origin(name: str, low: float, high: float, unit_s: float, stamp_ns: int) -> tuple[bool, float]:
     """Whether times are absolute, and the field's value at the stamp."""
-    at_stamp = {False: 0.0, True: stamp_ns * 1e-9 / unit_s}
-    gap_s = {key: max(low - at, at - high, 0) * unit_s for key, at in at_stamp.items()}
+    stamp = stamp_ns * UNITS_S['ns'] / unit_s
+
+    def gap_s(absolute: bool) -> float:
+        """From the stamp to the nearer end of the sweep, if the times are read that way."""
+        at_stamp = stamp if absolute else 0.0
+        return max(low - at_stamp, at_stamp - high, 0) * unit_s
+
     # Both readings fit while a simulated clock is near zero; then the drivers' custom decides.
     usual = name.lower().startswith('timestamp')
-    fits = gap_s[usual] <= max(gap_s[not usual], (high - low) * unit_s / 4)
-    absolute = usual if fits else not usual
-    if gap_s[absolute] > FARTHEST_STAMP_S:
+    usual_fits = gap_s(usual) <= max(gap_s(not usual), USUAL_ORIGIN_GAP * (high - low) * unit_s)
+    absolute = usual if usual_fits else not usual
+    if gap_s(absolute) > FARTHEST_STAMP_S:
         raise UnusableTimes(
             'deskew_absurd_times',
-            f'the field {name!r} starts at {low * unit_s:.3f} s, {gap_s[True]:.3f} s from the '
+            f'the field {name!r} starts at {low * unit_s:.3f} s, {gap_s(True):.3f} s from the '
             "scan's stamp, so the two use different clocks: set deskew.stamp_at to start or end",
         )
-    return absolute, at_stamp[absolute]
+    return absolute, stamp if absolute else 0.0
