@@ -1,166 +1,210 @@
-"""The loop over the detections of a Detection2DArray or Detection3DArray.
+"""The loop over the detections of a Detection2DArray or Detection3DArray, in CDR.
 
 Both are: header, results (class_id, score, pose, covariance), bbox, id. Only the number of doubles
 in the bbox differs. The GIL is held throughout, since the names are Python strings.
 """
 
 from cpython.unicode cimport PyUnicode_DecodeUTF8
+from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
 cdef enum:
-    ORIGIN = 4  # alignment counts from here
-    POSE_BYTES = 7 * 8
-    COVARIANCE_BYTES = 36 * 8
-    ID_DIGITS = 18  # any number this long fits in an int64
+    ORIGIN = 4  # alignment counts from this byte
+    COUNT_BYTES = 4  # the length of a string or a sequence
+    DOUBLE_BYTES = 8
+    STAMP_BYTES = 8
+    HEADER_ALIGNMENT = 4
+    POSE_DOUBLES = 7
+    POSE_BYTES = POSE_DOUBLES * DOUBLE_BYTES
+    COVARIANCE_BYTES = 6 * 6 * DOUBLE_BYTES
+    NO_ID = -1  # as in records/detections.py
+    MAX_READ_ID_DIGITS = 18  # any number this long fits in an int64
+    MAX_INT64_DIGITS = 19
 
 cdef struct Cursor:
     uint8_t* data
     int64_t size
     int64_t at
-    bint swap
-    bint failed
+    bint swap  # the message's byte order is not the host's
+    bint failed  # once set, nothing more is read or written
 
+cdef struct Text:  # not copied, and without its closing zero
+    const char* characters
+    int64_t length
 
-cdef inline uint8_t* advance(Cursor* c, int64_t size, int64_t alignment):
-    """The next `size` bytes; NULL, with `failed` set for good, if they are not all there."""
-    cdef int64_t start = c.at + ((ORIGIN - c.at) & (alignment - 1))
-    if c.failed or start + size > c.size:
-        c.failed = True
-        return NULL
-    c.at = start + size
-    return c.data + start
-
-
-cdef inline int copy_number(uint8_t* to, const uint8_t* source, int size, bint swap):
-    cdef int i
-    if to == NULL or source == NULL:
-        return 0
-    if not swap:
-        memcpy(to, source, size)
-        return 0
-    for i in range(size):
-        to[i] = source[size - 1 - i]
-    return 0
-
-
-cdef inline int64_t get_count(Cursor* c):
-    cdef uint32_t value = 0
-    copy_number(<uint8_t*>&value, advance(c, 4, 4), 4, c.swap)
-    return value
-
-
-cdef inline double get_double(Cursor* c):
-    cdef double value = 0
-    copy_number(<uint8_t*>&value, advance(c, 8, 8), 8, c.swap)
-    return value
-
-
-cdef inline int64_t get_string(Cursor* c, int64_t limit, const char** text):
-    """Points `text` at the string, and returns its length."""
-    cdef int64_t size = get_count(c)
-    text[0] = <const char*>advance(c, size, 1)
-    if c.failed or size > limit or (size and text[0][size - 1] != 0):
-        c.failed = True
-        return 0
-    return size - 1 if size else 0
-
-
-cdef inline int64_t parse_id(const char* text, int64_t length):
-    cdef int64_t i, value = 0
-    if not 0 < length <= ID_DIGITS:
-        return -1
-    for i in range(length):
-        if not c'0' <= text[i] <= c'9':
-            return -1
-        value = 10 * value + (text[i] - c'0')
-    return value
+cdef struct Hypothesis:
+    Text class_id
+    double score
 
 
 def read_detections(
     const uint8_t[::1] data, int64_t at, bint swap, int64_t max_string,
     double[:, ::1] bboxes, double[::1] scores, int64_t[::1] ids,
 ):
-    cdef Cursor c = Cursor(<uint8_t*>&data[0], data.shape[0], at, swap, False)
-    cdef const char* text = NULL
-    cdef const char* best = NULL
-    cdef int64_t k, i, length, best_length
-    cdef double score
+    if not bboxes.shape[0] == scores.shape[0] == ids.shape[0]:
+        raise ValueError('scores, ids and boxes differ in number')
+    cdef Cursor cursor = cursor_in(data, at, swap)
+    cdef Hypothesis best
+    cdef int64_t row, column
     cdef list names = []
-    for k in range(bboxes.shape[0]):
-        advance(&c, 8, 4)
-        get_string(&c, max_string, &text)
-        best_length = 0
-        scores[k] = 0
-        for i in range(get_count(&c)):
-            length = get_string(&c, max_string, &text)
-            score = get_double(&c)
-            if advance(&c, POSE_BYTES + COVARIANCE_BYTES, 8) == NULL:
-                return None
-            if i == 0 or score > scores[k] or (scores[k] != scores[k] and score == score):
-                best, best_length, scores[k] = text, length, score
-        for i in range(bboxes.shape[1]):
-            bboxes[k, i] = get_double(&c)
-        length = get_string(&c, max_string, &text)
-        if c.failed:
+    for row in range(bboxes.shape[0]):
+        skip_header(&cursor, max_string)
+        best = get_best_hypothesis(&cursor, max_string)
+        for column in range(bboxes.shape[1]):
+            bboxes[row, column] = get_double(&cursor)
+        scores[row], ids[row] = best.score, parse_id(get_string(&cursor, max_string))
+        if cursor.failed:
             return None
-        ids[k] = parse_id(text, length)
-        names.append(PyUnicode_DecodeUTF8(best, best_length, 'replace') if best_length else '')
+        names.append(decoded(best.class_id))
     return names
 
 
-cdef inline int put_count(Cursor* c, uint32_t value):
-    return copy_number(advance(c, 4, 4), <uint8_t*>&value, 4, c.swap)
-
-
-cdef inline int put_double(Cursor* c, double value):
-    return copy_number(advance(c, 8, 8), <uint8_t*>&value, 8, c.swap)
-
-
-cdef inline int put_bytes(Cursor* c, const char* source, int64_t size, int64_t alignment):
-    cdef uint8_t* to = advance(c, size, alignment)
-    if to != NULL:
-        memcpy(to, source, size)
-    return 0
-
-
-cdef inline int put_string(Cursor* c, const char* text, int64_t length):
-    put_count(c, length + 1)
-    put_bytes(c, text, length, 1)
-    advance(c, 1, 1)
-    return 0
-
-
-cdef inline int put_id(Cursor* c, int64_t value):
-    cdef char digits[20]
-    cdef int first = 20
-    while value > 0 or (value == 0 and first == 20):
-        first -= 1
-        digits[first] = c'0' + value % 10
-        value //= 10
-    return put_string(c, &digits[0] + first, 20 - first)
-
-
 def write_detections(
-    uint8_t[::1] zeros, int64_t at, bint swap, bytes header, list names,
+    uint8_t[::1] zeros, int64_t at, bint swap, bytes header not None, list names not None,
     const double[::1] scores, const double[:, ::1] poses, const double[:, ::1] bboxes,
     const int64_t[::1] ids,
 ):
-    cdef Cursor c = Cursor(&zeros[0], zeros.shape[0], at, swap, False)
-    cdef int64_t k, i
+    if not len(names) == scores.shape[0] == poses.shape[0] == bboxes.shape[0] == ids.shape[0]:
+        raise ValueError('names, scores, ids and boxes differ in number')
+    if poses.shape[1] != POSE_DOUBLES:
+        raise ValueError('a pose is a position and a quaternion')
+    cdef Cursor cursor = cursor_in(zeros, at, swap)
+    cdef int64_t row, column
     cdef bytes name
-    for k in range(bboxes.shape[0]):
-        name = names[k]
-        put_bytes(&c, header, len(header), 4)
-        put_count(&c, 1)
-        put_string(&c, name, len(name))
-        put_double(&c, scores[k])
-        for i in range(poses.shape[1]):
-            put_double(&c, poses[k, i])
-        advance(&c, COVARIANCE_BYTES, 8)
-        for i in range(bboxes.shape[1]):
-            put_double(&c, bboxes[k, i])
-        put_id(&c, ids[k])
-    if c.failed:
+    for row in range(bboxes.shape[0]):
+        name = names[row]
+        put_bytes(&cursor, header, len(header), HEADER_ALIGNMENT)
+        put_count(&cursor, 1)  # of results
+        put_string(&cursor, name, len(name))
+        put_double(&cursor, scores[row])
+        for column in range(POSE_DOUBLES):
+            put_double(&cursor, poses[row, column])
+        advance(&cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
+        for column in range(bboxes.shape[1]):
+            put_double(&cursor, bboxes[row, column])
+        put_id(&cursor, ids[row])
+    if cursor.failed:
         raise ValueError('the buffer is too small for the detections')
-    return c.at
+    return cursor.at
+
+
+cdef inline Cursor cursor_in(const uint8_t[::1] data, int64_t at, bint swap) except *:
+    if not ORIGIN <= at <= data.shape[0]:
+        raise ValueError('the detections start outside the message')
+    return Cursor(<uint8_t*>&data[0], data.shape[0], at, swap, False)
+
+
+cdef inline uint8_t* advance(Cursor* cursor, int64_t size, int64_t alignment):
+    """The next `size` bytes; NULL, with `failed` set, if they are not all there."""
+    cdef int64_t padding = (ORIGIN - cursor.at) & (alignment - 1)  # modulo a power of two
+    cdef int64_t start = cursor.at + padding
+    if cursor.failed or start + size > cursor.size:
+        cursor.failed = True
+        return NULL
+    cursor.at = start + size
+    return cursor.data + start
+
+
+cdef inline void copy_number(uint8_t* to, const uint8_t* source, int size, bint swap):
+    """Does nothing where `advance` gave NULL."""
+    cdef int i
+    if to == NULL or source == NULL:
+        return
+    if swap:
+        for i in range(size):
+            to[i] = source[size - 1 - i]
+    else:
+        memcpy(to, source, size)
+
+
+cdef inline int64_t get_count(Cursor* cursor):
+    cdef uint32_t value = 0
+    cdef uint8_t* source = advance(cursor, COUNT_BYTES, COUNT_BYTES)
+    copy_number(<uint8_t*>&value, source, COUNT_BYTES, cursor.swap)
+    return value
+
+
+cdef inline double get_double(Cursor* cursor):
+    cdef double value = 0
+    cdef uint8_t* source = advance(cursor, DOUBLE_BYTES, DOUBLE_BYTES)
+    copy_number(<uint8_t*>&value, source, DOUBLE_BYTES, cursor.swap)
+    return value
+
+
+cdef inline Text get_string(Cursor* cursor, int64_t max_size):
+    cdef int64_t size = get_count(cursor)  # with the closing zero
+    cdef const char* characters = <const char*>advance(cursor, size, 1)
+    if cursor.failed or size > max_size or (size and characters[size - 1] != 0):
+        cursor.failed = True
+        return Text(NULL, 0)
+    return Text(characters, size - 1 if size else 0)
+
+
+cdef inline void skip_header(Cursor* cursor, int64_t max_string):
+    advance(cursor, STAMP_BYTES, HEADER_ALIGNMENT)
+    get_string(cursor, max_string)
+
+
+cdef inline Hypothesis get_best_hypothesis(Cursor* cursor, int64_t max_string):
+    """The result with the highest score, where any number beats NaN. With none, the score is 0."""
+    cdef Hypothesis best = Hypothesis(Text(NULL, 0), 0), result
+    cdef int64_t i
+    for i in range(get_count(cursor)):
+        result.class_id = get_string(cursor, max_string)
+        result.score = get_double(cursor)
+        advance(cursor, POSE_BYTES + COVARIANCE_BYTES, DOUBLE_BYTES)
+        if cursor.failed:
+            break
+        if i == 0 or result.score > best.score or (isnan(best.score) and not isnan(result.score)):
+            best = result
+    return best
+
+
+cdef inline str decoded(Text text):
+    return PyUnicode_DecodeUTF8(text.characters, text.length, 'replace') if text.length else ''
+
+
+cdef inline int64_t parse_id(Text text):
+    """NO_ID unless the text is a whole number in decimal digits."""
+    cdef int64_t i, value = 0
+    if not 0 < text.length <= MAX_READ_ID_DIGITS:
+        return NO_ID
+    for i in range(text.length):
+        if not c'0' <= text.characters[i] <= c'9':
+            return NO_ID
+        value = 10 * value + (text.characters[i] - c'0')
+    return value
+
+
+cdef inline void put_count(Cursor* cursor, uint32_t value):
+    cdef uint8_t* to = advance(cursor, COUNT_BYTES, COUNT_BYTES)
+    copy_number(to, <uint8_t*>&value, COUNT_BYTES, cursor.swap)
+
+
+cdef inline void put_double(Cursor* cursor, double value):
+    cdef uint8_t* to = advance(cursor, DOUBLE_BYTES, DOUBLE_BYTES)
+    copy_number(to, <uint8_t*>&value, DOUBLE_BYTES, cursor.swap)
+
+
+cdef inline void put_bytes(Cursor* cursor, const char* source, int64_t size, int64_t alignment):
+    cdef uint8_t* to = advance(cursor, size, alignment)
+    if to != NULL:
+        memcpy(to, source, size)
+
+
+cdef inline void put_string(Cursor* cursor, const char* characters, int64_t length):
+    put_count(cursor, length + 1)
+    put_bytes(cursor, characters, length, 1)
+    advance(cursor, 1, 1)  # the closing zero, which the buffer already holds
+
+
+cdef inline void put_id(Cursor* cursor, int64_t value):
+    """In decimal digits. A negative id, such as NO_ID, is the empty string."""
+    cdef char digits[MAX_INT64_DIGITS]
+    cdef int first = MAX_INT64_DIGITS
+    while value > 0 or (value == 0 and first == MAX_INT64_DIGITS):
+        first -= 1
+        digits[first] = c'0' + value % 10
+        value //= 10
+    put_string(cursor, &digits[0] + first, MAX_INT64_DIGITS - first)

@@ -18,8 +18,15 @@ from lidar_fusion_nodes.records.header import Header
 
 _HOST_ORDER = '<' if sys.byteorder == 'little' else '>'
 _FIXED_BYTES = 488  # the most a detection takes besides its header and class name
-_NO_POSE = (0, 0, 0, 0, 0, 0, 1)
+_NO_POSE = (0, 0, 0, 0, 0, 0, 1)  # the origin, and the identity quaternion
 _SAME_AXIS = 1e-5  # rad: above the rounding of a quaternion that was once float32
+_LEVEL = 1e-9  # rad: an up direction this near +z is +z
+
+# The doubles of a BoundingBox2D, and those of a BoundingBox3D.
+_CENTER_2D, _THETA, _SIZE_2D, _DOUBLES_2D = slice(0, 2), slice(2, 3), slice(3, 5), 5
+_CENTER, _QUATERNION, _SIZE, _DOUBLES_3D = slice(0, 3), slice(3, 7), slice(7, 10), 10
+_TILT_PARTS = slice(0, 2)  # of a quaternion: x and y, which are zero for a turn about z
+_POSE = slice(_CENTER.start, _QUATERNION.stop)
 
 
 def _read_rows(reader: Reader, bbox_doubles: int) -> tuple[Array, list[str], Array, Array]:
@@ -43,8 +50,6 @@ def _write_rows(
 ) -> None:
     count = len(names)
     check_limit(count, MAX_BOXES, 'detections in one message')
-    if any(len(column) != count for column in (scores, poses, bboxes, ids)):
-        raise ValueError('names, scores, ids and boxes differ in number')
     nested = Writer()
     nested.header(header)
     encoded = [name.encode('utf-8', 'replace') for name in names]
@@ -60,10 +65,10 @@ def _write_rows(
 
 
 def _read_2d(reader: Reader) -> Detections2D:
-    bboxes, names, scores, _ = _read_rows(reader, 5)
-    center, theta, half = bboxes[:, :2], bboxes[:, 2:3], bboxes[:, 3:]
+    bboxes, names, scores, _ = _read_rows(reader, _DOUBLES_2D)
+    center, theta = bboxes[:, _CENTER_2D], bboxes[:, _THETA]
     with np.errstate(all='ignore'):
-        half = half / 2
+        half = bboxes[:, _SIZE_2D] / 2
         if theta.any():  # an oriented detector: take the upright rectangle around its box
             around = np.abs(np.cos(theta)) * half + np.abs(np.sin(theta)) * half[:, ::-1]
             half = np.where(np.isfinite(theta) & (theta != 0), around, half)
@@ -72,28 +77,32 @@ def _read_2d(reader: Reader) -> Detections2D:
 
 def _write_2d(writer: Writer, header: Header, detections: Detections2D) -> None:
     count = len(detections)
+    if detections.rectangles.shape[1:] != (4,):
+        raise InputError(f'rectangles must be (M, 4), not {detections.rectangles.shape}')
     low, high = detections.rectangles[:, :2], detections.rectangles[:, 2:]
+    bboxes = np.zeros((len(low), _DOUBLES_2D))
     with np.errstate(all='ignore'):
-        bboxes = np.hstack([(low + high) / 2, np.zeros((len(low), 1)), high - low])
+        bboxes[:, _CENTER_2D], bboxes[:, _SIZE_2D] = (low + high) / 2, high - low
     poses, ids = np.tile(_NO_POSE, (count, 1)), np.full(count, NO_ID)
     _write_rows(writer, header, detections.names, detections.scores, poses, bboxes, ids)
 
 
 def _read_3d(reader: Reader) -> Objects:
-    bboxes, names, scores, ids = _read_rows(reader, 10)
+    bboxes, names, scores, ids = _read_rows(reader, _DOUBLES_3D)
     if not np.isfinite(bboxes).all():
         raise InputError(f'{reader.what} has a box that is not finite')
-    yaw, up = _yaw_and_up(bboxes[:, 3:7])
+    yaw, up = _yaw_and_up(bboxes[:, _QUATERNION])
     plain = {name: name.strip().lower() or UNKNOWN for name in set(names)}
     scores[~np.isfinite(scores)] = 0
-    boxes = Boxes(bboxes[:, :3].copy(), bboxes[:, 7:].copy(), yaw, up)
+    boxes = Boxes(bboxes[:, _CENTER].copy(), bboxes[:, _SIZE].copy(), yaw, up)
     return Objects(boxes, [plain[name] for name in names], scores, ids)
 
 
 def _yaw_and_up(quaternions: Array) -> tuple[Array, tuple[float, float, float]]:
     """Undo Boxes.rotations(). Boxes that share no vertical keep their headings about +z."""
-    if not quaternions[:, :2].any():
-        half = np.arctan2(quaternions[:, 2], quaternions[:, 3])
+    x, y, z, w = quaternions.T
+    if not quaternions[:, _TILT_PARTS].any():
+        half = np.arctan2(z, w)
         return 2 * (half - np.pi * np.rint(half / np.pi)), Z_UP
     largest = np.abs(quaternions).max(axis=1, keepdims=True)
     scaled = np.where(largest > 0, quaternions / np.where(largest > 0, largest, 1), (0, 0, 0, 1))
@@ -101,7 +110,7 @@ def _yaw_and_up(quaternions: Array) -> tuple[Array, tuple[float, float, float]]:
     forward = np.array([1 - 2 * (y * y + z * z), 2 * (x * y + z * w), 2 * (x * z - y * w)])
     ups = np.array([2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)])
     first, up = ups[:, 0], Z_UP
-    if np.abs(ups.T - first).max() < _SAME_AXIS and np.abs(first - Z_UP).max() > 1e-9:
+    if np.abs(ups.T - first).max() < _SAME_AXIS and np.abs(first - Z_UP).max() > _LEVEL:
         up = (float(first[0]), float(first[1]), float(first[2]))
         forward = levelling(up) @ forward
     return np.arctan2(forward[1], forward[0]), up
@@ -109,17 +118,24 @@ def _yaw_and_up(quaternions: Array) -> tuple[Array, tuple[float, float, float]]:
 
 def _write_3d(writer: Writer, header: Header, objects: Objects) -> None:
     boxes = objects.boxes
-    bboxes = np.zeros((len(boxes), 10))
-    bboxes[:, :3], bboxes[:, 6], bboxes[:, 7:] = boxes.center, boxes.yaw, boxes.size
-    if not np.isfinite(bboxes).all():
+    bboxes = np.zeros((len(boxes), _DOUBLES_3D))
+    bboxes[:, _CENTER], bboxes[:, _SIZE] = boxes.center, boxes.size
+    if not (np.isfinite(bboxes).all() and np.isfinite(boxes.yaw).all()):
         raise InputError('a box that is not finite cannot be published')
-    sin, cos = np.sin(bboxes[:, 6] / 2), np.cos(bboxes[:, 6] / 2)
+    _fill_quaternions(boxes, bboxes[:, _QUATERNION])
+    poses = bboxes[:, _POSE]
+    _write_rows(writer, header, objects.names, objects.scores, poses, bboxes, objects.ids)
+
+
+def _fill_quaternions(boxes: Boxes, zeros: Array) -> None:
+    half_yaw = np.asarray(boxes.yaw, float) / 2
+    sin, cos = np.sin(half_yaw), np.cos(half_yaw)
     if boxes.up == Z_UP:
-        bboxes[:, 5], bboxes[:, 6] = sin, cos
+        _, _, z_column, w_column = zeros.T
+        z_column[:], w_column[:] = sin, cos
     else:  # the product of the tilt and the turn about z
         x, y, z, w = quaternion_of(levelling(boxes.up).T)
-        bboxes[:, 3:7] = np.outer(cos, (x, y, z, w)) + np.outer(sin, (y, -x, w, -z))
-    _write_rows(writer, header, objects.names, objects.scores, bboxes[:, :7], bboxes, objects.ids)
+        zeros[:] = np.outer(cos, (x, y, z, w)) + np.outer(sin, (y, -x, w, -z))
 
 
 DETECTIONS_2D: Codec[Detections2D] = Codec('vision_msgs/msg/Detection2DArray', _read_2d, _write_2d)

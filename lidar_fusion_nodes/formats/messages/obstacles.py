@@ -23,7 +23,10 @@ from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS
 
 _UP = ('up_x', 'up_y', 'up_z')
-_CLUSTERS = np.dtype(
+_UP_SQUARED_ERROR = 0.1  # far above its rounding: a vector further from unit length is not ours
+_FLOAT_BYTES = 4
+_TAIL_BYTES = 8  # of ObstacleTail in _obstacles.pyx
+_CLUSTERS = np.dtype(  # ClusterPoint in _obstacles.pyx
     [(name, 'f4') for name in ('x', 'y', 'z', 'above_ground')]
     + [('cluster', 'i4'), *((name, 'i1') for name in _UP), ('hue', 'u1')]
 )
@@ -53,7 +56,7 @@ def _read(reader: Reader) -> Obstacles:
     up = Z_UP
     if len(cloud) and all(name in names for name in _UP):
         x, y, z = (float(cloud[name][0]) / UP_STEPS for name in _UP)
-        up = (x, y, z) if 0.9 < x * x + y * y + z * z < 1.1 else Z_UP
+        up = (x, y, z) if abs(x * x + y * y + z * z - 1) < _UP_SQUARED_ERROR else Z_UP
     above, labels = (cloud[name] if name in names else None for name in ('above_ground', 'cluster'))
     return Obstacles(xyz_of(cloud), above, up, labels)
 
@@ -71,20 +74,26 @@ def _up_bytes(up: tuple[float, float, float]) -> bytes:
     return bytes(round(value * UP_STEPS) & 0xFF for value in up)
 
 
+def _selected_rows(selection: Selection, kind: int, count: int, row_bytes: int) -> Array:
+    """The `count` rows of that kind, each at the start of `row_bytes` bytes."""
+    out = np.empty((count, row_bytes), np.uint8)
+    kinds = np.ascontiguousarray(selection.kind, np.uint8)
+    _obstacles.copy_rows(rows_of(selection.cloud), kinds, kind, out)
+    return out
+
+
 def _write_ground(writer: Writer, header: Header, ground: Selection) -> None:
-    rows = rows_of(ground.cloud)
-    out = np.empty((np.count_nonzero(ground.kind == GROUND), rows.shape[1]), np.uint8)
-    _obstacles.copy_rows(rows, ground.kind, GROUND, out)
+    count = int(np.count_nonzero(ground.kind == GROUND))
+    out = _selected_rows(ground, GROUND, count, ground.cloud.itemsize)
     CLOUD.write(writer, header, out.reshape(-1).view(ground.cloud.dtype))
 
 
 def _write_obstacles(writer: Writer, header: Header, obstacles: Obstacles) -> None:
     assert obstacles.source is not None and obstacles.above_ground is not None
     source = obstacles.source
-    dtype = _extended(source.cloud.dtype)
-    out = np.empty((len(obstacles.points), dtype.itemsize), np.uint8)
-    _obstacles.copy_rows(rows_of(source.cloud), source.kind, OBSTACLE, out)
-    above = obstacles.above_ground.astype(dtype['above_ground'], copy=False)
+    dtype = _with_tail(source.cloud.dtype)
+    out = _selected_rows(source, OBSTACLE, len(obstacles.points), dtype.itemsize)
+    above = np.require(obstacles.above_ground, dtype['above_ground'], 'CA')
     _obstacles.fill_tails(
         above.view(np.uint32), _up_bytes(obstacles.up), source.cloud.itemsize, out
     )
@@ -92,15 +101,17 @@ def _write_obstacles(writer: Writer, header: Header, obstacles: Obstacles) -> No
 
 
 @lru_cache(maxsize=16)
-def _extended(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    start = -(-dtype.itemsize // 4) * 4
+def _with_tail(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The driver's row, padded to align a float, and then `above_ground` and the up direction."""
+    start = dtype.itemsize + -dtype.itemsize % _FLOAT_BYTES
     big_endian = dtype['x'].byteorder == '>'
     fields = {name: field[:2] for name, field in (dtype.fields or {}).items()}
     added = {'above_ground': ('>f4' if big_endian else '<f4', start)}
-    added |= {name: ('i1', start + 4 + i) for i, name in enumerate(_UP)}
+    added |= {name: ('i1', start + _FLOAT_BYTES + i) for i, name in enumerate(_UP)}
     merged = {name: field for name, field in fields.items() if name not in added} | added
     formats, offsets = zip(*merged.values(), strict=True)
-    layout = {'names': list(merged), 'formats': formats, 'offsets': offsets, 'itemsize': start + 8}
+    size = start + _TAIL_BYTES
+    layout = {'names': list(merged), 'formats': formats, 'offsets': offsets, 'itemsize': size}
     return np.dtype(layout)  # type: ignore[call-overload]
 
 
@@ -111,11 +122,19 @@ def _write_clusters(writer: Writer, header: Header, clusters: Obstacles) -> None
     _obstacles.pack_clusters(
         np.require(clusters.points, np.float32, 'A'),
         np.zeros(len(out), np.float32) if above is None else np.require(above, np.float32, 'A'),
-        clusters.labels,
+        _int32_labels(clusters.labels),
         _up_bytes(clusters.up),
         out.view(np.uint8).reshape(len(out), _CLUSTERS.itemsize),
     )
     CLOUD.write(writer, header, out)
+
+
+def _int32_labels(labels: Array) -> Array:
+    with np.errstate(invalid='ignore'):
+        narrow = np.require(labels, np.int32, 'CA')
+    if narrow is not labels and not np.array_equal(narrow, labels):
+        raise InputError('cluster labels must be whole numbers that fit in 32 bits')
+    return narrow
 
 
 GROUND_POINTS: Codec[Selection] = Codec(CLOUD.type_name, None, _write_ground)
