@@ -21,7 +21,7 @@ from lidar_fusion_nodes.calibration.corners import find_corners
 from lidar_fusion_nodes.calibration.extrinsics import calibrate
 from lidar_fusion_nodes.calibration.folder import list_pairs, read_poses
 from lidar_fusion_nodes.calibration.intrinsics import estimate_intrinsics
-from lidar_fusion_nodes.calibration.least_squares import change_between
+from lidar_fusion_nodes.calibration.perturbation import change_between
 from lidar_fusion_nodes.calibration.result import Pose
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
@@ -109,9 +109,8 @@ def main():
     cv2.setNumThreads(1)
     print('| Case | Solved | Poses used | Degrees | Centimetres | In 1 sigma | In 95% |')
     print('|---|---|---|---|---|---|---|')
-    with mock.patch.object(
-        solver, 'EDGE_DOUBT', 1e6 if arguments.planes_only else solver.EDGE_DOUBT
-    ):
+    factor = 1e6 if arguments.planes_only else solver.EDGE_NOISE_FACTOR
+    with mock.patch.object(solver, 'EDGE_NOISE_FACTOR', factor):
         for case in arguments.cases:
             print(study(case, arguments.trials), flush=True)
 

@@ -14,7 +14,15 @@ from lidar_fusion_nodes.calibration.rejection import solve_rejecting
 from lidar_fusion_nodes.calibration.result import Calibration, Pose, PoseResult
 from lidar_fusion_nodes.calibration.search import Progress, rough_transform, silently, within_reach
 from lidar_fusion_nodes.calibration.sighting import Sighting, sight_board, turned_alike
-from lidar_fusion_nodes.calibration.solver import EDGES, PLANE, SCALE, Fit, Problem, refine
+from lidar_fusion_nodes.calibration.solver import (
+    EDGES,
+    PLANE,
+    RESIDUALS,
+    SCALE,
+    Fit,
+    Problem,
+    refine,
+)
 from lidar_fusion_nodes.calibration.uncertainty import (
     deviations,
     factor_95,
@@ -137,7 +145,7 @@ def _record_residuals(
         result.residual_m = float(np.linalg.norm(errors[i, PLANE]))
         result.edges_m = float(np.linalg.norm(errors[i, EDGES]))
         others = used & (np.arange(len(used)) != i)
-        without = refine(problem, others, fit.camera_from_lidar, fit.leeway) if used[i] else fit
+        without = refine(problem, others, fit.camera_from_lidar, fit.prior_std) if used[i] else fit
         held_out = problem.residuals(without.camera_from_lidar, without.biases)[i, PLANE]
         result.held_out_m = float(np.linalg.norm(held_out))
 
@@ -160,7 +168,7 @@ def _intrinsics_effect(
         changes.append(
             (problem.residuals(fit.camera_from_lidar, fit.biases, boards) - errors)[used]
         )
-    return np.reshape(changes, (-1, 5 * len(kept))) / share
+    return np.reshape(changes, (-1, RESIDUALS * len(kept))) / share
 
 
 def _warn(calibration: Calibration, normals: Array, free: Fit, board: Board, tally: Tally) -> None:

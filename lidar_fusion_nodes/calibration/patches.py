@@ -60,13 +60,13 @@ def find_patches(
     """
     rng, tree = np.random.default_rng(0), cKDTree(points)
     radius_m = float(np.linalg.norm(board.plate_m)) / 2
-    doubt = np.abs(np.linalg.norm(points, axis=1) - distance_m) + 3 * (1 - changed)
+    seed_cost = np.abs(np.linalg.norm(points, axis=1) - distance_m) + 3 * (1 - changed)
     untried = np.ones(len(points), bool)
     patches = []
     for _ in range(attempts):
         if not untried.any():
             break
-        seed = np.where(untried, doubt, np.inf).argmin()
+        seed = np.where(untried, seed_cost, np.inf).argmin()
         near = np.array(tree.query_ball_point(points[seed], radius_m))
         untried[near[np.linalg.norm(points[near] - points[seed], axis=1) < radius_m / 4]] = False
         near = near[changed[near] >= changed[seed] / 2]  # a wall behind the board has no vote

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lidar_fusion_nodes.calibration.least_squares import robust_deviation
 from lidar_fusion_nodes.geometry.arrays import Array
 
 THICKNESS_M = 0.05  # either side of a plane: about twice the range noise of a poor lidar
 MIN_FACING = 0.2  # cosine; one beam's points lie in a plane too, but the sensor sees that edge-on
 TRIALS = 48
+SIGMA_PER_MAD = 1.4826  # standard deviations in the median absolute deviation of a Gaussian
 
 
 class Plane(NamedTuple):
@@ -63,6 +63,6 @@ def trimmed_plane(points: Array, start: Plane) -> tuple[Plane, float]:
         if len(near) < 4:
             break
         plane = fit_plane(near)
-        noise_m = robust_deviation(plane.heights(near))
+        noise_m = SIGMA_PER_MAD * float(np.median(np.abs(plane.heights(near))))
         reach_m = float(np.clip(3.5 * noise_m, 0.005, 2 * THICKNESS_M))
     return plane, reach_m

@@ -9,8 +9,11 @@ import numpy as np
 from lidar_fusion_nodes.calibration.coverage import MIN_POSES
 from lidar_fusion_nodes.calibration.solver import (
     EDGES,
+    OFFSET,
     PATTERN_SHIFT,
     PLANE,
+    RESIDUALS,
+    TILTS,
     UNKNOWNS,
     Fit,
     Problem,
@@ -20,7 +23,7 @@ from lidar_fusion_nodes.calibration.solver import (
 from lidar_fusion_nodes.calibration.uncertainty import fit_with_biases, is_significant
 from lidar_fusion_nodes.geometry.arrays import Array
 
-DEVIATIONS = 4.5  # past which a residual is no chance
+REJECTION_SIGMAS = 4.5  # past which a residual is no chance
 # Of the offset, the tilts and the slides: residuals under the first are always accepted, and over
 # the second never, however much the other poses scatter.
 HARMLESS_M = np.array([0.02, 0.01, 0.01, 0.05, 0.05])
@@ -37,15 +40,15 @@ def solve_rejecting(problem: Problem) -> tuple[Fit, list[str]]:
         errors = problem.residuals(fit.camera_from_lidar, fit.biases)
         worst = int(((errors**2 / (problem.variances + fit.floors_m**2)).max(1) * used).argmax())
         others = used & (np.arange(len(used)) != worst)
-        judge, doubt = fit, np.zeros(5)
+        judge, prediction_variance = fit, np.zeros(RESIDUALS)
         if others.sum() > MIN_POSES:  # a bad pose raises the floors enough to hide under them
-            judge = refine(problem, others, fit.camera_from_lidar, fit.leeway)
-            slopes = fit.slopes.reshape(-1, 5, UNKNOWNS)[used[:worst].sum()]
-            doubt = (slopes @ judge.covariance * slopes).sum(1)
+            judge = refine(problem, others, fit.camera_from_lidar, fit.prior_std)
+            jacobian = fit.jacobian.reshape(-1, RESIDUALS, UNKNOWNS)[used[:worst].sum()]
+            prediction_variance = (jacobian @ judge.covariance * jacobian).sum(1)
         error = problem.residuals(judge.camera_from_lidar, judge.biases)[worst]
-        allowed = np.clip(DEVIATIONS * judge.floors_m, HARMLESS_M, HOPELESS_M)
+        allowed = np.clip(REJECTION_SIGMAS * judge.floors_m, HARMLESS_M, HOPELESS_M)
         excess = np.abs(error) / np.hypot(
-            allowed, DEVIATIONS * np.sqrt(problem.variances[worst] + doubt)
+            allowed, REJECTION_SIGMAS * np.sqrt(problem.variances[worst] + prediction_variance)
         )
         if excess.max() <= 1:
             return fit, reasons
@@ -60,15 +63,15 @@ def _solve(problem: Problem, used: Array) -> Fit:
     shift_m = np.linalg.norm(free.biases[PATTERN_SHIFT])
     if shift_m < OFF_CENTER_M or not is_significant(free, PATTERN_SHIFT):
         return fit
-    leeway = np.zeros(UNKNOWNS)
-    leeway[PATTERN_SHIFT] = problem.margin_m
-    return refine(problem, used, fit.camera_from_lidar, leeway)
+    prior_std = np.zeros(UNKNOWNS)
+    prior_std[PATTERN_SHIFT] = problem.margin_m
+    return refine(problem, used, fit.camera_from_lidar, prior_std)
 
 
 def _reason(errors: Array, excess: Array, lengths_m: Array) -> str:
     if excess[PLANE].max() > 1:
-        turn = math.degrees(np.linalg.norm(errors[1:3] / lengths_m))
-        what = f'plane lies {100 * abs(errors[0]):.1f} cm and {turn:.1f} deg'
+        turn = math.degrees(np.linalg.norm(errors[TILTS] / lengths_m))
+        what = f'plane lies {100 * abs(errors[OFFSET].item()):.1f} cm and {turn:.1f} deg'
     else:
         what = f'edges lie {100 * np.linalg.norm(errors[EDGES]):.1f} cm'
     return f"the scan's {what} from the image's; did the board move between them?"

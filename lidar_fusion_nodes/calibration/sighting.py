@@ -6,18 +6,21 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from scipy.optimize import least_squares
 
 from lidar_fusion_nodes.calibration.board import Board
-from lidar_fusion_nodes.calibration.least_squares import jacobian, minimise, nudged
+from lidar_fusion_nodes.calibration.perturbation import POSE_SIZE, numeric_jacobian, perturbed
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.transforms import apply, rigid
+
+COST_TOLERANCE = 1e-7  # a step that lowers the cost by a smaller share ends a fit
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
     camera_from_board: Array  # the board's z points away from the camera
-    deviation: Array  # (6,) of the turn about, then the shift along, the board's own axes
+    deviation: Array  # (6,) standard deviations of the rotation and translation, in its axes
     error_px: float  # root mean square over the corners
 
     @property
@@ -31,23 +34,33 @@ class Sighting:
 
 def sight_board(corners: Array, board: Board, camera: Camera) -> Sighting | None:
     """None where no pose explains the corners, as when they lie outside the lens model."""
-    pose = board_pose(corners, board, camera)
-    if pose is None:
+    start = board_pose(corners, board, camera)
+    if start is None:
         return None
-    model = board.corners
+    pattern = board.corners
 
-    def errors(change: Array) -> Array:
-        return (camera.project(apply(pose @ nudged(np.eye(4), change), model)) - corners).ravel()
+    def pose_after(change: Array) -> Array:
+        return start @ perturbed(np.eye(4), change)
 
-    change = minimise(errors, np.zeros(6))
-    left, slopes = errors(change), jacobian(errors, change)
-    if not np.isfinite(slopes).all():
+    def residuals(change: Array) -> Array:
+        return (camera.project(apply(pose_after(change), pattern)) - corners).ravel()
+
+    def finite_jacobian(change: Array) -> Array:
+        return np.nan_to_num(numeric_jacobian(residuals, change))
+
+    no_change = np.zeros(POSE_SIZE)
+    if not np.isfinite(residuals(no_change)).all():
         return None
-    variance = np.linalg.pinv(slopes.T @ slopes).diagonal() * (left @ left) / (len(left) - 6)
-    pose = pose @ nudged(np.eye(4), change)
+    fit = least_squares(residuals, no_change, finite_jacobian, ftol=COST_TOLERANCE)
+    jacobian, squared_error = numeric_jacobian(residuals, fit.x), fit.fun @ fit.fun
+    if not np.isfinite(jacobian).all():
+        return None
+    covariance = np.linalg.pinv(jacobian.T @ jacobian) * squared_error / (len(fit.fun) - POSE_SIZE)
+    pose = pose_after(fit.x)
     if pose[:3, 2] @ pose[:3, 3] < 0:  # the detector counted the rows from the other side
         pose = pose @ np.diag([1.0, -1, -1, 1])
-    return Sighting(pose, np.sqrt(variance), float(np.sqrt(left @ left / len(corners))))
+    error_px = float(np.sqrt(squared_error / len(corners)))
+    return Sighting(pose, np.sqrt(covariance.diagonal()), error_px)
 
 
 def turned_alike(sightings: list[Sighting], toward: Array | None = None) -> list[Sighting]:

@@ -9,8 +9,8 @@ from lidar_fusion_nodes.calibration.board import Board
 from lidar_fusion_nodes.calibration.coverage import check_poses, pose_to_add
 from lidar_fusion_nodes.calibration.extrinsics import calibrate
 from lidar_fusion_nodes.calibration.folder import list_pairs, read_poses
-from lidar_fusion_nodes.calibration.least_squares import change_between
 from lidar_fusion_nodes.calibration.measurement import measure_board
+from lidar_fusion_nodes.calibration.perturbation import change_between
 from lidar_fusion_nodes.calibration.sighting import sight_board
 from lidar_fusion_nodes.calibration.solver import Problem, closed_form
 from lidar_fusion_nodes.errors import InputError
