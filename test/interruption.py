@@ -4,6 +4,8 @@ import itertools
 import sys
 from pathlib import Path
 
+import numpy as np
+
 import lidar_fusion_nodes
 
 PACKAGE = str(Path(lidar_fusion_nodes.__file__).parent)
@@ -21,7 +23,8 @@ def interrupted_at_each_line(make, call):
 
         sys.settrace(trace)
         try:
-            call(subject)
+            with np.errstate(**np.geterr()):  # an interrupt may skip the exit of an inner one
+                call(subject)
         except KeyboardInterrupt:
             pass
         else:

@@ -34,7 +34,7 @@ def trace(
 
     Any order is right, but it is fast when each `bundle` of rays in a row shares a compass bearing.
     """
-    origins, directions = np.require(origins, float, 'A'), np.require(directions, float, 'CA')
+    origins, directions = np.asarray(origins, float), np.ascontiguousarray(directions, float)
     if directions.shape[1:] != (3,) or origins.shape not in ((3,), (1, 3), directions.shape):
         raise InputError(
             'directions must be (N, 3) and origins (3,) or (N, 3), '
