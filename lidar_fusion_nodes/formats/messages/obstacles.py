@@ -93,7 +93,7 @@ def _write_obstacles(writer: Writer, header: Header, obstacles: Obstacles) -> No
     source = obstacles.source
     dtype = _with_tail(source.cloud.dtype)
     out = _selected_rows(source, OBSTACLE, len(obstacles.points), dtype.itemsize)
-    above = np.require(obstacles.above_ground, dtype['above_ground'], 'CA')
+    above = np.require(obstacles.above_ground, dtype['above_ground'], ['C', 'A'])
     _obstacles.fill_tails(
         above.view(np.uint32), _up_bytes(obstacles.up), source.cloud.itemsize, out
     )
@@ -131,7 +131,7 @@ def _write_clusters(writer: Writer, header: Header, clusters: Obstacles) -> None
 
 def _int32_labels(labels: Array) -> Array:
     with np.errstate(invalid='ignore'):
-        narrow = np.require(labels, np.int32, 'CA')
+        narrow = np.require(labels, np.int32, ['C', 'A'])
     if narrow is not labels and not np.array_equal(narrow, labels):
         raise InputError('cluster labels must be whole numbers that fit in 32 bits')
     return narrow
