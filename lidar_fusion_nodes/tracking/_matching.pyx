@@ -20,7 +20,7 @@ QUARTER_TIE_BREAK = 1e-4  # quarter turns
 cdef double TIE_BREAK = QUARTER_TIE_BREAK
 
 # The measurement noise of a face, as standard deviations that add in squares.
-cdef double FACE_STD_M = 0.1
+cdef double FACE_STD_M = 0.1  # range noise, rough surfaces and the fit
 cdef double FACE_STD_PER_RANGE = 0.003  # rad, about the angle between a lidar's columns
 cdef double FACE_STD_PER_GROWTH = 0.15  # a box that changes size may have changed at both ends
 cdef double FACE_STD_PER_SIZE = 0.02  # the ends of a long thing are seldom its real ends
@@ -28,6 +28,7 @@ cdef double FACE_STD_PER_SIZE = 0.02  # the ends of a long thing are seldom its 
 # Gating by place.
 cdef double GATE = 11.0  # squared Mahalanobis distance; chi-squared with 2 degrees, 99.6%
 cdef double GATE_MARGIN_M = 0.25  # added as a standard deviation, for braking and a jolted pose
+cdef double FOOTPRINT_SHARE = 0.5  # of a box's sides, from its centre to its faces
 cdef double SAME_PLACE_SHARE = 0.75  # of a box's sides; two objects cannot have centres so close
 cdef double UNKNOWN_VELOCITY_STD_MPS = 5.0  # above this, a track's gate spans its neighbours
 cdef double MAX_UNLIKE_SHIFT_M = 0.6  # and it takes a box that looks different only this near
@@ -37,14 +38,11 @@ cdef double SIDE_PADDING_M = 0.5  # added to each side, so that thin things comp
 cdef double MAX_ALIKE_SIZE_RATIO = 1.8  # about a fifth on each side
 cdef double MAX_SIZE_RATIO = 12.0  # more than double on each side is another object
 cdef double MAX_GROWTH_M = 1.0  # an unnamed box that outgrows a named track is something else
-cdef double MAX_HEIGHT_LOSS_M = 0.5  # and so is a named box this much lower than an unnamed track
 cdef double MAX_PARTIAL_TURN_RAD = 0.23  # a partial box that is turned more has a badly fitted yaw
-cdef double MIN_PARTIAL_FACE_M = 1.2  # and so has one with no side this long
 
 # Costs, in the unit of a squared Mahalanobis distance.
-cdef double SHAPE_COST = 3.0  # times the logarithm of the size ratio
+cdef double SHAPE_COST = 3.0  # times the log of the size ratio; a doubled side costs about 2
 cdef double SAME_KIND_COST = -16.0  # outweighs any distance inside the gate
-cdef double OTHER_KIND_COST = 8.0
 cdef double PARTIAL_COST = -8.0  # a named object is likelier to be seen again than clutter is
 
 
@@ -91,13 +89,13 @@ cdef inline bint is_same_kind(const Box* box, const Box* track) nogil:
     return track.kind != NO_KIND and box.kind == track.kind
 
 
-cdef inline bint is_inside(const Box* inner, const Box* outer, double reach) nogil:
-    """Whether the centre of `inner` is within `reach` times each side of `outer` of its centre."""
+cdef inline bint is_inside(const Box* inner, const Box* outer, double share) nogil:
+    """Whether the two centres are at most this `share` of the length and width of `outer` apart."""
     cdef double c = cos(outer.yaw), s = sin(outer.yaw)
     cdef double dx = inner.x - outer.x, dy = inner.y - outer.y
     return (
-        fabs(dx * c + dy * s) <= reach * outer.length
-        and fabs(dy * c - dx * s) <= reach * outer.width
+        fabs(dx * c + dy * s) <= share * outer.length
+        and fabs(dy * c - dx * s) <= share * outer.width
     )
 
 
@@ -113,10 +111,8 @@ cdef inline Box aligned(const Box* box, const Box* track) nogil:
     if quarters & 1:
         turned.length, turned.width = box.width, box.length
     cdef double turn = fabs(turned.yaw - track.yaw)
-    if is_partial(box, track) and (
-        turn > MAX_PARTIAL_TURN_RAD or max(box.length, box.width) < MIN_PARTIAL_FACE_M
-    ):  # take the box around it that has the track's yaw
-        turned.yaw = track.yaw
+    if is_partial(box, track) and turn > MAX_PARTIAL_TURN_RAD:
+        turned.yaw = track.yaw  # and the sides become those of a box around it
         turned.length, turned.width = (
             turned.length * cos(turn) + turned.width * sin(turn),
             turned.length * sin(turn) + turned.width * cos(turn),
@@ -136,17 +132,13 @@ cdef inline double size_ratio(const Box* a, const Box* b) nogil:
 
 
 cdef inline bint looks_alike(const Box* box, const Box* track, double ratio) nogil:
-    return is_same_kind(box, track) or (ratio < MAX_ALIKE_SIZE_RATIO and not is_partial(box, track))
+    return is_same_kind(box, track) or ratio < MAX_ALIKE_SIZE_RATIO
 
 
 cdef inline bint passes_shape_gate(const Box* box, const Box* track, double ratio) nogil:
     if is_partial(box, track):
         return max(box.length - track.length, box.width - track.width) <= MAX_GROWTH_M
-    if track.kind != NO_KIND:
-        return True
-    if box.kind != NO_KIND:  # completion changes length and width freely, but not the height
-        return track.height - box.height <= MAX_HEIGHT_LOSS_M
-    return ratio <= MAX_SIZE_RATIO
+    return box.kind != NO_KIND or ratio <= MAX_SIZE_RATIO  # completion may resize a named box
 
 
 cdef inline Shift face_shift(double offset, double side, double track_side, double variance) nogil:
@@ -200,11 +192,9 @@ cdef inline double squared_mahalanobis(double x, double y, const Covariance* cov
 
 
 cdef inline double class_cost(const Box* box, const Box* track) nogil:
-    if track.kind == NO_KIND:
-        return 0
-    if box.kind == NO_KIND:
-        return PARTIAL_COST
-    return SAME_KIND_COST if box.kind == track.kind else OTHER_KIND_COST
+    if is_same_kind(box, track):
+        return SAME_KIND_COST
+    return PARTIAL_COST if is_partial(box, track) else 0
 
 
 cdef inline Comparison compare(const Box* box, const Box* track) nogil:
@@ -294,6 +284,10 @@ cdef inline double radius(const Box* box) nogil:
     return sqrt(square(box.length) + square(box.width)) / 2
 
 
+cdef inline bint shares_height(const Box* box, const Box* track) nogil:
+    return fabs(box.z - track.z) < (box.height + track.height) / 2 + GATE_MARGIN_M
+
+
 cdef inline bint has_named_box(const Box* track, BoxTable boxes) nogil:
     """Whether a box of the track's own kind stands where the track is predicted."""
     cdef Py_ssize_t b
@@ -301,7 +295,7 @@ cdef inline bint has_named_box(const Box* track, BoxTable boxes) nogil:
     for b in range(boxes.count):
         if boxes.kinds[b] == track.kind:
             box = boxes.box(b)
-            if is_inside(track, &box, 0.5):
+            if is_inside(track, &box, FOOTPRINT_SHARE):
                 return True
     return False
 
@@ -312,12 +306,13 @@ cdef find_candidates(TrackTable tracks, BoxTable boxes):
     costs = np.full((boxes.count, MAX_CANDIDATES), np.inf)
     cdef Py_ssize_t[:, ::1] candidate = candidates
     cdef double[:, ::1] cost = costs
+    cdef const double[:, ::1] center = boxes.center
     cdef double[::1] radii = np.empty(boxes.count)
     cdef Py_ssize_t b, t, rank
     cdef Box box
     cdef Track track
     cdef Comparison compared
-    cdef double reach, new_cost
+    cdef double dx, dy, reach, new_cost
     cdef bint only_named
     with nogil:
         for b in range(boxes.count):
@@ -331,13 +326,11 @@ cdef find_candidates(TrackTable tracks, BoxTable boxes):
             # Or a fragment beside the named box would be grown into that object's double.
             only_named = track.box.kind != NO_KIND and has_named_box(&track.box, boxes)
             for b in range(boxes.count):
+                dx, dy = center[b, 0] - track.box.x, center[b, 1] - track.box.y
+                if not dx * dx + dy * dy < square(reach + radii[b]):
+                    continue  # this coarse gate spares nearly all pairs the comparison
                 box = boxes.box(b)
-                if not (  # a coarse gate, which spares nearly all pairs the comparison
-                    square(box.x - track.box.x) + square(box.y - track.box.y)
-                    < square(reach + radii[b])
-                    and fabs(box.z - track.box.z)
-                    < (box.height + track.box.height) / 2 + GATE_MARGIN_M
-                ) or (only_named and box.kind == NO_KIND):
+                if not shares_height(&box, &track.box) or (only_named and box.kind == NO_KIND):
                     continue
                 compared = compare(&box, &track.box)
                 new_cost = gated_cost(&compared, &track)

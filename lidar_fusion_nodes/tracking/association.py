@@ -43,7 +43,7 @@ def associate(tracks: Tracks, boxes: Boxes, names: list[str]) -> Matches:
         kinds,
     )
     box_rows, track_rows, innovations, noise, shape_change, size, yaw = found
-    matched = Boxes(boxes.center[box_rows], size, yaw)
+    matched = Boxes(boxes.center[box_rows].astype(float), size, yaw)
 
     # With no detection a box is not completed, and holds only the part that the lidar sees.
     partial = ((kinds[box_rows] == NO_KIND) & (tracks.kinds[track_rows] != NO_KIND)).nonzero()[0]

@@ -47,7 +47,7 @@ NO_CLASS = ClassVote()
 
 def count_votes(votes: Array, objects: Objects) -> list[ClassVote]:
     """The `votes` of the tracks of `objects`, one for one, after this scan."""
-    miss = 1.0 if any(name != UNKNOWN for name in objects.names) else SILENT_SCAN
+    miss = SILENT_SCAN if objects.names.count(UNKNOWN) == len(objects) else 1.0
     counted = votes.tolist()
     for k, (vote, name) in enumerate(zip(counted, objects.names, strict=True)):
         if name != UNKNOWN:

@@ -15,10 +15,10 @@ from lidar_fusion_nodes.tracking.tracks import Tracks
 POSITION_JACOBIAN = np.eye(STATE_SIZE)[POSITION]  # a box measures the position
 OUTLIER_STDS = 2.5  # an innovation beyond this many standard deviations is an outlier
 PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps as much of it is one too
-UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
 MANOEUVRE_GAIN_PER_S = 10.0  # an innovation's growth over one scan at 10 Hz, as a velocity
 MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the two or three scans it takes to show
-SECOND_HIT_STD_SHARE = 0.45
+UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
+SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; just too much for that to be significant
 SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
 
 
@@ -29,21 +29,26 @@ def correct(tracks: Tracks, matches: Matches) -> Tracks:
     states = tracks.states.copy()
     states[:, POSITION] = matches.boxes.center[:, :2] - matches.innovations
 
+    # One outlier is a bad box, and is skipped. After a second on the same side, or while the
+    # velocity is unsettled, it is the prediction that is suspect.
     outlier = _is_outlier(tracks, matches)
-    manoeuvre = outlier & _prediction_is_suspect(tracks, matches.innovations)
+    suspect = _dot(matches.innovations, tracks.last_outlier) > 0
+    velocity_variances = tracks.covariances[:, VX, VX] + tracks.covariances[:, VY, VY]
+    suspect |= velocity_variances > UNSETTLED_VELOCITY_STD_MPS**2
+    manoeuvre, skipped = (outlier & suspect).nonzero()[0], (outlier & ~suspect).nonzero()[0]
     covariances = tracks.covariances.copy()
     covariances[manoeuvre] += _manoeuvre_noise(
         matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre]
     )
-    used = manoeuvre | ~outlier
-    states[used], covariances[used] = kalman.update(
-        states[used],
-        covariances[used],
-        matches.innovations[used],
-        POSITION_JACOBIAN,
-        matches.noise[used],
+    prediction = states[skipped], covariances[skipped]
+    states, covariances = kalman.update(
+        states, covariances, matches.innovations, POSITION_JACOBIAN, matches.noise
     )
-    second = tracks.hits == 1
+    states[skipped], covariances[skipped] = prediction
+
+    # Any two boxes make a velocity, even those of two different objects. So the more it differs
+    # from the prior, the less it is trusted until a third box confirms it.
+    second = (tracks.hits == 1).nonzero()[0]
     covariances[second, VELOCITY, VELOCITY] += _outer(
         SECOND_HIT_STD_SHARE * (states[second, VELOCITY] - tracks.states[second, VELOCITY])
     )
@@ -70,13 +75,6 @@ def _is_outlier(tracks: Tracks, matches: Matches) -> Array:
     # Skipping a box lets the covariance grow, which must not let the same jump in as motion.
     persists = _dot(innovations, last) > PERSISTING_SHARE * _dot(last, last)
     return unlikely | persists
-
-
-def _prediction_is_suspect(tracks: Tracks, innovations: Array) -> Array:
-    """One outlier is a bad box, and is skipped. A second on the same side faults the track."""
-    repeated = _dot(innovations, tracks.last_outlier) > 0
-    velocity_variances = tracks.covariances[:, VX, VX] + tracks.covariances[:, VY, VY]
-    return repeated | (velocity_variances > UNSETTLED_VELOCITY_STD_MPS**2)
 
 
 def _manoeuvre_noise(innovations: Array, last_outlier: Array) -> Array:

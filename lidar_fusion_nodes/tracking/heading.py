@@ -16,7 +16,6 @@ from lidar_fusion_nodes.tracking.velocity import SIGNIFICANT_STDS, Speeds
 
 QUARTER_TURN = math.pi / 2
 LENGTH, WIDTH, HEIGHT = range(3)  # the columns of Boxes.size
-MIN_HEADING_MPS = 0.7  # half of walking pace; anything slower may be a drifting pose
 MIN_DRIVING_MPS = 2.0  # faster than the false speeds of half-hidden parked cars
 MIN_DRIVING_HITS = 5  # a false speed from one jump of the box has faded by then
 MAX_STRAY_M = 0.4  # how far outside a turned box the centre of the box that was seen may lie
@@ -31,14 +30,13 @@ def face_forward(
     Quarter turns leave a box's footprint as it is. Only a vehicle that drives is turned by less,
     or to a course across its box: seen from a moving sensor, it may well slide sideways.
     """
-    moving = speeds.significant & (speeds.mps > MIN_HEADING_MPS)
-    driving = moving & tracks.wheeled & over_ground
+    driving = speeds.significant & tracks.wheeled & over_ground
     driving &= (speeds.mps > MIN_DRIVING_MPS) & (tracks.hits >= MIN_DRIVING_HITS)
 
     course_error = np.arctan2(tracks.states[:, VY], tracks.states[:, VX]) - tracks.yaw
     quarters = np.floor(course_error / QUARTER_TURN + (0.5 + QUARTER_TIE_BREAK)).astype(int)
     sideways = quarters % 2 == 1
-    turned = moving & (~sideways | driving | (over_ground & ~tracks.wheeled))
+    turned = speeds.significant & (~sideways | driving | (over_ground & ~tracks.wheeled))
     size, yaw = tracks.size.copy(), tracks.yaw + turned * quarters * QUARTER_TURN
     swapped = (turned & sideways).nonzero()[0]
     size[swapped, LENGTH], size[swapped, WIDTH] = size[swapped, WIDTH], size[swapped, LENGTH]

@@ -14,7 +14,7 @@ from lidar_fusion_nodes.tracking import motion_model
 def predict(states: Array, P: Array, step_s: float, Q: Array) -> tuple[Array, Array]:
     """The states and their covariances `P` after `step_s`, with the process noise `Q`."""
     F = motion_model.jacobians(states, step_s)
-    return motion_model.propagate(states, step_s), F @ P @ _transposed(F) + Q
+    return motion_model.propagate(states, step_s), _times_transposed(F @ P, F) + Q
 
 
 def update(states: Array, P: Array, innovations: Array, H: Array, R: Array) -> tuple[Array, Array]:
@@ -23,23 +23,42 @@ def update(states: Array, P: Array, innovations: Array, H: Array, R: Array) -> t
     `innovations` (T, M) is measured minus predicted, and `R` (T, M, M) the measurement noise.
     `H` is the measurement's Jacobian: (T, M, 5), or (M, 5) if it is the same for all.
     """
-    HP = H @ P
-    S = HP @ _transposed(H) + R  # the innovation covariance
-    K = _transposed(HP) @ np.linalg.inv(S)  # the gain
+    PHt = _times_transposed(P, H)
+    HP = _transposed(PHt)
+    S = _times_transposed(HP, H) + R  # the innovation covariance
+    K = PHt @ _inverse(S)  # the gain
     P = P - K @ HP
-    return states + np.einsum('tij,tj->ti', K, innovations), (P + _transposed(P)) / 2
+    symmetric = (P + P.swapaxes(-1, -2)) / 2  # or rounding errors would build up
+    return states + np.einsum('tij,tj->ti', K, innovations), symmetric
 
 
 def transform(states: Array, P: Array, A: Array) -> tuple[Array, Array]:
     """The states and their covariances `P` under one linear map `A`, such as a change of axes."""
-    return states @ A.T, A @ P @ _transposed(A)
+    AP = _transposed(_times_transposed(P, A))
+    return states @ A.T, _times_transposed(AP, A)
 
 
 def variance_along(directions: Array, covariances: Array) -> Array:
     """(T,): the variance along each of (T, 2) `directions` of any length; 0 for length 0."""
-    scaled = np.einsum('ti,tij,tj->t', directions, covariances, directions)
-    length_squared = np.einsum('ti,ti->t', directions, directions)
+    (x, y), ((xx, xy), (_, yy)) = directions.T, covariances.T
+    scaled, length_squared = x * x * xx + 2 * x * y * xy + y * y * yy, x * x + y * y
     return np.divide(scaled, length_squared, out=np.zeros_like(scaled), where=length_squared > 0)
+
+
+def _times_transposed(matrices: Array, B: Array) -> Array:
+    """`matrices @ B.T`. A single B takes one large product, which is faster than T small ones."""
+    if B.ndim > 2:
+        return matrices @ _transposed(B)
+    count, rows, columns = matrices.shape
+    return (matrices.reshape(-1, columns) @ B.T).reshape(count, rows, len(B))
+
+
+def _inverse(S: Array) -> Array:
+    """Of symmetric matrices. LAPACK's overhead per matrix dwarfs the closed form for 2 x 2."""
+    if S.shape[-1] != 2:
+        return np.linalg.inv(S)
+    (xx, xy), (_, yy) = S.T
+    return (np.array([[yy, -xy], [-xy, xx]]) / (xx * yy - xy * xy)).T.copy()
 
 
 def _transposed(matrices: Array) -> Array:

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.tracking import kalman, motion_model
 from lidar_fusion_nodes.tracking.ego_motion import USUAL_STEP_S, EgoMotion
@@ -54,5 +53,5 @@ def change_reference(tracks: Tracks, ego: EgoMotion) -> Tracks:
         states[tracks.hits == 1, VELOCITY] = 0  # one box gave no velocity to convert
     else:
         states[:, VELOCITY] -= ego.velocity
-    covariances: Array = np.repeat(INITIAL_COVARIANCE[None], len(tracks), axis=0)
+    covariances = np.repeat(INITIAL_COVARIANCE[None], len(tracks), axis=0)
     return replace(tracks, states=states, covariances=covariances)

@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fusion_scenes import CAR, PERSON, Frame, distances_outside, standing
+from fusion_scenes import CAR, PERSON, Frame, distances_outside
 from hypothesis import example, given
 from hypothesis import strategies as st
+from tracked_scenes import STEP_NS, STILL, ids, scan, track
 
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import about_z, apply, invert, levelling, rigid
@@ -18,26 +19,6 @@ from lidar_fusion_nodes.simulation.scene import Scene
 from lidar_fusion_nodes.simulation.solids import box
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Tracker
-
-STEP_NS = 100_000_000
-STILL = np.eye(4)
-
-
-def scan(names, *things):
-    names = names.split()
-    scores = np.array([0.9 * (name != 'unknown') for name in names])
-    return Objects(standing(*things), names, scores, np.full(len(names), -1))
-
-
-def track(scans, poses=None, stamps=None):
-    tracker = Tracker(TrackingSettings())
-    poses = poses or [STILL] * len(scans)
-    stamps = stamps or [STEP_NS * (i + 1) for i in range(len(scans))]
-    return [tracker.update(*step) for step in zip(scans, stamps, poses, strict=True)]
-
-
-def ids(results):
-    return {int(number) for result in results for number in result.ids}
 
 
 def simulated(scene, vehicle, count):

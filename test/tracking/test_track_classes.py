@@ -1,0 +1,28 @@
+"""A track's class. Each test fails without the rule that it names."""
+
+import pytest
+from fusion_scenes import CAR, PERSON
+from tracked_scenes import scan, track
+
+
+def test_detections_with_no_score_still_confirm_a_class():
+    scans = [scan('car', (12, 3, CAR), score=0)] * 10 + [scan('unknown', (12, 3, CAR))] * 30
+    assert track(scans)[-1].names == ['car']
+
+
+def test_a_long_history_does_not_make_a_class_final():
+    names = ['car'] * 30 + ['truck'] * 8
+    assert track([scan(name, (12, 3, CAR)) for name in names])[-1].names == ['truck']
+
+
+@pytest.mark.parametrize(('other', 'last'), [('unknown', 'car'), ('person', 'unknown')])
+def test_a_tentative_class_outlasts_silent_cameras_but_not_ones_that_name_others(other, last):
+    things = (12, 3, CAR), (8, -4, PERSON)
+    scans = [scan('car unknown', *things)] + [scan(f'unknown {other}', *things)] * 5
+    assert track(scans)[-1].names[0] == last
+
+
+def test_a_confirmed_class_lasts_while_the_cameras_name_others():
+    things = (12, 3, CAR), (8, -4, PERSON)
+    scans = [scan('car person', *things)] * 3 + [scan('unknown person', *things)] * 10
+    assert track(scans)[-1].names[0] == 'car'
