@@ -1,118 +1,171 @@
-"""Per-point loops of box fitting. Labels below 0 are noise; none may reach the outputs' length."""
+"""Per-point loops of box fitting. A label is negative for noise, or else indexes the outputs."""
 
-from libc.math cimport cos, sin
+from libc.math cimport INFINITY, M_PI, cos, sin
 from libc.stdint cimport int32_t, uint32_t
 
-from lidar_fusion_nodes.lidar._common cimport least, most, scramble
+from lidar_fusion_nodes.lidar._common cimport hash_of
 
 cdef enum:
-    SLOTS = 64  # points that stand for a cluster in the heading search
-    ANGLES = 16  # tried at once, in the lanes of the vector unit
+    SLOT_BITS = 6
+    SLOTS = 1 << SLOT_BITS  # points that stand for a cluster in the heading search
+    NO_POINT = -1
+    ANGLES = 16  # headings that are tried at once, in the lanes of the vector unit
 
 SAMPLE_SIZE = SLOTS
-cdef float FAR = 1e30
-cdef double QUARTER_TURN = 1.5707963267948966
+# The fields of Position and Heading, as NumPy's dtypes.
+POSITION = [('along', 'f4'), ('across', 'f4'), ('z', 'f4'), ('above_ground', 'f4')]
+HEADING = [('cos', 'f4'), ('sin', 'f4')]
+
+cdef double COARSE_STEP_RAD = M_PI / 2 / ANGLES  # a rectangle repeats every quarter turn
+cdef double FINE_SPAN_STEPS = 1.5  # the fine search reaches past halfway to the next coarse heading
+cdef float EDGE_SOFTENING_M = 0.05  # about the range noise; nearer an edge than this is no better
+
+
+cdef struct Position:  # of a point, in metres along a box's axes
+    float along
+    float across
+    float z
+    float above_ground
+
+
+cdef struct Heading:
+    float cos
+    float sin
+
+
+cdef struct Candidates:  # headings to choose from
+    double yaw[ANGLES]
+    float cos[ANGLES]
+    float sin[ANGLES]
+
+
+cdef struct Sample:  # of one cluster's points
+    int count
+    float x[SLOTS]
+    float y[SLOTS]
+
+
+cdef Candidates candidates_from(double first_step, double stride_steps):
+    cdef Candidates candidates
+    cdef int k
+    for k in range(ANGLES):
+        candidates.yaw[k] = COARSE_STEP_RAD * (first_step + k * stride_steps)
+        candidates.cos[k], candidates.sin[k] = cos(candidates.yaw[k]), sin(candidates.yaw[k])
+    return candidates
+
+
+cdef Candidates COARSE = candidates_from(0, 1)
+cdef Candidates FINE[ANGLES]  # around each coarse heading
+cdef int step
+for step in range(ANGLES):
+    FINE[step] = candidates_from(step - FINE_SPAN_STEPS / 2, FINE_SPAN_STEPS / ANGLES)
 
 
 def sample_clusters(
-    const float[:, :] points, const int32_t[::1] labels, uint32_t[:, ::1] ranks,
+    const float[:, :] points, const int32_t[::1] labels, uint32_t[:, ::1] priorities,
     int32_t[:, ::1] chosen,
 ):
-    """Fill each cluster's slots with point numbers, or -1, by a draw that ignores point order."""
-    cdef Py_ssize_t i, label
-    cdef uint32_t rank
+    """Fill each cluster's row of `chosen` with point numbers, or NO_POINT.
+
+    A point's hash picks its slot and is its priority there, so the points' order does not matter.
+    """
+    cdef Py_ssize_t i, label, slot
+    cdef uint32_t priority
     with nogil:
-        for label in range(ranks.shape[0]):
-            for i in range(SLOTS):
-                ranks[label, i], chosen[label, i] = 0, -1
+        for label in range(chosen.shape[0]):
+            for slot in range(SLOTS):
+                priorities[label, slot], chosen[label, slot] = 0, NO_POINT
         for i in range(labels.shape[0]):
             label = labels[i]
-            rank = scramble(points[i, 0], points[i, 1]) | 1
-            if label >= 0 and rank > ranks[label, rank >> 26]:
-                ranks[label, rank >> 26], chosen[label, rank >> 26] = rank, i
+            priority = hash_of(points[i, 0], points[i, 1]) | 1  # so that it beats an empty slot
+            slot = priority >> (32 - SLOT_BITS)
+            if label >= 0 and priority > priorities[label, slot]:
+                priorities[label, slot], chosen[label, slot] = priority, i
 
 
-cdef int best_angle(
-    const float* x, const float* y, int count, const float* cosine, const float* sine, float near
-) nogil:
-    # Zhang et al.'s closeness: the sum over points of 1 / distance to the nearest edge.
-    cdef float u0[ANGLES]
-    cdef float u1[ANGLES]
-    cdef float v0[ANGLES]
-    cdef float v1[ANGLES]
-    cdef float score[ANGLES]
-    cdef float u, v
+cdef int closest_fit(const Sample* sample, const Candidates* tried) nogil:
+    """Which heading puts the points closest to their rectangle's edges. The first wins a tie.
+
+    This is the closeness criterion of Zhang et al. (2017): the sum over the points of the inverse
+    distance to the nearest edge.
+    """
+    cdef float back[ANGLES]
+    cdef float front[ANGLES]
+    cdef float right[ANGLES]
+    cdef float left[ANGLES]
+    cdef float closeness[ANGLES]
+    cdef float along, across, to_end, to_side
     cdef int i, k, best = 0
     for k in range(ANGLES):
-        u0[k], v0[k], u1[k], v1[k], score[k] = FAR, FAR, -FAR, -FAR, 0
-    for i in range(count):
+        back[k] = right[k] = INFINITY
+        front[k] = left[k] = -INFINITY
+        closeness[k] = 0
+    for i in range(sample.count):
         for k in range(ANGLES):
-            u, v = x[i] * cosine[k] + y[i] * sine[k], y[i] * cosine[k] - x[i] * sine[k]
-            u0[k], u1[k] = least(u0[k], u), most(u1[k], u)
-            v0[k], v1[k] = least(v0[k], v), most(v1[k], v)
-    for i in range(count):
+            along = sample.x[i] * tried.cos[k] + sample.y[i] * tried.sin[k]
+            across = sample.y[i] * tried.cos[k] - sample.x[i] * tried.sin[k]
+            back[k], front[k] = min(along, back[k]), max(along, front[k])
+            right[k], left[k] = min(across, right[k]), max(across, left[k])
+    for i in range(sample.count):
         for k in range(ANGLES):
-            u, v = x[i] * cosine[k] + y[i] * sine[k], y[i] * cosine[k] - x[i] * sine[k]
-            score[k] += <float>1 / (
-                least(least(u - u0[k], u1[k] - u), least(v - v0[k], v1[k] - v)) + near
-            )
+            along = sample.x[i] * tried.cos[k] + sample.y[i] * tried.sin[k]
+            across = sample.y[i] * tried.cos[k] - sample.x[i] * tried.sin[k]
+            to_end = min(front[k] - along, along - back[k])
+            to_side = min(left[k] - across, across - right[k])
+            closeness[k] += <float>1 / (min(to_side, to_end) + EDGE_SOFTENING_M)
     for k in range(ANGLES):
-        if score[k] > score[best]:
+        if closeness[k] > closeness[best]:
             best = k
     return best
 
 
-# Row 0 spans a quarter turn; row 1 + k spans the neighbourhood of row 0's angle k.
-cdef double TRIED[ANGLES + 1][ANGLES]
-cdef float COSINE[ANGLES + 1][ANGLES]
-cdef float SINE[ANGLES + 1][ANGLES]
-cdef int row, column
-for row in range(ANGLES + 1):
-    for column in range(ANGLES):
-        TRIED[row][column] = QUARTER_TURN / ANGLES * (
-            column if row == 0 else row - 1 + (column - ANGLES // 2) * 1.5 / ANGLES
-        )
-        COSINE[row][column], SINE[row][column] = cos(TRIED[row][column]), sin(TRIED[row][column])
-
-
 def l_shape_headings(const float[:, :] points, const int32_t[:, ::1] chosen, double[::1] yaw):
-    cdef float x[SLOTS]
-    cdef float y[SLOTS]
-    cdef Py_ssize_t label, slot
-    cdef int count, fine
+    """Each cluster's yaw, by a coarse search of a quarter turn and a fine one around its best."""
+    cdef Sample sample
+    cdef const Candidates* fine
+    cdef Py_ssize_t label, slot, i
     with nogil:
         for label in range(chosen.shape[0]):
-            count = 0
+            sample.count = 0
             for slot in range(SLOTS):
-                if chosen[label, slot] >= 0:
-                    x[count], y[count] = points[chosen[label, slot], 0], points[chosen[label, slot], 1]
-                    count += 1
-            fine = 1 + best_angle(x, y, count, COSINE[0], SINE[0], 0.05)
-            yaw[label] = TRIED[fine][best_angle(x, y, count, COSINE[fine], SINE[fine], 0.05)]
+                i = chosen[label, slot]
+                if i != NO_POINT:
+                    sample.x[sample.count], sample.y[sample.count] = points[i, 0], points[i, 1]
+                    sample.count += 1
+            fine = &FINE[closest_fit(&sample, &COARSE)]
+            yaw[label] = fine.yaw[closest_fit(&sample, fine)]
 
 
-def extents(
-    const float[:, :] points, const int32_t[::1] labels, const float[::1] above,
-    const double[::1] yaw, float[:, ::1] bounds,
+cdef inline void enclose(Position point, Position* low, Position* high) nogil:
+    """Widen the bounds to hold the point. A NaN leaves them as they are."""
+    low.along, high.along = min(low.along, point.along), max(high.along, point.along)
+    low.across, high.across = min(low.across, point.across), max(high.across, point.across)
+    low.z, high.z = min(low.z, point.z), max(high.z, point.z)
+    low.above_ground = min(low.above_ground, point.above_ground)
+
+
+def find_extents(
+    const float[:, :] points, const int32_t[::1] labels, const float[::1] above_ground,
+    Heading[::1] headings, Position[::1] low, Position[::1] high,
 ):
-    """Per cluster: cos, sin, then the least and the greatest of along, across, z and `above`."""
-    cdef Py_ssize_t i, k, label
-    cdef float value[4]
-    cdef float* row
+    """Each cluster's bounds along its heading. With no points, `low` is above `high`.
+
+    Of the heights above the ground, only the least is found.
+    """
+    cdef Py_ssize_t i, label
+    cdef Heading heading
+    cdef Position point
     with nogil:
-        for label in range(bounds.shape[0]):
-            bounds[label, 0], bounds[label, 1] = cos(yaw[label]), sin(yaw[label])
-            for k in range(4):
-                bounds[label, 2 + k], bounds[label, 6 + k] = FAR, -FAR
+        for label in range(headings.shape[0]):
+            low[label] = Position(INFINITY, INFINITY, INFINITY, INFINITY)
+            high[label] = Position(-INFINITY, -INFINITY, -INFINITY, -INFINITY)
         for i in range(labels.shape[0]):
-            if labels[i] < 0:
+            label = labels[i]
+            if label < 0:
                 continue
-            row = &bounds[labels[i], 0]
-            value[0] = points[i, 0] * row[0] + points[i, 1] * row[1]
-            value[1] = points[i, 1] * row[0] - points[i, 0] * row[1]
-            value[2] = points[i, 2]
-            value[3] = above[i]
-            for k in range(4):
-                row[2 + k] = least(value[k], row[2 + k])
-            for k in range(4):
-                row[6 + k] = most(value[k], row[6 + k])
+            heading = headings[label]
+            point.along = points[i, 0] * heading.cos + points[i, 1] * heading.sin
+            point.across = points[i, 1] * heading.cos - points[i, 0] * heading.sin
+            point.z = points[i, 2]
+            point.above_ground = above_ground[i]
+            enclose(point, &low[label], &high[label])

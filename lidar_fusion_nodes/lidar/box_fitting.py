@@ -10,13 +10,16 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling
 from lidar_fusion_nodes.lidar import _box_fitting
-from lidar_fusion_nodes.lidar.filtering import as_points
+from lidar_fusion_nodes.lidar.inputs import as_heights, as_labels, as_points, as_up
 from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.lidar.settings import BoxSettings
 from lidar_fusion_nodes.limits import MAX_BOXES, check_limit
+from lidar_fusion_nodes.records.split import NOISE
 
 MIN_SIZE_M = 0.05  # a flat cluster still gets a box that can be seen and intersected
 OVERHEAD_M = 2.0  # a cluster that starts higher is a crown, sign or bridge: the way under is free
+_MAX_DIRECT_LABEL = 4095  # up to here, rows for labels that do not occur cost less than a sort
+_POSITION, _HEADING = np.dtype(_box_fitting.POSITION), np.dtype(_box_fitting.HEADING)
 _DEFAULTS = BoxSettings()
 
 
@@ -42,74 +45,99 @@ def fit_labelled_boxes(
     up: tuple[float, float, float],
 ) -> tuple[Boxes, Array]:
     """The boxes, and the label of each."""
-    points = as_points(points)
-    labels, names = _compact(np.asarray(labels), len(points))
-    above = np.zeros(len(points), np.float32) if above_ground is None else above_ground
-    above = np.ascontiguousarray(above, np.float32)
-    if above.shape != labels.shape:
-        raise InputError(f'{above.size} heights above ground for {len(points)} points')
+    points, up = as_points(points), as_up(up)
+    count = len(points)
+    cluster, label_of_cluster = _as_indices(as_labels(labels, count))
+    heights = as_heights(np.zeros(count, 'f4') if above_ground is None else above_ground, count)
     if up != Z_UP:
         points = points @ levelling(up).T.astype(np.float32)
 
-    yaw = _HEADINGS[settings.method](points, labels, len(names))
-    bounds = np.empty((len(names), 10), np.float32)
-    _box_fitting.extents(points, labels, above, yaw, bounds)
-    occurs = bounds[:, 2] <= bounds[:, 6]
-    bounds, yaw = bounds[occurs].astype(float), yaw[occurs]
-    if not np.isfinite(bounds).all():
-        raise InputError('a clustered point is infinite')
+    yaw = _HEADINGS[settings.method](points, cluster, len(label_of_cluster))
+    low, high = _extents(points, cluster, heights, yaw)
+    occurs = np.flatnonzero(low['along'] <= high['along'])
+    boxes = _boxes_between(low.take(occurs), high.take(occurs), yaw[occurs])
+    if settings.method != 'axis_aligned':
+        boxes = _with_longer_side_as_length(boxes)
+    return boxes.tilted(up), label_of_cluster[occurs]
 
-    low, high, clearance = bounds[:, 2:5], bounds[:, 6:9], bounds[:, 5]
-    low[:, 2] -= np.where(clearance < OVERHEAD_M, np.maximum(clearance, 0), 0)
-    size, middle = np.maximum(high - low, MIN_SIZE_M), (low + high) / 2
-    cos, sin, (along, across, z) = np.cos(yaw), np.sin(yaw), middle.T
+
+def _as_indices(labels: Array) -> tuple[Array, Array]:
+    """Each point's cluster as an int32 index, negative for noise, and the label of each index."""
+    lowest, highest = int(labels.min(initial=0)), int(labels.max(initial=0))
+    if lowest >= NOISE and highest <= _MAX_DIRECT_LABEL:
+        return np.require(labels, np.int32, ['C_CONTIGUOUS', 'ALIGNED']), np.arange(highest + 1)
+    distinct = np.unique(labels[labels >= 0])
+    check_limit(len(distinct), MAX_BOXES, 'clusters')
+    return np.where(labels < 0, NOISE, np.searchsorted(distinct, labels)).astype(np.int32), distinct
+
+
+def _extents(points: Array, cluster: Array, heights: Array, yaw: Array) -> tuple[Array, Array]:
+    """The least and the greatest position of each cluster's points, along its heading."""
+    headings = np.empty(len(yaw), _HEADING)
+    headings['cos'], headings['sin'] = np.cos(yaw), np.sin(yaw)
+    low, high = np.empty((2, len(yaw)), _POSITION)
+    _box_fitting.find_extents(points, cluster, heights, headings, low, high)
+    return low, high
+
+
+def _boxes_between(low: Array, high: Array, yaw: Array) -> Boxes:
+    """Boxes that span the extents, and reach down to the ground unless they are overhead."""
+    corners = np.array([(end['along'], end['across'], end['z']) for end in (low, high)], float)
+    if not np.isfinite(corners).all():
+        raise InputError('a clustered point is infinite or NaN')
+    (back, right, bottom), (front, left, top) = corners
+    clearance = low['above_ground']
+    bottom = bottom - np.where(clearance < OVERHEAD_M, np.maximum(clearance, 0), 0)
+
+    along, across, z = (back + front) / 2, (right + left) / 2, (bottom + top) / 2
+    cos, sin = np.cos(yaw), np.sin(yaw)
     center = np.stack([along * cos - across * sin, along * sin + across * cos, z], axis=1)
-    if settings.method != 'axis_aligned':  # the longer side is the length
-        turned = size[:, 1] > size[:, 0]
-        size[turned, :2] = size[turned, 1::-1]
-        yaw = (yaw + np.where(turned, np.pi, np.pi / 2)) % np.pi - np.pi / 2
-    return Boxes(center, size, yaw).tilted(up), names[occurs]
+    size = np.stack([front - back, left - right, top - bottom], axis=1)
+    return Boxes(center, np.maximum(size, MIN_SIZE_M), yaw)
 
 
-def _compact(labels: Array, count: int) -> tuple[Array, Array]:
-    """Labels small enough to index with, and the original of each."""
-    if labels.shape != (count,) or (count and labels.dtype.kind not in 'iu'):
-        raise InputError(f'labels must be {count} whole numbers, not {labels.shape} {labels.dtype}')
-    top = int(labels.max(initial=0))
-    if top < 4096:
-        return np.ascontiguousarray(labels, np.int32), np.arange(top + 1)
-    names = np.unique(labels[labels >= 0])
-    check_limit(len(names), MAX_BOXES, 'clusters')
-    return np.where(labels < 0, -1, np.searchsorted(names, labels)).astype(np.int32), names
+def _with_longer_side_as_length(boxes: Boxes) -> Boxes:
+    """The same boxes, with yaw from -90 up to 90 degrees."""
+    length, width, height = boxes.size.T
+    size = np.stack([np.maximum(length, width), np.minimum(length, width), height], axis=1)
+    from_right = boxes.yaw + np.where(width > length, np.pi, np.pi / 2)  # measured from -y
+    return Boxes(boxes.center, size, from_right % np.pi - np.pi / 2)
 
 
-def _l_shape(points: Array, labels: Array, count: int) -> Array:
+def _l_shape(points: Array, cluster: Array, count: int) -> Array:
     shape = count, _box_fitting.SAMPLE_SIZE
     chosen, yaw = scratch('chosen', shape, np.int32), np.empty(count)
-    _box_fitting.sample_clusters(points, labels, scratch('ranks', shape, np.uint32), chosen)
+    _box_fitting.sample_clusters(points, cluster, scratch('priorities', shape, np.uint32), chosen)
     _box_fitting.l_shape_headings(points, chosen, yaw)
     return yaw
 
 
-def _min_area(points: Array, labels: Array, count: int) -> Array:
+def _min_area(points: Array, cluster: Array, count: int) -> Array:
     import cv2  # only this method pays for OpenCV's memory
 
-    usable = np.flatnonzero((labels >= 0) & np.isfinite(points).all(axis=1))
-    order = usable[np.argsort(labels[usable], kind='stable')]
-    groups = np.split(points[order, :2], np.searchsorted(labels[order], np.arange(1, count)))
-    return np.radians([cv2.minAreaRect(group)[2] if len(group) else 0.0 for group in groups])
+    usable = np.flatnonzero((cluster >= 0) & np.isfinite(points).all(axis=1))
+    order = usable[np.argsort(cluster[usable], kind='stable')]
+    groups = np.split(points[order, :2], np.searchsorted(cluster[order], np.arange(1, count)))
+    yaw_deg = np.zeros(count)
+    for index, group in enumerate(groups):
+        if len(group):
+            _center, _size, yaw_deg[index] = cv2.minAreaRect(group)
+    return np.radians(yaw_deg)
 
 
-def _pca(points: Array, labels: Array, count: int) -> Array:
-    usable = (labels >= 0) & np.isfinite(points).all(axis=1)
-    labels, (x, y) = labels[usable], points[usable, :2].T.astype(float)
-    sizes = np.maximum(np.bincount(labels, minlength=count), 1)
-    x, y = (values - (np.bincount(labels, values, count) / sizes)[labels] for values in (x, y))
-    spreads = np.bincount(labels, 2 * x * y, count), np.bincount(labels, x * x - y * y, count)
-    return np.arctan2(*spreads) / 2
+def _pca(points: Array, cluster: Array, count: int) -> Array:
+    usable = (cluster >= 0) & np.isfinite(points).all(axis=1)
+    cluster, (x, y) = cluster[usable], points[usable, :2].T.astype(float)
+
+    def sums(values: Array) -> Array:
+        return np.bincount(cluster, values, count)
+
+    sizes = np.maximum(np.bincount(cluster, minlength=count), 1)
+    x, y = x - (sums(x) / sizes)[cluster], y - (sums(y) / sizes)[cluster]
+    return np.arctan2(sums(2 * x * y), sums(x * x - y * y)) / 2  # a 2 x 2 covariance's major axis
 
 
-def _axis_aligned(points: Array, labels: Array, count: int) -> Array:
+def _axis_aligned(points: Array, cluster: Array, count: int) -> Array:
     return np.zeros(count)
 
 

@@ -8,6 +8,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
 DROPPED, GROUND, OBSTACLE = 0, 1, 2
+NOISE = -1  # the label of a point that is in no cluster
 UP_STEPS = 127  # `up` is rounded to what three signed bytes carry between nodes
 
 

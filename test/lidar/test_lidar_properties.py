@@ -1,4 +1,4 @@
-"""Any floats at all, through every kernel. `make test-checked` runs this with bounds checks on."""
+"""Any floats at all, through every kernel. LIDAR_FUSION_CHECKED=1 builds add bounds checks."""
 
 import numpy as np
 from hypothesis import example, given

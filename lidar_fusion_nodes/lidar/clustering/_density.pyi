@@ -1,16 +1,8 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
-AXIS_BITS: int
+KEY_AXIS_BITS: int
 
-def mark_cores(
-    points: Array, keys: Array, start: Array, radius: float, needed: int, core: Array
-) -> None: ...
-def connect(
-    points: Array,
-    keys: Array,
-    start: Array,
-    radius: float,
-    core: Array,
-    parent: Array,
-    group: Array,
-) -> None: ...
+class Voxels:
+    def __init__(self, points: Array, keys: Array, start: Array, radius_m: float) -> None: ...
+    def mark_cores(self, min_points: int, is_core: Array) -> None: ...
+    def group_points(self, is_core: Array, parent: Array, group: Array) -> None: ...

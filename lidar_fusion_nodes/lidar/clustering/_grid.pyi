@@ -1,37 +1,34 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
 def farthest(x: Array, y: Array) -> float: ...
+def cell_growth(range_m: float, growth_range_m: float) -> float: ...
 def locate(
     x: Array,
     y: Array,
     z: Array,
     cell_m: float,
-    widen_m: float,
+    growth_range_m: float,
     level_m: float,
     level_rad: float,
     edge: int,
     cell: Array,
     level: Array,
 ) -> None: ...
-def occupy(
-    cell: Array, level: Array, kind: Array, plan: Array, place: Array, heights: Array
+def fill_pillars(
+    cell: Array, level: Array, kind: Array, grid: Array, pillar_cell: Array, levels: Array
 ) -> int: ...
-def connect(
-    cells: int,
+def clear_grid(pillars: int, pillar_cell: Array, grid: Array) -> None: ...
+def split_into_spans(pillars: int, levels: Array, next_span: Array) -> int: ...
+def join_spans(
+    pillars: int,
+    pillar_cell: Array,
+    grid: Array,
     edge: int,
-    plan: Array,
-    place: Array,
-    heights: Array,
-    following: Array,
+    levels: Array,
+    next_span: Array,
     parent: Array,
-) -> int: ...
-def label(
-    cell: Array,
-    level: Array,
-    heights: Array,
-    following: Array,
-    parent: Array,
-    min_points: int,
-    size: Array,
-    labels: Array,
 ) -> None: ...
+def find_spans(
+    pillar: Array, level: Array, levels: Array, next_span: Array, span_of_point: Array, sizes: Array
+) -> None: ...
+def label_clusters(root: Array, sizes: Array, min_points: int, labels: Array) -> None: ...

@@ -9,40 +9,58 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.lidar.clustering import _density
 from lidar_fusion_nodes.lidar.filtering import Columns
+from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.lidar.settings import ClusterSettings
+from lidar_fusion_nodes.records.split import DROPPED, NOISE
+
+_ROUNDING_MARGIN = 1.0001  # keeps a voxel's diagonal just under the radius
 
 
 def dbscan(columns: Columns, kind: Array, settings: ClusterSettings) -> Array:
-    return _clusters(columns, kind, settings.tolerance_m, settings.min_points, 1)
+    return _clusters(columns, kind, settings.tolerance_m, settings.min_points, min_size=1)
 
 
 def euclidean(columns: Columns, kind: Array, settings: ClusterSettings) -> Array:
-    return _clusters(columns, kind, settings.tolerance_m, 1, settings.min_points)
+    return _clusters(columns, kind, settings.tolerance_m, 1, min_size=settings.min_points)
 
 
 def _clusters(
     columns: Columns, kind: Array, radius_m: float, core_points: int, min_size: int
 ) -> Array:
-    kept = np.flatnonzero(kind)
-    keys = np.zeros(len(kept), np.int64)
-    per_m = math.sqrt(3) / radius_m * 1.0001  # a voxel's diagonal is just under the radius
-    for column in columns:
-        index = column[kept].astype(float) * per_m + (1 << _density.AXIS_BITS - 1)
-        keys = keys << _density.AXIS_BITS | index.astype(np.int64)
-    order = np.argsort(keys)
-    keys, kept = keys[order], kept[order]
-    start = np.r_[np.flatnonzero(np.diff(keys, prepend=-1)), len(keys)].astype(np.int32)
-    voxels = (
-        np.stack([column[kept] for column in columns], axis=1),
-        np.r_[keys[start[:-1]], np.iinfo(np.int64).max],
-        start,
-    )
-    core, group = np.empty(len(kept), np.uint8), np.empty(len(kept), np.int32)
-    _density.mark_cores(*voxels, radius_m, core_points, core)
-    _density.connect(*voxels, radius_m, core, np.empty(len(start), np.int32), group)
-
-    large = np.bincount(group + 1, minlength=1) >= min_size
-    large[0] = False
-    labels = np.full(len(kind), -1, np.int32)
-    labels[kept] = np.where(large, np.cumsum(large) - 1, -1)[group + 1]
+    voxels, rows = _sort_into_voxels(columns, np.flatnonzero(kind != DROPPED), radius_m)
+    is_core, group = np.empty(len(rows), np.uint8), np.empty(len(rows), np.int32)
+    voxels.mark_cores(core_points, is_core)
+    voxels.group_points(is_core, scratch('parent', len(rows), np.int32), group)
+    labels = np.full(len(kind), NOISE, np.int32)
+    labels[rows] = _number_large_groups(group, min_size)
     return labels
+
+
+def _sort_into_voxels(
+    columns: Columns, rows: Array, radius_m: float
+) -> tuple[_density.Voxels, Array]:
+    """The voxels of the points in `rows`, and those rows in the voxels' order."""
+    voxels_per_m = math.sqrt(3) / radius_m * _ROUNDING_MARGIN
+    origin = 1 << (_density.KEY_AXIS_BITS - 1)  # makes every index positive
+    keys = np.zeros(len(rows), np.int64)
+    for column in columns:
+        index = column[rows].astype(float) * voxels_per_m + origin
+        keys = keys << _density.KEY_AXIS_BITS | index.astype(np.int64)
+    order = np.argsort(keys)
+    keys, rows = keys[order], rows[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    voxels = _density.Voxels(
+        points=np.stack([column[rows] for column in columns], axis=1),
+        keys=np.r_[keys[starts], np.iinfo(np.int64).max],
+        start=np.r_[starts, len(keys)].astype(np.int32),
+        radius_m=radius_m,
+    )
+    return voxels, rows
+
+
+def _number_large_groups(group: Array, min_size: int) -> Array:
+    """Labels from 0 for the groups of `min_size` points or more, and NOISE for the rest."""
+    bins = group - NOISE  # bin 0 is the noise
+    is_large = np.bincount(bins, minlength=1) >= min_size
+    is_large[0] = False
+    return np.where(is_large, np.cumsum(is_large) - 1, NOISE)[bins]

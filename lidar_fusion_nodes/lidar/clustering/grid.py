@@ -1,4 +1,8 @@
-"""Clusters as connected cells of a ground plan. Heights keep a crown from the car under it."""
+"""Clusters as connected cells of a bird's-eye grid. Heights keep a crown from the car under it.
+
+An occupied cell is a pillar. Its points fill height levels, and each unbroken run of filled levels
+is a span. Spans of nearby pillars that share a level belong to one cluster.
+"""
 
 from __future__ import annotations
 
@@ -9,36 +13,49 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.lidar.clustering import _grid
 from lidar_fusion_nodes.lidar.filtering import Columns
-from lidar_fusion_nodes.lidar.scratch import scratch
+from lidar_fusion_nodes.lidar.scratch import borrow_zeros, return_zeros, scratch
 from lidar_fusion_nodes.lidar.settings import ClusterSettings
 
 # Neighbours are up to two cells apart, so at 10 m the widest gap bridged is about the tolerance.
 _CELL_PER_TOLERANCE = 0.23
-_WIDEN_M = 13.0  # past this range, cells grow with its square root
+_LEVEL_PER_TOLERANCE = 0.5  # points up to two levels apart touch
+_GROWTH_RANGE_M = 13.0  # past this range, cells grow with its square root
 _LEVEL_RAD = 0.012  # three levels span the 2 degrees between the beams of a 16-beam lidar
-_MAX_EDGE = 4096  # cells along the plan; a finer tolerance than fits is coarsened
+_MAX_EDGE = 4096  # cells along the grid, which bounds its memory; a finer tolerance is coarsened
+_EDGE_STEP = 512  # cells; with few distinct sizes, scan after scan uses the same pages
+_EDGE_PADDING = 16  # cells; rows that are a power of two apart would compete for the same cache set
 
 
 def cluster(columns: Columns, kind: Array, settings: ClusterSettings) -> Array:
     count = len(kind)
-    cell_m, edge = _plan_size(columns, settings.tolerance_m * _CELL_PER_TOLERANCE)
-    plan = scratch('plan', edge * edge, np.int32)
-    cell, level, place, following, parent = scratch('nodes', (5, count + 2), np.int32)
-    cell, level, heights = cell[:count], level[:count], scratch('heights', count + 2, np.uint64)
-    labels = np.empty(count, np.int32)
+    cell, level, edge = _locate(columns, settings.tolerance_m)
+    # There are no more spans than points. Number 0 means none, and the last is written ahead.
+    capacity = count + 2
+    pillar_cell, next_span, parent = scratch('spans', (3, capacity), np.int32)
+    levels = scratch('levels', capacity, np.uint64)
 
-    level_m = settings.tolerance_m / 2
-    _grid.locate(*columns, cell_m, _WIDEN_M, level_m, _LEVEL_RAD, edge, cell, level)
-    cells = _grid.occupy(cell, level, kind, plan, place, heights)
-    nodes = _grid.connect(cells, edge, plan, place, heights, following, parent)
-    sizes = place[: nodes + 1]
-    _grid.label(cell, level, heights, following, parent, settings.min_points, sizes, labels)
+    grid = borrow_zeros('cluster_grid', edge * edge)
+    pillar = cell  # each point's pillar overwrites its cell
+    pillars = _grid.fill_pillars(pillar, level, kind, grid, pillar_cell, levels)
+    spans = _grid.split_into_spans(pillars, levels, next_span)
+    _grid.join_spans(pillars, pillar_cell, grid, edge, levels, next_span, parent[:spans])
+    _grid.clear_grid(pillars, pillar_cell, grid)
+    return_zeros('cluster_grid', grid)
+
+    labels, sizes = np.empty(count, np.int32), scratch('span_sizes', spans, np.int32)
+    _grid.find_spans(pillar, level, levels, next_span, labels, sizes)
+    _grid.label_clusters(parent[:spans], sizes, settings.min_points, labels)
     return labels
 
 
-def _plan_size(columns: Columns, cell_m: float) -> tuple[float, int]:
+def _locate(columns: Columns, tolerance_m: float) -> tuple[Array, Array, int]:
+    """Each point's cell and height level, and the cells along the edge of a grid that holds all."""
     range_m = _grid.farthest(columns.x, columns.y)
-    width_m = 2 * range_m / math.sqrt(math.hypot(1, range_m / _WIDEN_M))
-    cell_m = max(cell_m, width_m / _MAX_EDGE)
-    # Coarse steps reuse the same pages scan after scan; the odd 16 spreads rows over the cache.
-    return cell_m, math.ceil(width_m / cell_m / 512) * 512 + 16
+    width_m = 2 * range_m / _grid.cell_growth(range_m, _GROWTH_RANGE_M)
+    cell_m = max(tolerance_m * _CELL_PER_TOLERANCE, width_m / _MAX_EDGE)
+    edge = math.ceil(width_m / cell_m / _EDGE_STEP) * _EDGE_STEP + _EDGE_PADDING
+
+    cell, level = scratch('cell_and_level', (2, len(columns.x)), np.int32)
+    level_m = tolerance_m * _LEVEL_PER_TOLERANCE
+    _grid.locate(*columns, cell_m, _GROWTH_RANGE_M, level_m, _LEVEL_RAD, edge, cell, level)
+    return cell, level, edge

@@ -1,10 +1,19 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
 IMAGE_SHAPE: tuple[int, int]
+NEIGHBOUR_COUNT: int
 
-def project(x: Array, y: Array, z: Array, kind: Array, eye: float, image: Array) -> None: ...
+def project(
+    x: Array, y: Array, z: Array, kind: Array, viewpoint_m: float, image: Array
+) -> None: ...
 def ground_likelihood(
-    x: Array, y: Array, z: Array, eye: float, image: Array, neighbours: Array, likelihood: Array
+    x: Array,
+    y: Array,
+    z: Array,
+    viewpoint_m: float,
+    image: Array,
+    neighbours: Array,
+    likelihood: Array,
 ) -> None: ...
 def join_patches(
     x: Array,
@@ -12,7 +21,7 @@ def join_patches(
     z: Array,
     neighbours: Array,
     likelihood: Array,
-    least_likelihood: float,
+    min_likelihood: float,
     slope: float,
     patch: Array,
 ) -> None: ...

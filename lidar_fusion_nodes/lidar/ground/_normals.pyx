@@ -1,134 +1,191 @@
-"""Normals from neighbours in a range image, which is built from coordinates alone."""
+"""Normals from neighbours in a range image, which is built from coordinates alone.
+
+The image is taken from `viewpoint_m` up the z axis. A pixel holds a point's number, or NO_POINT.
+"""
 
 from libc.stdint cimport int32_t, uint8_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, fabsf, join_roots, root_of, sqrtf, turns_of,
+    DROPPED, fabsf, flatten, join, pseudo_azimuth, sqrtf,
 )
 
 cdef enum:
-    ROWS = 320
-    COLUMNS = 720
-    REACH = 20  # pixels searched for a neighbour: more than the gap between two of 16 beams
+    ROWS = 320  # from straight down to straight up: about 0.4 degrees each near the horizon
+    COLUMNS = 720  # about half a degree each
+    MAX_STEPS = 20  # pixels searched for a neighbour: more than the gap between two of 16 beams
+    NO_POINT = -1
+
+cdef enum:  # in turning order, so that each spans a triangle with the next
+    RIGHT = 0
+    UP = 1
+    LEFT = 2
+    DOWN = 3
+    DIRECTIONS = 4
 
 IMAGE_SHAPE = (ROWS, COLUMNS)
+NEIGHBOUR_COUNT = DIRECTIONS
 cdef float MIN_SIDE_M = 0.25  # on a shorter triangle, range noise outweighs the slope
+cdef double NEARLY_ZERO = 1e-9  # guards divisions
+
+
+cdef struct Vector:
+    float x
+    float y
+    float z
+
+
+cdef struct Side:  # from a point to one of its neighbours
+    int32_t neighbour
+    Vector offset
+    float length_squared
+
+
+cdef inline float dot(Vector a, Vector b) nogil:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+cdef inline Vector cross(Vector a, Vector b) nogil:
+    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+cdef inline Vector add_divided(Vector a, Vector b, float divisor) nogil:
+    return Vector(a.x + b.x / divisor, a.y + b.y / divisor, a.z + b.z / divisor)
+
+
+cdef inline int32_t row_of(float range_m, float rise_m) nogil:
+    """Rises with the elevation, as `pseudo_azimuth` does with the azimuth."""
+    cdef double pseudo_elevation = rise_m / (fabsf(rise_m) + range_m + NEARLY_ZERO)  # from -1 to 1
+    return <int32_t>((1 + pseudo_elevation) * (ROWS - 1) / 2)
 
 
 def project(
     const float[::1] x, const float[::1] y, const float[::1] z, const uint8_t[::1] kind,
-    float eye, int32_t[:, ::1] image,
+    float viewpoint_m, int32_t[:, ::1] image,
 ):
-    """Each pixel gets the number of its nearest point, or -1."""
-    cdef int32_t i, other, row, column
-    cdef float flat, up
+    """Give each pixel its nearest point. The first wins a tie."""
+    cdef int32_t i, shown, row, column
+    cdef float range_squared
     with nogil:
         for row in range(ROWS):
             for column in range(COLUMNS):
-                image[row, column] = -1
+                image[row, column] = NO_POINT
         for i in range(x.shape[0]):
             if kind[i] == DROPPED:
                 continue
-            flat, up = x[i] * x[i] + y[i] * y[i], z[i] - eye
-            row = <int32_t>((1 + up / (fabsf(up) + sqrtf(flat) + 1e-9)) * (ROWS - 1) / 2)
-            column = <int32_t>(turns_of(x[i], y[i]) * COLUMNS) % COLUMNS
-            other = image[row, column]
-            if other < 0 or flat < x[other] * x[other] + y[other] * y[other]:
+            range_squared = x[i] * x[i] + y[i] * y[i]
+            row = row_of(sqrtf(range_squared), z[i] - viewpoint_m)
+            column = <int32_t>(pseudo_azimuth(x[i], y[i]) * COLUMNS) % COLUMNS
+            shown = image[row, column]
+            if shown == NO_POINT or range_squared < x[shown] * x[shown] + y[shown] * y[shown]:
                 image[row, column] = i
 
 
+cdef inline int32_t pixel_toward(
+    const int32_t[:, ::1] image, int32_t row, int32_t column, int direction, int32_t steps
+) nogil:
+    if direction == RIGHT:
+        return image[row, (column + steps) % COLUMNS]
+    if direction == LEFT:
+        return image[row, (column - steps + COLUMNS) % COLUMNS]
+    row = row + steps if direction == UP else row - steps
+    return image[row, column] if 0 <= row < ROWS else NO_POINT
+
+
+cdef inline Side side_toward(
+    const float[::1] x, const float[::1] y, const float[::1] z, const int32_t[:, ::1] image,
+    int32_t row, int32_t column, int direction,
+) nogil:
+    """To the first point that is MIN_SIDE_M from this pixel's, or else to the last one found."""
+    cdef int32_t steps, other, i = image[row, column]
+    cdef Side side = Side(NO_POINT, Vector(0, 0, 0), 0)
+    for steps in range(1, MAX_STEPS + 1):
+        other = pixel_toward(image, row, column, direction, steps)
+        if other != NO_POINT:
+            side.neighbour = other
+            side.offset = Vector(x[other] - x[i], y[other] - y[i], z[other] - z[i])
+            side.length_squared = dot(side.offset, side.offset)
+            if side.length_squared >= MIN_SIDE_M * MIN_SIDE_M:
+                break
+    return side
+
+
+cdef inline float likelihood_of(const Side* sides, Vector line_of_sight) nogil:
+    """The upward part of a point's normal, times the confidence in that normal.
+
+    The normal is the mean of the unit normals of up to four triangles, weighted toward the small
+    ones. The confidence is their mean cosine to it.
+    """
+    cdef Vector normal, plain_sum = Vector(0, 0, 0), weighted_sum = Vector(0, 0, 0)
+    cdef Side first, second
+    cdef float length, extent_m, sum_squared
+    cdef int direction, triangles = 0
+    for direction in range(DIRECTIONS):
+        first, second = sides[direction], sides[(direction + 1) % DIRECTIONS]
+        if first.neighbour == NO_POINT or second.neighbour == NO_POINT:
+            continue
+        normal = cross(first.offset, second.offset)
+        length = sqrtf(dot(normal, normal))
+        if length < NEARLY_ZERO:
+            continue
+        if dot(normal, line_of_sight) > 0:
+            length = -length  # turns it toward the sensor, so that a ceiling's points down
+        extent_m = sqrtf(first.length_squared + second.length_squared)
+        plain_sum = add_divided(plain_sum, normal, length)
+        weighted_sum = add_divided(weighted_sum, normal, length * extent_m)
+        triangles += 1
+    sum_squared = dot(weighted_sum, weighted_sum)  # normalises both of its uses below
+    if sum_squared > 0:
+        return weighted_sum.z * fabsf(dot(plain_sum, weighted_sum) / triangles) / sum_squared
+    return 0
+
+
 def ground_likelihood(
-    const float[::1] x, const float[::1] y, const float[::1] z, float eye,
+    const float[::1] x, const float[::1] y, const float[::1] z, float viewpoint_m,
     const int32_t[:, ::1] image, int32_t[:, ::1] neighbours, float[::1] likelihood,
 ):
-    """The normal's upward part times its confidence; 0 for a point that no pixel shows."""
-    cdef int32_t i, other, row, column, way, step, at, following, axis, triangles
-    cdef float side[4][3]
-    cdef float length2[4]
-    cdef float normal[3]
-    cdef float weighted[3]
-    cdef float plain[3]
-    cdef float size, agreement
+    """Fill in both outputs. A point that no pixel shows gets 0, and its neighbours stay unset."""
+    cdef int32_t i, row, column
+    cdef int direction
+    cdef Side sides[DIRECTIONS]
     with nogil:
         for i in range(x.shape[0]):
             likelihood[i] = 0
         for row in range(ROWS):
             for column in range(COLUMNS):
                 i = image[row, column]
-                if i < 0:
+                if i == NO_POINT:
                     continue
-                for way in range(4):  # right, up, left, down
-                    neighbours[i, way] = -1
-                    for step in range(1, REACH + 1):
-                        if way % 2:
-                            at = row + step * (2 - way)
-                            other = image[at, column] if 0 <= at < ROWS else -1
-                        else:
-                            other = image[row, (column + step * (1 - way) + COLUMNS) % COLUMNS]
-                        if other >= 0:
-                            neighbours[i, way] = other
-                            side[way][0] = x[other] - x[i]
-                            side[way][1] = y[other] - y[i]
-                            side[way][2] = z[other] - z[i]
-                            length2[way] = dot(side[way], side[way])
-                            if length2[way] >= MIN_SIDE_M * MIN_SIDE_M:
-                                break
-                triangles = 0
-                for axis in range(3):
-                    weighted[axis] = plain[axis] = 0
-                for way in range(4):
-                    following = (way + 1) % 4
-                    if neighbours[i, way] < 0 or neighbours[i, following] < 0:
-                        continue
-                    cross(side[way], side[following], normal)
-                    size = sqrtf(dot(normal, normal))
-                    if size < 1e-9:
-                        continue
-                    if normal[0] * x[i] + normal[1] * y[i] + normal[2] * (z[i] - eye) > 0:
-                        size = -size  # toward the sensor, so that a ceiling's points down
-                    triangles += 1
-                    for axis in range(3):
-                        plain[axis] += normal[axis] / size
-                        weighted[axis] += (
-                            normal[axis] / (size * sqrtf(length2[way] + length2[following]))
-                        )
-                size = dot(weighted, weighted)
-                if size > 0:
-                    agreement = dot(plain, weighted) / triangles
-                    likelihood[i] = weighted[2] * fabsf(agreement) / size
+                for direction in range(DIRECTIONS):
+                    sides[direction] = side_toward(x, y, z, image, row, column, direction)
+                    neighbours[i, direction] = sides[direction].neighbour
+                likelihood[i] = likelihood_of(sides, Vector(x[i], y[i], z[i] - viewpoint_m))
 
 
 def join_patches(
     const float[::1] x, const float[::1] y, const float[::1] z, const int32_t[:, ::1] neighbours,
-    const float[::1] likelihood, float least_likelihood, float slope, int32_t[::1] patch,
+    const float[::1] likelihood, float min_likelihood, float slope, int32_t[::1] patch,
 ):
-    """Join likely neighbours that are no steeper than `slope`. Unlikely points get 0."""
-    cdef int32_t i, way, other, count = x.shape[0]
+    """Join likely neighbours that are no steeper than `slope`. `min_likelihood` is positive.
+
+    A patch's number is one more than that of its first point. Unlikely points get 0.
+    """
+    cdef int32_t i, direction, other, count = x.shape[0]
     cdef float dx, dy
+    if count == 0:
+        return
+    cdef int32_t* parent = &patch[0]
     with nogil:
         for i in range(count):
-            patch[i] = i
+            parent[i] = i
         for i in range(count):
-            if likelihood[i] < least_likelihood:
+            if likelihood[i] < min_likelihood:
                 continue
-            for way in range(4):
-                other = neighbours[i, way]
-                if other >= 0 and likelihood[other] >= least_likelihood:
+            for direction in range(DIRECTIONS):
+                other = neighbours[i, direction]
+                if other != NO_POINT and likelihood[other] >= min_likelihood:
                     dx, dy = x[other] - x[i], y[other] - y[i]
                     if fabsf(z[other] - z[i]) <= slope * sqrtf(dx * dx + dy * dy):
-                        join_roots(&patch[0], root_of(&patch[0], i), root_of(&patch[0], other))
+                        join(parent, i, other)
+        flatten(parent, count)
         for i in range(count):
-            patch[i] = patch[patch[i]]
-        for i in range(count):
-            patch[i] = patch[i] + 1 if likelihood[i] >= least_likelihood else 0
-
-
-cdef inline float dot(const float* a, const float* b) nogil:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-cdef inline int cross(const float* a, const float* b, float* out) nogil:
-    out[0] = a[1] * b[2] - a[2] * b[1]
-    out[1] = a[2] * b[0] - a[0] * b[2]
-    out[2] = a[0] * b[1] - a[1] * b[0]
-    return 0
+            patch[i] = parent[i] + 1 if likelihood[i] >= min_likelihood else 0

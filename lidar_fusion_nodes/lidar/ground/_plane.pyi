@@ -1,20 +1,28 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
-PATCHES: int
-_Plane = tuple[float, float, float, float]
+PATCH_COUNT: int
+PATCH_RANGE_M: int
+_Normal = tuple[float, float, float]
 
 def sample(x: Array, y: Array, z: Array, kind: Array, share: float, out: Array) -> int: ...
 def patch_minima(x: Array, y: Array, z: Array, out: Array) -> int: ...
-def best_plane(
+def ransac(
     x: Array,
     y: Array,
     z: Array,
     tries: int,
-    band: float,
-    min_up: float,
-    min_height: float,
+    band_m: float,
+    min_normal_z: float,
+    min_sensor_height_m: float,
     below_cost: int,
-) -> _Plane | None: ...
-def moments(
-    x: Array, y: Array, z: Array, plane: _Plane, band: float, mean: Array, covariance: Array
+) -> tuple[_Normal, float] | None: ...
+def inlier_moments(
+    x: Array,
+    y: Array,
+    z: Array,
+    normal: _Normal,
+    sensor_height_m: float,
+    band_m: float,
+    mean: Array,
+    covariance: Array,
 ) -> int: ...

@@ -1,121 +1,159 @@
-"""Sampling and plane search. A plane is (a, b, c, d): a point's height above it is ax+by+cz+d."""
+"""Loops of sampling and plane fitting. An output called `out` has rows of x, y and z."""
 
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT32_MIN, UINT32_MAX, int32_t, uint8_t, uint32_t, uint64_t
 
-from lidar_fusion_nodes.lidar._common cimport DROPPED, fabsf, scramble, sqrtf, turns_of
+from lidar_fusion_nodes.lidar._common cimport DROPPED, fabsf, hash_of, pseudo_azimuth, sqrtf
 
-cdef enum:
+cdef enum:  # the coarse polar patches whose lowest points the supporting plane is fitted to
     SECTORS = 24
     RINGS = 10
+    RINGS_PER_ROOT_M = 2  # by the root of the range, so the ground near the vehicle has most votes
+    PATCHES = SECTORS * RINGS
+    NO_POINT = -1
 
-PATCHES = SECTORS * RINGS
+PATCH_COUNT = PATCHES
+PATCH_RANGE_M = (RINGS // RINGS_PER_ROOT_M) ** 2
+cdef double MIN_CROSS_PRODUCT_M2 = 1e-6  # three points that span less lie on a line
+cdef float BELOW_BANDS = 2  # a point this many bands under a plane is beneath it, and not noise
+
+
+cdef struct Plane:  # a point's height above it is ax + by + cz + d, so d is the sensor's
+    float a
+    float b
+    float c
+    float d
+
+
+cdef inline float height_above(Plane plane, float x, float y, float z) nogil:
+    return plane.a * x + plane.b * y + plane.c * z + plane.d
 
 
 def sample(
     const float[::1] x, const float[::1] y, const float[::1] z, const uint8_t[::1] kind,
     double share, float[:, ::1] out,
 ):
-    """Copy about `share` of the kept points to the columns of `out`; returns how many."""
+    """Copy about `share` of the kept points to `out`, as far as they fit. Returns how many."""
     cdef Py_ssize_t i, count = 0
-    cdef uint32_t limit = <uint32_t>(min(share, 1.0) * 4294967295.0)
+    cdef uint32_t max_hash = <uint32_t>(min(share, 1.0) * UINT32_MAX)
     with nogil:
         for i in range(x.shape[0]):
-            if scramble(x[i], y[i]) <= limit and kind[i] != DROPPED and count < out.shape[1]:
+            if hash_of(x[i], y[i]) <= max_hash and kind[i] != DROPPED and count < out.shape[1]:
                 out[0, count], out[1, count], out[2, count] = x[i], y[i], z[i]
                 count += 1
     return count
+
+
+cdef inline int32_t patch_of(float x, float y) nogil:
+    """PATCHES or more for a point beyond PATCH_RANGE_M."""
+    cdef int32_t ring = <int32_t>(<float>RINGS_PER_ROOT_M * sqrtf(sqrtf(x * x + y * y)))
+    return ring * SECTORS + <int32_t>(pseudo_azimuth(x, y) * SECTORS) % SECTORS
 
 
 def patch_minima(const float[::1] x, const float[::1] y, const float[::1] z, float[:, ::1] out):
-    """Copy the lowest point of each coarse patch within 25 m to `out`; returns how many."""
-    cdef int32_t lowest[SECTORS * RINGS]
+    """Copy each patch's lowest point to `out`; the first wins a tie. Returns how many."""
+    cdef int32_t lowest[PATCHES]
     cdef int32_t i, patch, count = 0
-    cdef float ring
     with nogil:
-        for patch in range(SECTORS * RINGS):
-            lowest[patch] = -1
+        for patch in range(PATCHES):
+            lowest[patch] = NO_POINT
         for i in range(x.shape[0]):
-            ring = 2 * sqrtf(sqrtf(x[i] * x[i] + y[i] * y[i]))  # finer near the vehicle
-            if ring < RINGS:
-                patch = <int32_t>ring * SECTORS + <int32_t>(turns_of(x[i], y[i]) * SECTORS) % SECTORS
-                if lowest[patch] < 0 or z[i] < z[lowest[patch]]:
-                    lowest[patch] = i
-        for patch in range(SECTORS * RINGS):
+            patch = patch_of(x[i], y[i])
+            if patch < PATCHES and (lowest[patch] == NO_POINT or z[i] < z[lowest[patch]]):
+                lowest[patch] = i
+        for patch in range(PATCHES):
             i = lowest[patch]
-            if i >= 0:
+            if i != NO_POINT:
                 out[0, count], out[1, count], out[2, count] = x[i], y[i], z[i]
                 count += 1
     return count
 
 
-def best_plane(
-    const float[::1] x, const float[::1] y, const float[::1] z,
-    int tries, float band, double min_up, double min_height, int below_cost,
-):
-    """RANSAC with a fixed seed. Points under a plane count against it `below_cost` times each.
+cdef inline Py_ssize_t random_below(Py_ssize_t limit, uint64_t* state) nogil:
+    """Knuth's MMIX linear congruential generator, with its high 32 bits scaled to the limit."""
+    state[0] = state[0] * <uint64_t>6364136223846793005ULL + <uint64_t>1442695040888963407ULL
+    return ((state[0] >> 32) * <uint64_t>limit) >> 32
 
-    Only planes whose normal's z is at least `min_up`, and d at least `min_height`, compete.
-    """
-    cdef Py_ssize_t i, count = x.shape[0]
-    cdef Py_ssize_t pick[3]
-    cdef uint64_t state = 1
-    cdef int attempt, corner
-    cdef int32_t near, below, best_score = -2147483647
-    cdef double ux, uy, uz, vx, vy, vz, nx, ny, nz, length
-    cdef float a, b, c, d, height, best_a = 0, best_b = 0, best_c = 0, best_d = 0
-    if count < 3:
+
+cdef inline bint draw_plane(
+    const float[::1] x, const float[::1] y, const float[::1] z, double min_normal_z,
+    uint64_t* random_state, Plane* plane,
+) nogil:
+    """Fill in the plane through three random points. False if they give none, or a steep one."""
+    cdef Py_ssize_t i = random_below(x.shape[0], random_state)
+    cdef Py_ssize_t j = random_below(x.shape[0], random_state)
+    cdef Py_ssize_t k = random_below(x.shape[0], random_state)
+    cdef double ux = x[j] - x[i], uy = y[j] - y[i], uz = z[j] - z[i]
+    cdef double vx = x[k] - x[i], vy = y[k] - y[i], vz = z[k] - z[i]
+    cdef double nx = uy * vz - uz * vy, ny = uz * vx - ux * vz, nz = ux * vy - uy * vx
+    cdef double length = sqrt(nx * nx + ny * ny + nz * nz)
+    if length < MIN_CROSS_PRODUCT_M2 or fabs(nz) < min_normal_z * length:
+        return False
+    if nz < 0:
+        nx, ny, nz = -nx, -ny, -nz
+    plane.a, plane.b, plane.c = nx / length, ny / length, nz / length
+    plane.d = -(plane.a * x[i] + plane.b * y[i] + plane.c * z[i])
+    return True
+
+
+cdef inline int32_t score_of(
+    Plane plane, const float[::1] x, const float[::1] y, const float[::1] z, float band_m,
+    int below_cost,
+) nogil:
+    cdef Py_ssize_t i
+    cdef int32_t inliers = 0, below = 0
+    cdef float height
+    for i in range(x.shape[0]):
+        height = height_above(plane, x[i], y[i], z[i])
+        inliers += fabsf(height) <= band_m
+        below += height < -BELOW_BANDS * band_m
+    return inliers - below_cost * below
+
+
+def ransac(
+    const float[::1] x, const float[::1] y, const float[::1] z, int tries, float band_m,
+    double min_normal_z, double min_sensor_height_m, int below_cost,
+):
+    """The best plane's normal and the sensor's height above it, or None. The first wins a tie."""
+    cdef uint64_t random_state = 1  # a fixed seed: the same scan always gives the same plane
+    cdef int32_t score, best_score = INT32_MIN
+    cdef Plane plane = Plane(0, 0, 1, 0), best = plane
+    cdef int _attempt
+    if x.shape[0] < 3:
         return None
     with nogil:
-        for attempt in range(tries):
-            for corner in range(3):
-                state = state * <uint64_t>6364136223846793005ULL + <uint64_t>1442695040888963407ULL
-                pick[corner] = ((state >> 32) * <uint64_t>count) >> 32
-            i = pick[0]
-            ux, uy, uz = x[pick[1]] - x[i], y[pick[1]] - y[i], z[pick[1]] - z[i]
-            vx, vy, vz = x[pick[2]] - x[i], y[pick[2]] - y[i], z[pick[2]] - z[i]
-            nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
-            length = sqrt(nx * nx + ny * ny + nz * nz)
-            if length < 1e-6 or fabs(nz) < min_up * length:
+        for _attempt in range(tries):
+            if not draw_plane(x, y, z, min_normal_z, &random_state, &plane):
                 continue
-            if nz < 0:
-                length = -length
-            a, b, c = nx / length, ny / length, nz / length
-            d = -(a * x[i] + b * y[i] + c * z[i])
-            if d < min_height:
+            if plane.d < min_sensor_height_m:
                 continue
-            near = below = 0
-            for i in range(count):
-                height = a * x[i] + b * y[i] + c * z[i] + d
-                near += fabsf(height) <= band
-                below += height < -2 * band
-            if near - below_cost * below > best_score:
-                best_score = near - below_cost * below
-                best_a, best_b, best_c, best_d = a, b, c, d
-    return (best_a, best_b, best_c, best_d) if best_c else None
+            score = score_of(plane, x, y, z, band_m, below_cost)
+            if score > best_score:
+                best, best_score = plane, score
+    return None if best_score == INT32_MIN else ((best.a, best.b, best.c), best.d)
 
 
-def moments(
-    const float[::1] x, const float[::1] y, const float[::1] z, plane, float band,
-    double[::1] mean, double[:, ::1] covariance,
+def inlier_moments(
+    const float[::1] x, const float[::1] y, const float[::1] z, normal, float sensor_height_m,
+    float band_m, double[::1] mean, double[:, ::1] covariance,
 ):
-    """Mean and covariance of the points within `band` of the plane; returns how many they are."""
-    cdef float a = plane[0], b = plane[1], c = plane[2], d = plane[3]
+    """Mean and covariance of the points within `band_m` of a plane. Returns how many they are."""
+    cdef Plane plane = Plane(normal[0], normal[1], normal[2], sensor_height_m)
     cdef Py_ssize_t i, row, column, count = 0
-    cdef double p[3]
+    cdef double point[3]
     cdef double sums[3]
     cdef double products[3][3]
     with nogil:
         for row in range(3):
             sums[row] = products[row][0] = products[row][1] = products[row][2] = 0
         for i in range(x.shape[0]):
-            if fabsf(a * x[i] + b * y[i] + c * z[i] + d) <= band:
-                p[0], p[1], p[2] = x[i], y[i], z[i]
+            if fabsf(height_above(plane, x[i], y[i], z[i])) <= band_m:
+                point[0], point[1], point[2] = x[i], y[i], z[i]
                 count += 1
                 for row in range(3):
-                    sums[row] += p[row]
+                    sums[row] += point[row]
                     for column in range(3):
-                        products[row][column] += p[row] * p[column]
+                        products[row][column] += point[row] * point[column]
         if count:
             for row in range(3):
                 mean[row] = sums[row] / count

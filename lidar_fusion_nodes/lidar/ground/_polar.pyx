@@ -1,25 +1,73 @@
-"""Loops over the polar grid, whose arrays are (rings, sectors)."""
+"""Loops over the polar grid, whose layers are (rings, SECTORS) arrays.
 
-from libc.stdint cimport int32_t, uint8_t
+Heights are in metres above the supporting plane. A point's `cell` indexes a flattened layer.
+"""
+
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, bits_of, blend, fabsf, least, most, sqrtf, turns_of, vector_loop,
+    DROPPED, GROUND, OBSTACLE, bits_of, fabsf, float_of, pseudo_azimuth, select, sqrtf,
+    vector_loop, zero_unless,
 )
 
 cdef enum:
-    WIDTH = 360
-    STEP = 8  # the longest step of the sideways sweep, in sectors
+    SECTORS = 360
+    RING_SHIFT = 23 - 5  # of a float's 23 mantissa bits, 5 are kept: 32 rings for each doubling
+    MAX_SIDE_STEP = 8  # sectors; steps of 1, 2, 4 and 8 together reach 15 to each side
 
-SECTORS = WIDTH
-cdef float NOTHING = 1e6
-cdef float STRAY_M = 0.3  # a cell this far under both neighbours holds a stray return
-cdef float PIT_M = 0.4  # the step down, beyond the slope, that still counts as ground
-cdef float STEEP_RUN_M = 5  # how far unseen ground may fall at the full slope
-cdef float DRIFT = 0.03  # how much a road's gradient may change where it is not seen
-cdef float KERB_M = 0.2
-cdef float ON_FLOOR_M = 0.1
-cdef float TREND_M = 2  # the length over which the gradient is averaged
-cdef float TRUST = 0.7  # the share of that gradient that is carried across a gap
+SECTOR_COUNT = SECTORS
+cdef float EMPTY = 1e6  # the height of a cell with no point: it loses every minimum
+cdef float RING_OFFSET_M = 8  # a power of two; makes the innermost rings 8 / 32 = 0.25 m wide
+cdef float SECTOR_RAD = 6.2832 / SECTORS
+
+# Reflections
+cdef float STRAY_DEPTH_M = 0.3  # a cell this far under both neighbours holds a stray return
+cdef float MAX_STEP_DOWN_M = 0.4  # beyond the slope; real ground drops this much at a verge
+cdef float MAX_STEEP_RUN_M = 5  # unseen ground may fall at the full slope for this far
+cdef float FOLLOWED_SLOPE_SHARE = 0.5  # of the slope limit; a steeper rise may be an obstacle
+
+# Open ground
+cdef float UNSEEN_GRADIENT = 0.03  # m per m: how far a road's gradient may change where unseen
+cdef float KERB_M = 0.2  # the highest step up that is still ground
+cdef float FLOOR_TOLERANCE_M = 0.1  # rough ground lies this far above the floor
+cdef float GRADIENT_WINDOW_M = 2  # the gradient is averaged over this run, to smooth out kerbs
+cdef float CARRIED_GRADIENT_SHARE = 0.7  # a climb may level off, so not all of it is extrapolated
+
+# The share of the ground band that is left
+cdef float BAND_UNDER_OBSTACLE = 0.25  # saves wheels and feet
+cdef float BAND_BEFORE_OBSTACLE = 0.75  # one ring nearer, where a bumper or a toe may reach
+
+
+cdef struct LastGround:  # for each sector, the ground last seen on a walk outward
+    float height_m[SECTORS]
+    float range_m[SECTORS]
+    float gradient[SECTORS]
+
+
+cdef inline int32_t ring_of(float range_m) nogil:
+    """Rings grow with range: there are 32 for each doubling of (range + RING_OFFSET_M).
+
+    A float's exponent and first mantissa bits, read as one integer, are a piecewise linear
+    logarithm. Unlike `log`, that is vectorised.
+    """
+    return (bits_of(range_m + RING_OFFSET_M) - bits_of(RING_OFFSET_M)) >> RING_SHIFT
+
+
+cdef inline float range_of(Py_ssize_t ring) nogil:
+    """The range of a ring's middle: the inverse of `ring_of`."""
+    cdef uint32_t half_rings = 2 * ring + 1
+    return float_of(bits_of(RING_OFFSET_M) + (half_rings << (RING_SHIFT - 1))) - RING_OFFSET_M
+
+
+cdef inline int32_t sector_of(float x, float y) nogil:
+    cdef float just_under_sectors = SECTORS - 0.001  # an azimuth of exactly 1 stays in the last
+    return <int32_t>(pseudo_azimuth(x, y) * just_under_sectors)
+
+
+cdef inline void start_under_vehicle(LastGround* last) nogil:
+    cdef Py_ssize_t sector
+    for sector in range(SECTORS):
+        last.height_m[sector] = last.range_m[sector] = last.gradient[sector] = 0
 
 
 cdef vector_loop locate_points(
@@ -27,190 +75,224 @@ cdef vector_loop locate_points(
     int32_t* rings,
 ) nogil:
     cdef Py_ssize_t i
-    cdef int32_t ring, sector, kept, last = 0, first = bits_of(8) >> 18
+    cdef int32_t ring, outermost = 0
+    cdef bint kept
     for i in range(count):
-        kept = -(kind[i] != DROPPED)
-        ring = <int32_t>(bits_of(sqrtf(x[i] * x[i] + y[i] * y[i]) + <float>8) >> 18) - first
-        sector = <int32_t>(turns_of(x[i], y[i]) * <float>(WIDTH - 0.001))
-        cell[i] = (ring * WIDTH + sector) & kept
-        last = max(last, ring & kept)
-    rings[0] = last + 1
+        kept = kind[i] != DROPPED
+        ring = ring_of(sqrtf(x[i] * x[i] + y[i] * y[i]))
+        cell[i] = zero_unless(kept, ring * SECTORS + sector_of(x[i], y[i]))
+        outermost = max(outermost, zero_unless(kept, ring))
+    rings[0] = outermost + 1
 
 
 def locate(const float[::1] x, const float[::1] y, const uint8_t[::1] kind, int32_t[::1] cell):
-    """Each point's cell, or 0 if it is dropped: ring 0 is taken as level. Returns the rings in use.
+    """Fill in each point's cell, and return the number of rings in use.
 
-    The ring is read off the bits of (range + 8 m): 32 rings for each doubling of that sum.
+    Ring 0 is under the sensor and is taken to be level, so its cell 0 can take the dropped points.
     """
     cdef int32_t rings = 1
-    with nogil:
-        locate_points(&x[0], &y[0], &kind[0], x.shape[0], &cell[0], &rings)
+    if x.shape[0]:
+        with nogil:
+            locate_points(&x[0], &y[0], &kind[0], x.shape[0], &cell[0], &rings)
     return rings
 
 
-def lowest(const float[::1] z, const int32_t[::1] cell, float[::1] low):
-    """The least z in each cell."""
+def find_lowest(const float[::1] z, const int32_t[::1] cell, float[::1] lowest):
+    """The least z in each cell. Ring 0 is left empty."""
     cdef Py_ssize_t i
     with nogil:
-        for i in range(low.shape[0]):
-            low[i] = NOTHING
+        for i in range(lowest.shape[0]):
+            lowest[i] = EMPTY
         for i in range(z.shape[0]):
-            low[cell[i]] = least(low[cell[i]], z[i])
-        for i in range(WIDTH):
-            low[i] = NOTHING
+            lowest[cell[i]] = min(z[i], lowest[cell[i]])
+        for i in range(SECTORS):
+            lowest[i] = EMPTY
 
 
-cdef vector_loop lower_to_slope(
-    float* height, Py_ssize_t rings, const float* radius, float slope
-) nogil:
-    cdef Py_ssize_t ring, s, step
-    cdef float wrapped[WIDTH + 2 * STEP]
-    cdef float* row = height
-    cdef float rise
-    for s in range(WIDTH):
-        row[s] = 0
-    for ring in range(1, rings):
-        row, rise = height + ring * WIDTH, slope * (radius[ring] - radius[ring - 1])
-        for s in range(WIDTH):
-            row[s] = least(row[s], row[s - WIDTH] + rise)
-    for ring in range(rings - 2, -1, -1):
-        row, rise = height + ring * WIDTH, slope * (radius[ring + 1] - radius[ring])
-        for s in range(WIDTH):
-            row[s] = least(row[s], row[s + WIDTH] + rise)
-    for ring in range(rings):
-        # Doubling steps reach as far as a sweep cell by cell, and can be vectorised.
-        row, step = height + ring * WIDTH, 1
-        while step <= STEP:
-            rise = slope * radius[ring] * step * <float>(6.2832 / WIDTH)
-            for s in range(WIDTH):
-                wrapped[s + STEP] = row[s] + rise
-            for s in range(STEP):
-                wrapped[s], wrapped[s + WIDTH + STEP] = wrapped[s + WIDTH], wrapped[s + STEP]
-            for s in range(WIDTH):
-                row[s] = least(row[s], least(wrapped[s + STEP - step], wrapped[s + STEP + step]))
+cdef inline void limit_by_ring(float* ring, const float* other, float rise_m) nogil:
+    cdef Py_ssize_t sector
+    for sector in range(SECTORS):
+        ring[sector] = min(other[sector] + rise_m, ring[sector])
+
+
+cdef inline void limit_sideways(float* ring, Py_ssize_t step, float rise_m) nogil:
+    """Lower each cell to at most `rise_m` above the two that are `step` sectors away."""
+    cdef float padded[SECTORS + 2 * MAX_SIDE_STEP]
+    cdef float* limit = padded + MAX_SIDE_STEP  # can be indexed past both ends of the circle
+    cdef Py_ssize_t sector
+    for sector in range(SECTORS):
+        limit[sector] = ring[sector] + rise_m
+    for sector in range(MAX_SIDE_STEP):
+        limit[sector - MAX_SIDE_STEP] = limit[sector - MAX_SIDE_STEP + SECTORS]
+        limit[sector + SECTORS] = limit[sector]
+    for sector in range(SECTORS):
+        ring[sector] = min(min(limit[sector + step], limit[sector - step]), ring[sector])
+
+
+cdef vector_loop sweep_slope_limit(float* height, Py_ssize_t rings, float slope) nogil:
+    cdef Py_ssize_t ring, sector, step
+    cdef float rise_m
+    for sector in range(SECTORS):
+        height[sector] = 0
+    for ring in range(1, rings):  # outward
+        rise_m = slope * (range_of(ring) - range_of(ring - 1))
+        limit_by_ring(height + ring * SECTORS, height + (ring - 1) * SECTORS, rise_m)
+    for ring in range(rings - 2, -1, -1):  # inward
+        rise_m = slope * (range_of(ring + 1) - range_of(ring))
+        limit_by_ring(height + ring * SECTORS, height + (ring + 1) * SECTORS, rise_m)
+    for ring in range(rings):  # sideways, in doubling steps: cell by cell cannot be vectorised
+        step = 1
+        while step <= MAX_SIDE_STEP:
+            rise_m = slope * range_of(ring) * step * SECTOR_RAD
+            limit_sideways(height + ring * SECTORS, step, rise_m)
             step *= 2
 
 
-def envelope(float[:, ::1] height, const float[::1] radius, float slope):
-    """Lower each cell until it is nowhere more than `slope` above another, or above the origin."""
+def limit_slope(float[:, ::1] height, float slope):
+    """Lower each cell until it rises no faster than `slope` from any other, or from the origin.
+
+    The result is the lower envelope of cones that stand on the cells, and has no empty cell.
+    """
     with nogil:
-        lower_to_slope(&height[0, 0], height.shape[0], &radius[0], slope)
+        sweep_slope_limit(&height[0, 0], height.shape[0], slope)
 
 
-def drop_reflections(float[:, ::1] low, const float[::1] radius, float slope, float[:, ::1] floor):
-    """Empty the cells far below the ground last seen along their sector; copy all to `floor`."""
-    cdef Py_ssize_t ring, s
-    cdef float row[WIDTH + 2]
-    cdef float level[WIDTH]
-    cdef float seen_at[WIDTH]
-    cdef float here, beside, gap, room, r
-    cdef bint ground
+def raise_strays(float[:, ::1] lowest):
+    """Raise each cell that is far below both its neighbours in the ring to the lower of them."""
+    cdef float padded[SECTORS + 2]
+    cdef float* before = padded + 1  # can be indexed one past both ends of the circle
+    cdef Py_ssize_t ring, sector
+    cdef float beside
+    cdef bint is_stray
     with nogil:
-        for s in range(WIDTH):
-            level[s] = seen_at[s] = 0
-        for ring in range(low.shape[0]):
-            r = radius[ring]
-            for s in range(WIDTH):
-                row[s + 1] = low[ring, s]
-            row[0], row[WIDTH + 1] = row[WIDTH], row[1]
-            for s in range(WIDTH):
-                here, beside = row[s + 1], least(row[s], row[s + 2])
-                here = beside if (here < beside - STRAY_M) & (beside < NOTHING) else here
-                gap = r - seen_at[s]
-                room = slope * least(gap, STEEP_RUN_M)
-                here = NOTHING if here < level[s] - room - DRIFT * gap - PIT_M else here
-                ground = here <= level[s] + <float>0.5 * room + <float>0.03
-                low[ring, s] = floor[ring, s] = here
-                level[s] = blend(ground, here, level[s])
-                seen_at[s] = blend(ground, r, seen_at[s])
+        for ring in range(lowest.shape[0]):
+            for sector in range(SECTORS):
+                before[sector] = lowest[ring, sector]
+            before[-1], before[SECTORS] = before[SECTORS - 1], before[0]
+            for sector in range(SECTORS):
+                beside = min(before[sector - 1], before[sector + 1])
+                is_stray = (beside < EMPTY) & (before[sector] < beside - STRAY_DEPTH_M)
+                lowest[ring, sector] = beside if is_stray else before[sector]
 
 
-def mark_standing(
-    const float[::1] z, const int32_t[::1] cell, const float[::1] floor, float bottom, float top,
-    uint8_t[::1] standing,
+def drop_reflections(float[:, ::1] lowest, float slope):
+    """Walk out along each sector, and empty the cells far below the ground last seen.
+
+    A beam that a wet road or a car's paint has reflected seems to return from under the ground.
+    """
+    cdef LastGround last
+    cdef Py_ssize_t ring, sector
+    cdef float range_m, height, gap_m, slope_m, level, deepest, highest
+    cdef bint is_ground
+    with nogil:
+        start_under_vehicle(&last)
+        for ring in range(lowest.shape[0]):
+            range_m = range_of(ring)
+            for sector in range(SECTORS):
+                gap_m = range_m - last.range_m[sector]
+                slope_m = slope * min(gap_m, MAX_STEEP_RUN_M)
+                level = last.height_m[sector]
+                deepest = level - slope_m - UNSEEN_GRADIENT * gap_m - MAX_STEP_DOWN_M
+                highest = level + FOLLOWED_SLOPE_SHARE * slope_m
+                height = select(lowest[ring, sector] < deepest, EMPTY, lowest[ring, sector])
+                is_ground = height <= highest
+                lowest[ring, sector] = height
+                last.height_m[sector] = select(is_ground, height, level)
+                last.range_m[sector] = select(is_ground, range_m, last.range_m[sector])
+
+
+def mark_occupied(
+    const float[::1] z, const int32_t[::1] cell, const float[::1] floor, float bottom_m,
+    float top_m, uint8_t[::1] occupied,
 ):
-    """Flag the cells that hold a point between `bottom` and `top` above their floor."""
+    """Flag the cells that hold a point between `bottom_m` and `top_m` above their floor."""
     cdef Py_ssize_t i
-    cdef int32_t here, stands
-    cdef float above, middle = (top + bottom) / 2, half = (top - bottom) / 2
+    cdef float middle_m = (top_m + bottom_m) / 2, half_span_m = (top_m - bottom_m) / 2
+    cdef bint is_between
     with nogil:
-        for i in range(standing.shape[0]):
-            standing[i] = 0
+        for i in range(occupied.shape[0]):
+            occupied[i] = False
         for i in range(z.shape[0]):
-            here = cell[i]
-            above = z[i] - floor[here]
-            stands = fabsf(above - middle) < half
-            standing[here & -stands] = 1  # all others hit cell 0: no branch, and nothing to read
-        standing[0] = 0
+            is_between = fabsf(z[i] - floor[cell[i]] - middle_m) < half_span_m
+            occupied[zero_unless(is_between, cell[i])] = True  # the others all flag cell 0
+        occupied[0] = False
 
 
 def keep_open_ground(
-    float[:, ::1] low, const float[:, ::1] floor, const uint8_t[:, ::1] standing,
-    const float[::1] radius,
+    float[:, ::1] lowest, const float[:, ::1] floor, const uint8_t[:, ::1] occupied
 ):
-    """Empty all cells but those on the floor, with nothing standing, that carry the ground on.
+    """Walk out along each sector, and empty all cells but those that surely show the ground.
 
-    Past a gap in the returns the floor may have climbed a metre, to a lone beam on a car. So each
-    cell must also lie within a kerb's height of where the ground before it was heading.
+    Such a cell is unoccupied and on the floor. Past a gap in the returns the floor may have climbed
+    a metre, to a lone beam on a car, so the cell must also lie within a kerb's height of where the
+    ground before it was heading.
     """
-    cdef Py_ssize_t ring, s
-    cdef float level[WIDTH]
-    cdef float seen_at[WIDTH]
-    cdef float trend[WIDTH]
-    cdef float here, gap, r, turned
+    cdef LastGround last
+    cdef Py_ssize_t ring, sector
+    cdef float range_m, height, gap_m, uphill, climb, gradient
     cdef bint is_open
     with nogil:
-        for s in range(WIDTH):
-            level[s] = seen_at[s] = trend[s] = 0
-        for ring in range(low.shape[0]):
-            r = radius[ring]
-            for s in range(WIDTH):
-                here, gap = low[ring, s], r - seen_at[s]
+        start_under_vehicle(&last)
+        for ring in range(lowest.shape[0]):
+            range_m = range_of(ring)
+            for sector in range(SECTORS):
+                height, gap_m = lowest[ring, sector], range_m - last.range_m[sector]
+                uphill = max(<float>0, last.gradient[sector])
+                climb = UNSEEN_GRADIENT + CARRIED_GRADIENT_SHARE * uphill
                 is_open = (
-                    (standing[ring, s] == 0)
-                    & (here <= floor[ring, s] + ON_FLOOR_M)
-                    & (here <= level[s] + KERB_M + (DRIFT + TRUST * most(trend[s], 0)) * gap)
+                    (occupied[ring, sector] == 0)
+                    & (height <= floor[ring, sector] + FLOOR_TOLERANCE_M)
+                    & (height <= last.height_m[sector] + KERB_M + climb * gap_m)
                 )
-                turned = (trend[s] * TREND_M + here - level[s]) / (TREND_M + gap)
-                low[ring, s] = blend(is_open, here, NOTHING)
-                trend[s] = blend(is_open, turned, trend[s])
-                level[s] = blend(is_open, here, level[s])
-                seen_at[s] = blend(is_open, r, seen_at[s])
+                gradient = (
+                    last.gradient[sector] * GRADIENT_WINDOW_M + height - last.height_m[sector]
+                ) / (GRADIENT_WINDOW_M + gap_m)
+                lowest[ring, sector] = select(is_open, height, EMPTY)
+                last.gradient[sector] = select(is_open, gradient, last.gradient[sector])
+                last.height_m[sector] = select(is_open, height, last.height_m[sector])
+                last.range_m[sector] = select(is_open, range_m, last.range_m[sector])
 
 
-def negated(const float[::1] heights, float[::1] out):
+def mirror(const float[::1] height, float[::1] depth):
+    """Negate the heights. Empty cells stay empty."""
     cdef Py_ssize_t i
     with nogil:
-        for i in range(heights.shape[0]):
-            out[i] = -heights[i] if heights[i] < NOTHING else NOTHING
+        for i in range(height.shape[0]):
+            depth[i] = -height[i] if height[i] < EMPTY else EMPTY
 
 
-def midway(float[::1] upper, const float[::1] negated_lower, const float[::1] ceiling):
-    """Make `upper` the mean of both bounds, but no more than a little above `ceiling`."""
+def settle_midway(float[::1] max_height, const float[::1] max_depth, const float[::1] floor):
+    """Overwrite `max_height` with the middle of both bounds, kept from rising off the floor."""
     cdef Py_ssize_t i
+    cdef float midway
     with nogil:
-        for i in range(upper.shape[0]):
-            upper[i] = least(<float>0.5 * (upper[i] - negated_lower[i]), ceiling[i] + ON_FLOOR_M)
+        for i in range(max_height.shape[0]):
+            midway = <float>0.5 * (max_height[i] - max_depth[i])
+            max_height[i] = min(floor[i] + FLOOR_TOLERANCE_M, midway)
+
+
+def find_bands(const uint8_t[::1] occupied, float full_m, float[::1] band_m):
+    """How far above the surface each cell's ground reaches. It is less near an obstacle."""
+    cdef Py_ssize_t i, cells = occupied.shape[0]
+    with nogil:
+        for i in range(cells):
+            band_m[i] = full_m
+        for i in range(cells - SECTORS):
+            band_m[i] = full_m * BAND_BEFORE_OBSTACLE if occupied[i + SECTORS] else full_m
+        for i in range(cells):
+            band_m[i] = select(occupied[i], full_m * BAND_UNDER_OBSTACLE, band_m[i])
 
 
 def classify(
-    float[::1] z, const int32_t[::1] cell, const float[::1] surface, const uint8_t[::1] standing,
-    float band, float[::1] room, uint8_t[::1] kind,
+    float[::1] z, const int32_t[::1] cell, const float[::1] surface, const float[::1] band_m,
+    uint8_t[::1] kind,
 ):
-    """Turn z into height above the surface, and mark points within the band as ground.
-
-    The band narrows where something stands, which saves wheels and feet, and just in front of it.
-    """
-    cdef Py_ssize_t i, cells = surface.shape[0]
-    cdef float above
+    """Turn z into height above the surface, and mark the points within the band as GROUND."""
+    cdef Py_ssize_t i
+    cdef float height
     with nogil:
-        for i in range(cells):
-            room[i] = band
-        for i in range(cells - WIDTH):
-            room[i] = band * <float>0.75 if standing[i + WIDTH] else band
-        for i in range(cells):
-            room[i] = blend(standing[i], band * <float>0.25, room[i])
         for i in range(z.shape[0]):
-            above = z[i] - surface[cell[i]]
-            kind[i] >>= above <= room[cell[i]]  # OBSTACLE becomes GROUND; DROPPED stays
-            z[i] = above
+            height = z[i] - surface[cell[i]]
+            z[i] = height
+            if kind[i] != DROPPED:
+                kind[i] = GROUND if height <= band_m[cell[i]] else OBSTACLE

@@ -9,15 +9,16 @@ from lidar_fusion_nodes.lidar.settings import GroundSettings
 from lidar_fusion_nodes.records.split import DROPPED
 
 _ROUNDS = 4
-_DEVIATIONS = 3.5
+_BAND_DEVIATIONS = 3.5  # standard deviations: all but 0.02% of Gaussian noise lies below
+_MIN_BAND_SHARE = 0.25  # of ground.max_height_m, or the band would vanish on a smooth floor
 
 
 def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSettings) -> Array:
     kept = kind != DROPPED
     points = Columns(*(column[kept] for column in columns))
-    band = limit = settings.max_height_m
+    min_band_m, max_band_m = _MIN_BAND_SHARE * settings.max_height_m, settings.max_height_m
+    band_m = max_band_m
     for _ in range(_ROUNDS):
-        plane, deviation, _ = refit(points, plane, band)
-        # Unbounded, the band would climb the walls, or shrink to nothing on a smooth floor.
-        band = min(max(_DEVIATIONS * deviation, limit / 4), limit)
-    return split_at_plane(columns, kind, plane, band)
+        plane, deviation_m, _ = refit(points, plane, band_m)
+        band_m = min(max(_BAND_DEVIATIONS * deviation_m, min_band_m), max_band_m)
+    return split_at_plane(columns, kind, plane, band_m)

@@ -15,56 +15,71 @@ from lidar_fusion_nodes.lidar.ground.plane import Plane
 from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.lidar.settings import GroundSettings
 
-_rings = np.arange(256)
-RADII_M = (8 * 2 ** (_rings // 32) * (1 + (_rings % 32 + 0.5) / 32) - 8).astype(np.float32)
+_MIN_OBSTACLE_BANDS = 1.5  # times ground.max_height_m: taller than grass or a kerb
 _HEADROOM_M = 2.0  # above it are crowns, bridges and ceilings, which stand elsewhere
 
 
 class PolarGrid:
-    """Levels the columns in place, with z = 0 on the plane. Its layers live in scratch memory."""
+    """Levels the columns in place, with z = 0 on the plane.
+
+    Its methods take and return layers: (rings, sectors) arrays. Those are scratch memory, so a
+    method's second call overwrites its first result.
+    """
 
     def __init__(
         self, columns: Columns, kind: Array, plane: Plane, settings: GroundSettings
     ) -> None:
-        _filtering.rotate(*columns, levelling(plane[:3]), plane.d)
+        _filtering.rotate(*columns, levelling(plane.normal), plane.sensor_height_m)
         self.slope = math.tan(math.radians(settings.max_slope_deg))
-        self.z, self._band_m = columns.z, settings.max_height_m
-        self.cell = scratch('cell', len(columns.z), np.int32)
-        self._shape = _polar.locate(columns.x, columns.y, kind, self.cell), _polar.SECTORS
+        self._z, self._band_m = columns.z, settings.max_height_m
+        self._cell = scratch('cell', len(kind), np.int32)
+        self._shape = _polar.locate(columns.x, columns.y, kind, self._cell), _polar.SECTOR_COUNT
 
     def lowest(self, among: Array | None = None) -> Array:
         """The least height in each cell, of all points or of those in a mask."""
-        low = scratch('low', self._shape)
-        _polar.lowest(self.z, self.cell if among is None else self.cell * among, low.ravel())
-        return low
+        lowest = scratch('lowest', self._shape)
+        cell = self._cell if among is None else self._cell * among  # cell 0 is never read
+        _polar.find_lowest(self._z, cell, lowest.ravel())
+        return lowest
 
-    def floor_under(self, low: Array) -> Array:
-        """The highest slope-limited surface under `low`, which first loses its reflections."""
+    def lowest_without_reflections(self) -> Array:
+        lowest = self.lowest()
+        _polar.raise_strays(lowest)
+        _polar.drop_reflections(lowest, self.slope)
+        return lowest
+
+    def floor_under(self, lowest: Array) -> Array:
+        """The highest slope-limited surface under `lowest`. The ground is nowhere above it."""
         floor = scratch('floor', self._shape)
-        _polar.drop_reflections(low, RADII_M, self.slope, floor)
-        _polar.envelope(floor, RADII_M, self.slope)
+        floor[:] = lowest
+        _polar.limit_slope(floor, self.slope)
         return floor
 
-    def standing_on(self, floor: Array) -> Array:
-        """Whether each cell holds something taller than grass or a kerb."""
-        standing = scratch('standing', self._shape, np.uint8)
-        heights = 1.5 * self._band_m, self._band_m + _HEADROOM_M
-        _polar.mark_standing(self.z, self.cell, floor.ravel(), *heights, standing.ravel())
-        return standing
+    def occupied_above(self, floor: Array) -> Array:
+        """Whether an obstacle stands in each cell."""
+        occupied = scratch('occupied', self._shape, np.uint8)
+        bottom_m, top_m = _MIN_OBSTACLE_BANDS * self._band_m, self._band_m + _HEADROOM_M
+        _polar.mark_occupied(self._z, self._cell, floor.ravel(), bottom_m, top_m, occupied.ravel())
+        return occupied
 
     def surface_through(self, known: Array, floor: Array) -> Array:
         """Fill the empty cells of `known`, in place, midway between what the slope limit allows."""
-        lower = scratch('lower', self._shape)
-        _polar.negated(known.ravel(), lower.ravel())
-        _polar.envelope(known, RADII_M, self.slope)
-        _polar.envelope(lower, RADII_M, self.slope)
-        _polar.midway(known.ravel(), lower.ravel(), floor.ravel())
+        max_height, max_depth = known, scratch('depth', self._shape)
+        _polar.mirror(known.ravel(), max_depth.ravel())
+        _polar.limit_slope(max_height, self.slope)
+        _polar.limit_slope(max_depth, self.slope)
+        _polar.settle_midway(max_height.ravel(), max_depth.ravel(), floor.ravel())
         return known
 
-    def classify(self, surface: Array, standing: Array, kind: Array) -> Array:
-        """Mark the ground in `kind`; returns each point's height above the surface."""
-        room = scratch('lower', surface.size)
-        _polar.classify(
-            self.z, self.cell, surface.ravel(), standing.ravel(), self._band_m, room, kind
-        )
-        return self.z
+    def heights_above(self, surface: Array) -> Array:
+        return self._z - surface.ravel()[self._cell]
+
+    def classify(self, surface: Array, occupied: Array, kind: Array) -> Array:
+        """Mark the ground in `kind`, and return each point's height above the surface.
+
+        The heights overwrite the z column, so this is the grid's last use.
+        """
+        band_m = scratch('band', surface.size)
+        _polar.find_bands(occupied.ravel(), self._band_m, band_m)
+        _polar.classify(self._z, self._cell, surface.ravel(), band_m, kind)
+        return self._z

@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.lidar import _filtering
-from lidar_fusion_nodes.lidar.filtering import as_points, filter_points
+from lidar_fusion_nodes.lidar.filtering import filter_points
 from lidar_fusion_nodes.lidar.ground import grid, normals, pca, ransac
-from lidar_fusion_nodes.lidar.ground.plane import Plane, supporting_plane
+from lidar_fusion_nodes.lidar.ground.plane import (
+    MAX_TILT_DEG,
+    PATCH_RANGE_M,
+    Plane,
+    supporting_plane,
+)
+from lidar_fusion_nodes.lidar.inputs import as_points
 from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
 from lidar_fusion_nodes.limits import MAX_RANGE_M
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS, Split
@@ -21,12 +27,13 @@ from lidar_fusion_nodes.tally import Tally
 _METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca, 'normals': normals}
 _KEEP_ALL = FilterSettings(min_range_m=0, max_range_m=MAX_RANGE_M)
 _DEFAULTS = GroundSettings()
-_LEVEL = math.cos(math.radians(6))  # less than this is a road's camber, not the sensor's tilt
+_MAX_CAMBER_DEG = 6  # a plane that leans less shows the road's camber, not the sensor's tilt
 
 
 def segment_ground(points: ArrayLike, settings: GroundSettings = _DEFAULTS) -> Array:
     """(N, 3 or more) floats to (N,) bool. Invalid points are not ground."""
-    return _segment(as_points(points), _KEEP_ALL, settings, None, Tally())[0] == GROUND
+    kind, _, _ = _segment(points, _KEEP_ALL, settings, None, Tally())
+    return kind == GROUND
 
 
 def split_scan(
@@ -36,25 +43,34 @@ def split_scan(
     base_from_lidar: Array | None,
     tally: Tally,
 ) -> Split:
+    """Filter the scan, find its ground, and gather the obstacle points."""
     points = as_points(points)
     kind, above, plane = _segment(points, filters, settings, base_from_lidar, tally)
     count = np.count_nonzero(kind == OBSTACLE)
     obstacles, above_ground = np.empty((count, 3), np.float32), np.empty(count, np.float32)
     _filtering.gather_obstacles(points, above, kind, obstacles, above_ground)
-    up = np.array(Z_UP if plane is None or plane.c > _LEVEL else plane[:3])
+    return Split(kind, obstacles, above_ground, _up_in_scan(plane, base_from_lidar))
+
+
+def _up_in_scan(plane: Plane | None, base_from_lidar: Array | None) -> tuple[float, float, float]:
+    """The direction along which boxes stand, in the scan's frame."""
+    up = np.array(Z_UP)
+    if plane is not None and up @ plane.normal <= math.cos(math.radians(_MAX_CAMBER_DEG)):
+        up = np.array(plane.normal)
     if base_from_lidar is not None:
-        up = up @ base_from_lidar[:3, :3]
+        up = up @ np.asarray(base_from_lidar)[:3, :3]
     x, y, z = (round(value * UP_STEPS) / UP_STEPS for value in up.tolist())
-    return Split(kind, obstacles, above_ground, (x, y, z))
+    return x, y, z
 
 
 def _segment(
-    points: Array,
+    points: ArrayLike,
     filters: FilterSettings,
     settings: GroundSettings,
     base_from_lidar: Array | None,
     tally: Tally,
 ) -> tuple[Array, Array, Plane | None]:
+    """Each point's kind, its height above the ground in scratch memory, and the plane."""
     columns, kind = filter_points(points, filters, base_from_lidar, tally)
     plane = supporting_plane(columns, kind, tally)
     if plane is not None:
@@ -62,7 +78,8 @@ def _segment(
     if kind.any():
         tally.add(
             'scans_without_ground',
-            warning='no ground within 25 m and 30 degrees of level, so all points are obstacles; '
+            warning=f'no ground within {PATCH_RANGE_M} m and {MAX_TILT_DEG} degrees of level, '
+            'so all points are obstacles; '
             'if the lidar is upside down or on its side, set base_frame',
         )
     return kind, np.zeros(len(kind), np.float32), None
