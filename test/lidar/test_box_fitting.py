@@ -61,3 +61,13 @@ def test_labels_must_fit_the_points():
 def test_too_many_clusters_are_refused():
     with pytest.raises(InputError, match='clusters: the limit'):
         fit_boxes(np.ones((60_000, 3)), np.arange(60_000))
+
+
+@pytest.mark.parametrize(('clearance_m', 'height_m'), [(1.9, 2.9), (2.1, 1)])
+def test_only_what_is_overhead_leaves_the_way_under_it_free(clearance_m, height_m):
+    boxes = fit([[5, 0, 0], [6, 1, 1]], above_ground=[clearance_m, clearance_m + 1])
+    assert boxes.size[0, 2] == pytest.approx(height_m)
+
+
+def test_a_single_point_gets_a_box_with_a_volume():
+    assert fit([[5, 0, 0]]).size[0] == pytest.approx([0.05] * 3)

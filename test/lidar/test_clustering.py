@@ -89,3 +89,8 @@ def test_reach_grows_with_range():
 def test_a_fine_tolerance_keeps_far_objects_apart():
     far = np.r_[blob((200, 0, 0), 0.1), blob((230, 0, 0), 0.1)]
     assert cluster_points(far, ClusterSettings(tolerance_m=0.05)).max() == 1
+
+
+def test_the_beams_of_a_16_beam_lidar_join_on_a_far_wall():
+    y, z = np.meshgrid(np.arange(-1, 1, 0.1), 40 * np.tan(np.radians([-1, 1, 3])))
+    assert not cluster_points(np.c_[np.full(y.size, 40), y.ravel(), z.ravel()]).any()
