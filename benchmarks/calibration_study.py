@@ -21,11 +21,11 @@ from lidar_fusion_nodes.calibration.corners import find_corners
 from lidar_fusion_nodes.calibration.extrinsics import calibrate
 from lidar_fusion_nodes.calibration.folder import list_pairs, read_poses
 from lidar_fusion_nodes.calibration.intrinsics import estimate_intrinsics
-from lidar_fusion_nodes.calibration.perturbation import change_between
 from lidar_fusion_nodes.calibration.result import Pose
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
 from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.perturbation import change_between
 from lidar_fusion_nodes.geometry.transforms import rigid
 from lidar_fusion_nodes.simulation.checkerboard import Studio
 

@@ -13,7 +13,7 @@ from typing import Any
 PACKAGE = 'lidar_fusion_nodes'
 # An old module, and the modules that now hold its names. It may still exist, with fewer names.
 MOVED: dict[str, tuple[str, ...]] = {
-    'calibration.least_squares': ('calibration.perturbation',),
+    'calibration.least_squares': ('geometry.perturbation',),
     'drawing.colours': ('formats.colours',),
     'fusion.classes': ('records.classes', 'fusion.shape.sizes'),
     'fusion.cleaning': ('fusion.cameras.cleaning',),

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from lidar_fusion_nodes.calibration.board import Board
-from lidar_fusion_nodes.calibration.perturbation import change_between
 from lidar_fusion_nodes.calibration.result import Pose
+from lidar_fusion_nodes.geometry.perturbation import change_between
 from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.simulation.checkerboard import Studio
 

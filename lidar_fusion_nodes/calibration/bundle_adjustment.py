@@ -12,15 +12,15 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from lidar_fusion_nodes.calibration.board import Board
-from lidar_fusion_nodes.calibration.perturbation import (
+from lidar_fusion_nodes.calibration.sighting import COST_TOLERANCE, board_pose
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.perturbation import (
     POSE_SIZE,
     ROTATION,
     TRANSLATION,
     numeric_jacobian,
 )
-from lidar_fusion_nodes.calibration.sighting import COST_TOLERANCE, board_pose
-from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.camera import Camera
 
 PINHOLE_SIZE = 4  # a lens is fx, fy, cx and cy, and then its distortion coefficients
 DISTORTION_SIZES = {'plumb_bob': 5, 'equidistant': 4}

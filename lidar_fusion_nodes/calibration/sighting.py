@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from lidar_fusion_nodes.calibration.board import Board
-from lidar_fusion_nodes.calibration.perturbation import POSE_SIZE, numeric_jacobian, perturbed
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.perturbation import POSE_SIZE, numeric_jacobian, perturbed
 from lidar_fusion_nodes.geometry.transforms import apply, rigid
 
 COST_TOLERANCE = 1e-7  # a step that lowers the cost by a smaller share ends a fit

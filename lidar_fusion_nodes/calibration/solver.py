@@ -15,9 +15,9 @@ import numpy as np
 from lidar_fusion_nodes.calibration.board import Board
 from lidar_fusion_nodes.calibration.matching import best_rotation
 from lidar_fusion_nodes.calibration.measurement import Measurement, plate_middle, plate_size
-from lidar_fusion_nodes.calibration.perturbation import POSE_SIZE, numeric_jacobian, perturbed
 from lidar_fusion_nodes.calibration.sighting import Sighting
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.perturbation import POSE_SIZE, numeric_jacobian, perturbed
 from lidar_fusion_nodes.geometry.transforms import apply, rigid
 
 # A pose's residuals: the plane's offset and two tilts, and the two slides of the plate's edges.

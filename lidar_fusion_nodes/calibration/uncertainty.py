@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from lidar_fusion_nodes.calibration.perturbation import change_between
 from lidar_fusion_nodes.calibration.solver import (
     BEAM_TILT,
     BIASES,
@@ -21,6 +20,7 @@ from lidar_fusion_nodes.calibration.solver import (
     refine,
 )
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.perturbation import change_between
 
 RANGE_BIAS_M = 0.02  # what data sheets allow
 CORNER_BIAS = 2e-4  # of the board's size in the image: a few hundredths of a pixel

@@ -10,11 +10,11 @@ from lidar_fusion_nodes.calibration.coverage import check_poses, pose_to_add
 from lidar_fusion_nodes.calibration.extrinsics import calibrate
 from lidar_fusion_nodes.calibration.folder import list_pairs, read_poses
 from lidar_fusion_nodes.calibration.measurement import measure_board
-from lidar_fusion_nodes.calibration.perturbation import change_between
 from lidar_fusion_nodes.calibration.sighting import sight_board
 from lidar_fusion_nodes.calibration.solver import Problem, closed_form
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
+from lidar_fusion_nodes.geometry.perturbation import change_between
 from lidar_fusion_nodes.geometry.transforms import invert, rigid
 from lidar_fusion_nodes.simulation.checkerboard import Studio
 from lidar_fusion_nodes.tally import Tally
