@@ -155,10 +155,11 @@ def find_extents(
     cdef Py_ssize_t i, label
     cdef Heading heading
     cdef Position point
+    cdef Position highest = Position(INFINITY, INFINITY, INFINITY, INFINITY)
+    cdef Position lowest = Position(-INFINITY, -INFINITY, -INFINITY, -INFINITY)
     with nogil:
         for label in range(headings.shape[0]):
-            low[label] = Position(INFINITY, INFINITY, INFINITY, INFINITY)
-            high[label] = Position(-INFINITY, -INFINITY, -INFINITY, -INFINITY)
+            low[label], high[label] = highest, lowest
         for i in range(labels.shape[0]):
             label = labels[i]
             if label < 0:

@@ -46,7 +46,8 @@ cdef vector_loop mark_range(
     cdef Py_ssize_t i
     cdef float range_squared
     cdef bint valid, far_enough, kept
-    cdef RangeCounts counts = RangeCounts(0, 0, 0)
+    cdef RangeCounts counts
+    counts.valid = counts.far_enough = counts.kept = 0
     for i in range(count):
         range_squared = x[i] * x[i] + y[i] * y[i] + z[i] * z[i]
         valid = (range_squared > 0) & (range_squared <= FLT_MAX)  # NaN fails both

@@ -40,16 +40,23 @@ cdef struct Side:  # from a point to one of its neighbours
     float length_squared
 
 
+cdef inline Vector vector(float x, float y, float z) nogil:
+    """Cython 0.29 cannot call a struct's own constructor without the GIL."""
+    cdef Vector result
+    result.x, result.y, result.z = x, y, z
+    return result
+
+
 cdef inline float dot(Vector a, Vector b) nogil:
     return a.x * b.x + a.y * b.y + a.z * b.z
 
 
 cdef inline Vector cross(Vector a, Vector b) nogil:
-    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+    return vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
 
 
 cdef inline Vector add_divided(Vector a, Vector b, float divisor) nogil:
-    return Vector(a.x + b.x / divisor, a.y + b.y / divisor, a.z + b.z / divisor)
+    return vector(a.x + b.x / divisor, a.y + b.y / divisor, a.z + b.z / divisor)
 
 
 cdef inline int32_t row_of(float range_m, float rise_m) nogil:
@@ -97,12 +104,14 @@ cdef inline Side side_toward(
 ) nogil:
     """To the first point that is MIN_SIDE_M from this pixel's, or else to the last one found."""
     cdef int32_t steps, other, i = image[row, column]
-    cdef Side side = Side(NO_POINT, Vector(0, 0, 0), 0)
+    cdef Side side
+    side.neighbour, side.length_squared = NO_POINT, 0
+    side.offset = vector(0, 0, 0)
     for steps in range(1, MAX_STEPS + 1):
         other = pixel_toward(image, row, column, direction, steps)
         if other != NO_POINT:
             side.neighbour = other
-            side.offset = Vector(x[other] - x[i], y[other] - y[i], z[other] - z[i])
+            side.offset = vector(x[other] - x[i], y[other] - y[i], z[other] - z[i])
             side.length_squared = dot(side.offset, side.offset)
             if side.length_squared >= MIN_SIDE_M * MIN_SIDE_M:
                 break
@@ -115,7 +124,7 @@ cdef inline float likelihood_of(const Side* sides, Vector line_of_sight) nogil:
     The normal is the mean of the unit normals of up to four triangles, weighted toward the small
     ones. The confidence is their mean cosine to it.
     """
-    cdef Vector normal, plain_sum = Vector(0, 0, 0), weighted_sum = Vector(0, 0, 0)
+    cdef Vector normal, plain_sum = vector(0, 0, 0), weighted_sum = vector(0, 0, 0)
     cdef Side first, second
     cdef float length, extent_m, sum_squared
     cdef int direction, triangles = 0
@@ -147,6 +156,7 @@ def ground_likelihood(
     cdef int32_t i, row, column
     cdef int direction
     cdef Side sides[DIRECTIONS]
+    cdef Vector line_of_sight
     with nogil:
         for i in range(x.shape[0]):
             likelihood[i] = 0
@@ -158,7 +168,8 @@ def ground_likelihood(
                 for direction in range(DIRECTIONS):
                     sides[direction] = side_toward(x, y, z, image, row, column, direction)
                     neighbours[i, direction] = sides[direction].neighbour
-                likelihood[i] = likelihood_of(sides, Vector(x[i], y[i], z[i] - viewpoint_m))
+                line_of_sight = vector(x[i], y[i], z[i] - viewpoint_m)
+                likelihood[i] = likelihood_of(sides, line_of_sight)
 
 
 def join_patches(
