@@ -15,7 +15,7 @@ PACKAGE = 'lidar_fusion_nodes'
 MOVED: dict[str, tuple[str, ...]] = {
     'calibration.least_squares': ('geometry.perturbation',),
     'drawing.colours': ('formats.colours',),
-    'fusion.classes': ('records.classes', 'fusion.shape.sizes'),
+    'fusion.classes': ('records.classes', 'fusion.sizes'),
     'fusion.cleaning': ('fusion.cameras.cleaning',),
     'fusion.hold': ('sync.hold',),
     'fusion.hold_clock': ('sync.hold_clock',),

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.colours import class_colour
-from lidar_fusion_nodes.geometry._owners import find_owners
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import make_cloud
-from lidar_fusion_nodes.geometry.transforms import levelling
+from lidar_fusion_nodes.geometry.owners import NO_OWNER, check_boxes, check_labelled, find_owners
 from lidar_fusion_nodes.records.classes import class_number
 from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
 
 MARGIN_M = 0.05  # a fitted box's outermost points lie on its faces, give or take rounding
+_CHANNEL_WEIGHTS = (1 << 16, 1 << 8, 1)  # red, green and blue, packed as PCL and RViz expect
 
 
 def label_points(points: Array, labels: Array, objects: Objects) -> Array:
@@ -21,19 +22,24 @@ def label_points(points: Array, labels: Array, objects: Objects) -> Array:
     Fusion splits and merges clusters, so a point belongs to the box it lies in: a named box before
     an unknown one, then the smallest. Noise (label -1) belongs to named boxes only.
     """
-    boxes = objects.boxes.levelled()
-    unknown = np.array([name == UNKNOWN for name in objects.names], bool)
-    order = np.lexsort((boxes.size.prod(axis=1), unknown))
-    rows = np.column_stack([boxes.center, boxes.size, boxes.yaw])[order].astype(float)
-    level = (points[:, :3] @ levelling(objects.boxes.up).T).astype(np.float32)
-    owners = np.append(order, -1)[find_owners(level, rows, MARGIN_M)]
-    owners[(labels < 0) & np.append(unknown, True)[owners]] = -1
+    check_labelled(points, labels)
+    check_boxes(objects.boxes)
+    if not len(objects) == len(objects.names) == len(objects.ids):
+        raise InputError(
+            f'{len(objects.names)} names and {len(objects.ids)} ids for {len(objects)} boxes'
+        )
+    # Each table by object ends in an entry for no object, which NO_OWNER (-1) indexes.
+    names = [*objects.names, UNKNOWN]
+    unknown = np.array([name == UNKNOWN for name in names])
+    priority = np.lexsort((objects.boxes.size.prod(axis=1), unknown[:-1]))
+    found = find_owners(points, objects.boxes.take(priority), MARGIN_M)
+    owners = np.append(priority, NO_OWNER)[found]
+    owners[(labels < 0) & unknown[owners]] = NO_OWNER
 
-    names = [*objects.names, UNKNOWN]  # the last entry serves the owner -1
-    colours = np.array([class_colour(name) for name in names]) @ (1 << 16, 1 << 8, 1)
+    colours = np.array([class_colour(name) for name in names]) @ _CHANNEL_WEIGHTS
     columns = {
         'class': np.array([class_number(name) for name in names], np.uint32),
         'track': np.append(objects.ids, NO_ID).astype(np.int32),
-        'rgb': colours.astype(np.uint32).view(np.float32),  # packed as PCL and RViz expect
+        'rgb': colours.astype(np.uint32).view(np.float32),
     }
     return make_cloud(points, **{field: column[owners] for field, column in columns.items()})

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-from lidar_fusion_nodes.fusion.association.claims import Claims
-from lidar_fusion_nodes.fusion.association.matching import PointMatcher, match_corners
-from lidar_fusion_nodes.fusion.cameras.cleaning import clean_detections
-from lidar_fusion_nodes.fusion.cameras.frustums import Frustums
-from lidar_fusion_nodes.fusion.cameras.riders import join_riders
+from lidar_fusion_nodes.fusion.association.clusters import Clusters, check_shapes
+from lidar_fusion_nodes.fusion.association.corners import match_corners
+from lidar_fusion_nodes.fusion.association.detections import detections_of
+from lidar_fusion_nodes.fusion.association.greedy import match_points
+from lidar_fusion_nodes.fusion.association.instances import Instances
+from lidar_fusion_nodes.fusion.cameras.views import prepare_view
 from lidar_fusion_nodes.fusion.settings import FusionSettings
-from lidar_fusion_nodes.fusion.shape.sizes import size_table
+from lidar_fusion_nodes.fusion.sizes import size_table
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling, rigid
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
@@ -32,32 +31,23 @@ def name_objects(
     The ids of `objects` are the `labels` of their `points`. Without points, boxes are matched as
     they are and never split.
     """
+    check_shapes(objects, points, labels)
+
+    # Everything below works in the levelled lidar frame, where z is up.
     up = objects.boxes.up
-    views = [_prepared(view, up, settings, tally or Tally()) for view in views]
+    views = [prepare_view(view, up, settings, tally or Tally()) for view in views]
     views = [view for view in views if len(view.detections)]
     if not views or not len(objects):
         return Objects.unnamed(objects.boxes)
 
-    frustums = Frustums.of(views, size_table(settings.class_sizes))
-    claims = Claims(objects, frustums, settings, points, labels)
+    # Each 2D box becomes a frustum, and the clusters that reach into it become its candidates.
+    detections = detections_of(views, size_table(settings.class_sizes))
+    clusters = Clusters(objects, points, labels, detections, settings.method == 'points')
+
+    # Each match becomes an instance, which takes its points and completes its box.
+    instances = Instances(clusters, settings)
     if settings.method == 'corners':
-        match_corners(claims, objects.boxes.levelled(), views, settings.min_iou)
+        match_corners(views, detections, clusters, instances, settings.min_iou)
     else:
-        PointMatcher(claims, settings.min_fit).run()
-    named = claims.objects()
-    return replace(named, boxes=named.boxes.tilted(up))
-
-
-def _prepared(
-    view: View, up: tuple[float, float, float], settings: FusionSettings, tally: Tally
-) -> View:
-    """The view posed in the levelled frame, with the detections that can be used."""
-    if not len(view.detections):
-        return view
-    detections = clean_detections(
-        view.detections, view.camera, view.settings, settings, tally, view.name
-    )
-    pose = view.camera_from_lidar
-    if up != Z_UP:
-        pose = pose @ rigid(levelling(up).T)
-    return replace(view, camera_from_lidar=pose, detections=join_riders(detections))
+        match_points(clusters, instances, settings.min_fit)
+    return instances.to_objects().tilted(up)

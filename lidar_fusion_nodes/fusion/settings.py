@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from lidar_fusion_nodes.fusion.shape.sizes import USUAL_SIZES, size_table
+from lidar_fusion_nodes.fusion.sizes import USUAL_SIZES, size_table
 from lidar_fusion_nodes.records.classes import COCO_NAMES
 from lidar_fusion_nodes.setting import SettingsGroup, setting
 

@@ -1,4 +1,4 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
-def find_owners(points: Array, boxes: Array, margin: float) -> Array:
-    """For each point the first row (x y z length width height yaw) that holds it, or -1."""
+def claim_points(points: Array, centers: Array, half_sizes: Array, yaws: Array) -> Array:
+    """For points sorted by x, the first upright box that holds each, or -1."""

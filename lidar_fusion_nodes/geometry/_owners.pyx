@@ -1,35 +1,52 @@
-"""Which box each point lies in."""
+"""The loop over points behind `owners.find_owners`."""
 
-from libc.math cimport cos, fabs, sin
+from libc.math cimport cos, fabs, hypot, sin
 
 import numpy as np
 
+cdef enum:
+    NO_OWNER = -1
 
-def find_owners(const float[:, :] points, const double[:, ::1] boxes, double margin):
-    cdef Py_ssize_t i, k, count = boxes.shape[0]
-    cdef double dx, dy
-    owners = np.full(points.shape[0], -1, np.int32)
-    cdef int[::1] owner = owners
-    # Sorted along x, the points near a box are one slice.
-    by_x = np.argsort(np.asarray(points[:, 0])).astype(np.intp)
-    sorted_points = np.asarray(points)[by_x]
-    centres = np.asarray(boxes)[:, 0]
-    reaches = np.hypot(np.asarray(boxes)[:, 3], np.asarray(boxes)[:, 4]) / 2 + 2 * margin
-    cdef const Py_ssize_t[::1] order = by_x
-    cdef const float[:, :] p = sorted_points
-    cdef const Py_ssize_t[::1] first = np.searchsorted(sorted_points[:, 0], centres - reaches)
-    cdef const Py_ssize_t[::1] last = np.searchsorted(sorted_points[:, 0], centres + reaches)
-    cdef double c, s
+
+def claim_points(
+    const float[:, ::1] points not None, const double[:, :] centers not None,
+    const double[:, :] half_sizes not None, const double[:] yaws not None,
+):
+    if not (
+        points.shape[1] == centers.shape[1] == half_sizes.shape[1] == 3
+        and centers.shape[0] == half_sizes.shape[0] == yaws.shape[0]
+    ):
+        raise ValueError('points need three columns, and each box a centre, a size and a yaw')
+    result = np.full(points.shape[0], NO_OWNER, np.intp)
+    cdef Py_ssize_t[::1] owners = result
+    cdef Py_ssize_t i, box
+    cdef double x, y, z, half_length, half_width, half_height, radius, c, s, dx, dy
     with nogil:
-        for k in range(count):
-            c, s = cos(boxes[k, 6]), sin(boxes[k, 6])
-            for i in range(first[k], last[k]):
-                dx, dy = p[i, 0] - boxes[k, 0], p[i, 1] - boxes[k, 1]
+        for box in range(yaws.shape[0]):
+            x, y, z = centers[box, 0], centers[box, 1], centers[box, 2]
+            half_length, half_width = half_sizes[box, 0], half_sizes[box, 1]
+            half_height = half_sizes[box, 2]
+            c, s, radius = cos(yaws[box]), sin(yaws[box]), hypot(half_length, half_width)
+            # Sorted by x, the points near a box are one slice.
+            for i in range(count_below(points, x - radius), count_below(points, x + radius)):
+                dx, dy = points[i, 0] - x, points[i, 1] - y
                 if (
-                    fabs(dx * c + dy * s) <= boxes[k, 3] / 2 + margin
-                    and fabs(dy * c - dx * s) <= boxes[k, 4] / 2 + margin
-                    and fabs(p[i, 2] - boxes[k, 2]) <= boxes[k, 5] / 2 + margin
-                    and owner[order[i]] < 0
+                    fabs(dx * c + dy * s) <= half_length
+                    and fabs(dy * c - dx * s) <= half_width
+                    and fabs(points[i, 2] - z) <= half_height
+                    and owners[i] == NO_OWNER
                 ):
-                    owner[order[i]] = <int>k
-    return owners
+                    owners[i] = box
+    return result
+
+
+cdef inline Py_ssize_t count_below(const float[:, ::1] points, double x) nogil:
+    """A binary search, which stays within the points whatever they and `x` are."""
+    cdef Py_ssize_t low = 0, high = points.shape[0], middle
+    while low < high:
+        middle = (low + high) // 2
+        if points[middle, 0] < x:
+            low = middle + 1
+        else:
+            high = middle
+    return low

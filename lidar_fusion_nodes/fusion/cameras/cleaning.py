@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.limits import MAX_DETECTIONS
@@ -15,8 +17,8 @@ from lidar_fusion_nodes.records.detections import UNKNOWN, Detections2D
 from lidar_fusion_nodes.records.view import CameraSettings
 from lidar_fusion_nodes.tally import Tally
 
-MAX_PIXEL = 1e6
-MAX_SHARE = 1.5  # no real detection fits in the first pixel and a half of an image
+MAX_PIXEL = 1e6  # far outside any image, yet small enough to keep areas and rays exact
+MAX_NORMALISED = 1.5  # no real detection fits in the first pixel and a half of an image
 _NUMBER = re.compile(r'(-?\d{1,9})(\.0*)?')
 _ADVICE = {
     'detections_without_class': 'ignored detections with no class; the detector must fill '
@@ -37,8 +39,13 @@ _ADVICE = {
     'class_ids_without_name': 'a class id is not among the {classes} of fusion.class_names, so it '
     "stays a number; set that to the detector's own list",
 }
-_Detection = tuple[list[float], str, float]
 _CAMERA_DEFAULTS, _DEFAULTS = CameraSettings(), FusionSettings()
+
+
+class _Detection(NamedTuple):
+    rectangle: list[float]
+    name: str
+    score: float
 
 
 def clean_detections(
@@ -51,13 +58,14 @@ def clean_detections(
 ) -> Detections2D:
     """The usable detections, surest first. The rest are counted, with a warning about `source`."""
     settings, camera_settings = settings or _DEFAULTS, camera_settings or _CAMERA_DEFAULTS
+    _check_shapes(detections, source)
     counts: Counter[str] = Counter()
     kept = _well_formed(detections, settings, counts)
     fault = camera.fault(camera_settings.rectified) if camera else ''
     if fault:
         counts['detections_without_camera_model'], kept = len(kept), []
     kept = _in_pixels(kept, camera, camera_settings.detector_size, counts)
-    kept.sort(key=lambda detection: -detection[2])
+    kept.sort(key=lambda detection: -detection.score)
     if len(kept) > MAX_DETECTIONS:
         counts['detections_over_limit'], kept = len(kept) - MAX_DETECTIONS, kept[:MAX_DETECTIONS]
 
@@ -72,6 +80,15 @@ def clean_detections(
         return Detections2D.empty()
     rectangles, names, scores = zip(*kept, strict=True)
     return Detections2D(np.array(rectangles, float), list(names), np.array(scores, float))
+
+
+def _check_shapes(detections: Detections2D, source: str) -> None:
+    count, rectangles, scores = len(detections), detections.rectangles, detections.scores
+    if (count or rectangles.size) and (rectangles.shape, scores.shape) != ((count, 4), (count,)):
+        raise InputError(
+            f'{source}: rectangles of shape {rectangles.shape} and scores of shape '
+            f'{scores.shape} for {count} class names'
+        )
 
 
 def _well_formed(
@@ -91,7 +108,7 @@ def _well_formed(
         elif settings.min_score and score < settings.min_score:
             counts['detections_below_min_score'] += 1
         else:
-            kept.append((rectangle, name, score))
+            kept.append(_Detection(rectangle, name, score))
     return kept
 
 
@@ -110,7 +127,7 @@ def _in_pixels(
     found: list[_Detection], camera: Camera | None, sent_size: tuple[int, ...], counts: Counter[str]
 ) -> list[_Detection]:
     """Scaled to the camera's image and clipped to it, where its size is known."""
-    if found and all(max(map(abs, rectangle)) <= MAX_SHARE for rectangle, _, _ in found):
+    if found and all(max(map(abs, rectangle)) <= MAX_NORMALISED for rectangle, _, _ in found):
         counts['detections_normalised'], sent_size = len(found), (1, 1)
     if camera is None:
         return found
@@ -125,7 +142,7 @@ def _in_pixels(
         left, right = max(left * across, 0), min(right * across, width)
         top, bottom = max(top * down, 0), min(bottom * down, height)
         if left < right and top < bottom:
-            kept.append(([left, top, right, bottom], name, score))
+            kept.append(_Detection([left, top, right, bottom], name, score))
         else:
             counts['detections_outside_image'] += 1
     return kept

@@ -1,0 +1,18 @@
+from lidar_fusion_nodes.fusion.association.clusters import Cluster
+from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
+from lidar_fusion_nodes.fusion.shape.box import Interval
+from lidar_fusion_nodes.fusion.sizes import SizePrior
+from lidar_fusion_nodes.geometry.boxes import Boxes
+
+class Query:
+    def __init__(
+        self, frustum: Frustum, margin_m: float, prior: SizePrior | None, may_split: bool
+    ) -> None:
+        """With `may_split`, the detection may take part of a cluster."""
+
+def gate(detections: list[Detection], boxes: Boxes, by_height: bool) -> dict[int, list[Detection]]:
+    """For each box that reaches into any frustum, in order, the detections that may mean it."""
+
+def fit_cluster(detection: Detection, cluster: Cluster) -> tuple[float, Interval | None]:
+    """How well the free points fit, from 0 to 1; and if only part of them, between which depths."""

@@ -1,0 +1,62 @@
+"""The detections of all cameras in one list, each with its frustum and its size prior."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from lidar_fusion_nodes.fusion.association._fit import Query
+from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
+from lidar_fusion_nodes.fusion.cameras.frustums import frustums_of
+from lidar_fusion_nodes.fusion.cameras.projection import Rectangle
+from lidar_fusion_nodes.fusion.sizes import SizePrior, Sizes, size_prior
+from lidar_fusion_nodes.records.classes import CYCLES, kind_number
+from lidar_fusion_nodes.records.view import View
+
+# An object's points may miss its frustum by this much, for a loose 2D box or calibration.
+FRUSTUM_MARGIN_RATIO = 0.06  # of the class's width
+MIN_FRUSTUM_MARGIN_M = 0.03  # the range noise of a lidar
+MIN_SCORE = 0.1  # a detector that sends no scores, or zeros, still names what fits very well
+
+
+@dataclass(eq=False, slots=True)
+class Detection:
+    index: int  # by camera, then surest first
+    camera: int
+    name: str
+    kind: int  # shared by classes that detectors mistake for one another
+    score: float
+    confidence: float  # 0 to 1: the root of the score, so that the fit counts for more
+    rectangle: Rectangle
+    frustum: Frustum
+    margin_m: float  # around the frustum
+    prior: SizePrior | None  # None for a class with no size
+    query: Query  # fits clusters to it
+
+
+def detections_of(views: list[View], sizes: Sizes) -> list[Detection]:
+    detections: list[Detection] = []
+    for camera, view in enumerate(views):
+        seen = view.detections
+        columns = seen.names, seen.scores.tolist(), seen.rectangles.tolist(), frustums_of(view)
+        for name, score, rectangle, frustum in zip(*columns, strict=True):
+            prior = size_prior(name, sizes)
+            width_m = prior.width_m if prior else 0.0
+            margin_m = max(FRUSTUM_MARGIN_RATIO * width_m, MIN_FRUSTUM_MARGIN_M)
+            # Parked cycles lean on fences and on each other, and a 2D box shows both.
+            may_split = prior is not None and name not in CYCLES
+            detection = Detection(
+                index=len(detections),
+                camera=camera,
+                name=name,
+                kind=kind_number(name),
+                score=score,
+                confidence=math.sqrt(min(max(score, MIN_SCORE), 1.0)),
+                rectangle=Rectangle(*rectangle),
+                frustum=frustum,
+                margin_m=margin_m,
+                prior=prior,
+                query=Query(frustum, margin_m, prior, may_split),
+            )
+            detections.append(detection)
+    return detections

@@ -1,0 +1,160 @@
+"""Greedy association of detections with cluster points.
+
+The best match goes first and takes its points away. What is left of its clusters is then fitted
+again, which uncovers the objects that stood behind or beside it.
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import dataclass
+
+from lidar_fusion_nodes.fusion.association._fit import fit_cluster
+from lidar_fusion_nodes.fusion.association.clusters import Cluster, Clusters
+from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.association.instances import Instance, Instances
+from lidar_fusion_nodes.fusion.shape.box import Interval
+from lidar_fusion_nodes.records.classes import CYCLES, CYCLIST, PEOPLE
+
+PRIORITY_DECIMALS = 6  # priorities that differ by rounding alone are a tie
+
+DUPLICATE_IOU = 0.7  # two 2D boxes of one kind that overlap more show one object
+SAME_OBJECT_SHARE = 0.6  # of an object's points: a second camera that frames them shows it again
+RUNNER_UP_RATIO = 0.6  # of a detection's best fit: it may well mean such a cluster instead
+
+NEIGHBOUR_MAX_IOU = 0.5  # the 2D boxes of two people side by side overlap less
+NEIGHBOUR_MIN_FIT = 0.55  # a person must fit this well to be split off another's cluster
+ANY_DEPTH = (-math.inf, math.inf)
+
+
+@dataclass(eq=False, slots=True)
+class Candidate:
+    detection: Detection
+    cluster: Cluster
+    fit: float
+    window_m: Interval | None  # the depths of the part that fits; None for the whole cluster
+    order: tuple[float, int, int]  # the best first; in a tie, the earlier detection and cluster
+    named_before: int  # how many instances there were when it was fitted
+
+
+def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> None:
+    queue = _Queue(instances, min_fit)
+    for cluster in clusters.gated:
+        for detection in cluster.detections:
+            queue.offer(detection, cluster)
+
+    while queue.candidates:
+        best = queue.candidates.pop(0)
+        named_since = instances.named[best.named_before :]
+        if original := _seen_by_another_camera(best, named_since, queue):
+            _rename_if_surer(original, best.detection)
+            queue.suppress(best.detection)
+        elif any(best.cluster in instance.parts for instance in named_since):
+            queue.offer(best.detection, best.cluster)  # its fit is stale
+        else:
+            _accept(best, queue, instances)
+
+
+class _Queue:
+    """The pairs of a detection and a cluster that fit well enough, best first."""
+
+    def __init__(self, instances: Instances, min_fit: float) -> None:
+        self.candidates: list[Candidate] = []
+        self._instances, self._min_fit = instances, min_fit
+
+    def offer(self, detection: Detection, cluster: Cluster) -> None:
+        fit, window_m = fit_cluster(detection, cluster)
+        confidence = detection.confidence
+        # A sure detection needs `min_fit`, and an unsure one more.
+        if fit >= 1 - confidence * (1 - self._min_fit):
+            order = -round(fit * confidence, PRIORITY_DECIMALS), detection.index, cluster.index
+            named = len(self._instances.named)
+            candidate = Candidate(detection, cluster, fit, window_m, order, named)
+            bisect.insort(self.candidates, candidate, key=lambda other: other.order)
+
+    def suppress(self, detection: Detection) -> None:
+        """Non-maximum suppression: drop a detection's candidates and those of its duplicates."""
+        waiting = {c.detection for c in self.candidates}
+        dropped = {other for other in waiting if _is_duplicate(other, detection)}
+        self.candidates = [c for c in self.candidates if c.detection not in dropped]
+
+    def runners_up(self, best: Candidate) -> list[Candidate]:
+        """The same detection's other clusters that fit nearly as well."""
+        least_fit = RUNNER_UP_RATIO * best.fit
+        return [c for c in self.candidates if c.detection is best.detection and c.fit > least_fit]
+
+
+def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
+    neighbour = _person_in_same_cluster(best, queue)
+    if neighbour and best.detection.name not in PEOPLE:
+        queue.candidates.insert(0, best)  # a car would swallow the person who leans on it
+        best, neighbour = neighbour, None
+    queue.suppress(best.detection)
+    # What a detection of another kind wants, such as a person by a car, is no fragment.
+    reserved = {c.cluster for c in queue.candidates if c.detection.kind != best.detection.kind}
+    window_m = best.window_m
+    if neighbour:
+        reserved.add(best.cluster)
+        window_m = window_m or ANY_DEPTH
+    instances.add(best.detection, best.cluster, window_m, reserved)
+
+
+def _person_in_same_cluster(best: Candidate, queue: _Queue) -> Candidate | None:
+    """Another person in the same image whose first choice is this cluster too."""
+    detection = best.detection
+    # A person on or by a cycle cannot be told from it by points.
+    if detection.name in CYCLES or detection.name == CYCLIST or best.cluster.box_only:
+        return None
+    if not any(other.name in PEOPLE for other in best.cluster.detections):
+        return None
+    seen = set()
+    for other in queue.candidates:
+        person = other.detection
+        if person.name not in PEOPLE or person in seen:
+            continue
+        seen.add(person)
+        if (
+            other.cluster is best.cluster
+            and other.fit > NEIGHBOUR_MIN_FIT
+            and other.named_before >= best.named_before
+            and person.camera == detection.camera
+            and person.rectangle.iou(detection.rectangle) < NEIGHBOUR_MAX_IOU
+        ):
+            return other
+    return None
+
+
+def _is_duplicate(detection: Detection, other: Detection) -> bool:
+    return detection is other or (
+        detection.kind == other.kind
+        and detection.camera == other.camera
+        and detection.rectangle.iou(other.rectangle) > DUPLICATE_IOU
+    )
+
+
+def _seen_by_another_camera(
+    best: Candidate, instances: list[Instance], queue: _Queue
+) -> Instance | None:
+    """The instance that this detection shows again, in its best cluster or a runner-up."""
+    for instance in instances:
+        if (
+            instance.detection.camera != best.detection.camera
+            and instance.detection.kind == best.detection.kind
+            and any(_frames(c, instance) for c in (best, *queue.runners_up(best)))
+        ):
+            return instance
+    return None
+
+
+def _frames(candidate: Candidate, instance: Instance) -> bool:
+    """Whether a candidate's frustum holds most of what an instance took from its cluster."""
+    points, detection = instance.parts.get(candidate.cluster), candidate.detection
+    if points is None or not len(points):
+        return False
+    return bool(detection.frustum.contains(points, detection.margin_m).mean() >= SAME_OBJECT_SHARE)
+
+
+def _rename_if_surer(instance: Instance, detection: Detection) -> None:
+    if detection.score > instance.score:
+        instance.name, instance.score = detection.name, detection.score

@@ -1,0 +1,157 @@
+"""Turn a match into an object: take its points, complete its box, absorb its fragments."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import dataclass
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion.association.clusters import Cluster, Clusters
+from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.fusion.shape.box import Box, Interval, stack
+from lidar_fusion_nodes.fusion.shape.completion import complete_box
+from lidar_fusion_nodes.fusion.shape.street import Street
+from lidar_fusion_nodes.fusion.sizes import size_table
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+
+# How far outside its completed box an object's points may lie, as a share of the class's width.
+BOX_MARGIN_RATIO = 0.09  # 15 cm for a car: a mirror
+BOX_MARGIN_IN_FRUSTUM_RATIO = 0.3  # where the camera vouches for them: a long car's far end
+
+
+@dataclass(eq=False, slots=True)
+class Instance:
+    """One named object."""
+
+    detection: Detection
+    name: str  # the detection's, unless another camera is surer
+    score: float
+    cluster: Cluster  # the matched one
+    parts: dict[Cluster, Array]  # its points, by the cluster that they came from
+    box: Box
+
+    def points(self) -> Array:
+        return np.concatenate(list(self.parts.values()))
+
+
+class Instances:
+    """The objects named so far in one scan."""
+
+    def __init__(self, clusters: Clusters, settings: FusionSettings) -> None:
+        self.named: list[Instance] = []
+        self._clusters, self._complete = clusters, settings.complete
+        self._sizes = size_table(settings.class_sizes)
+        self._street = Street(clusters.usable_boxes)
+
+    def add(
+        self,
+        detection: Detection,
+        cluster: Cluster,
+        window_m: Interval | None = None,
+        reserved: Container[Cluster] = (),
+    ) -> Instance:
+        """Give a detection a cluster, or the part of it that its frustum holds between two depths.
+
+        The `reserved` clusters are wanted by other detections, and are not absorbed as fragments.
+        """
+        keeps_box = window_m is None and cluster.intact
+        part = None if window_m is None else self._split(detection, cluster, window_m)
+        points = cluster.take(part)
+        instance = Instance(
+            detection, detection.name, detection.score, cluster, {cluster: points}, cluster.box
+        )
+        self.named.append(instance)
+        if not len(points):
+            return instance
+
+        if detection.prior:
+            instance.box = self._completed(detection, cluster, points)
+            if self._absorb_fragments(instance, detection.prior.width_m, reserved):
+                keeps_box, points = False, instance.points()
+                instance.box = self._completed(detection, cluster, points)
+        if not (detection.prior and self._complete):
+            floor = min(source.box.floor for source in instance.parts)
+            instance.box = cluster.box if keeps_box else Box.around(points, instance.box.yaw, floor)
+        return instance
+
+    def _split(self, detection: Detection, cluster: Cluster, window_m: Interval) -> Array:
+        """The mask of an object's points: those in a first box, completed from the window's."""
+        in_window = detection.frustum.contains(cluster.points, detection.margin_m, *window_m)
+        if not (detection.prior and in_window.any()):
+            return in_window
+        points = cluster.points.compress(in_window, 0)
+        box = self._completed(detection, cluster, points, may_crop=True)
+        return box.contains(cluster.points, BOX_MARGIN_RATIO * detection.prior.width_m)
+
+    def _completed(
+        self, detection: Detection, cluster: Cluster, points: Array, may_crop: bool = False
+    ) -> Box:
+        x, y, _ = points[0].tolist()
+        return complete_box(
+            points,
+            cluster.box.floor,
+            detection.name,
+            self._sizes,
+            detection.frustum,
+            self._street.heading_at(x, y),
+            known_yaw=cluster.box.yaw if cluster.box_only else None,
+            may_crop=may_crop,
+        )
+
+    def _absorb_fragments(
+        self, instance: Instance, width_m: float, reserved: Container[Cluster]
+    ) -> bool:
+        """Take each cluster that lies wholly in the instance's box. Returns whether there was one.
+
+        Glass, dark paint and occluders break one object into several clusters.
+        """
+        box, detection, absorbed = instance.box, instance.detection, False
+        narrow_m, wide_m = BOX_MARGIN_RATIO * width_m, BOX_MARGIN_IN_FRUSTUM_RATIO * width_m
+        for cluster in self._clusters.near(box, wide_m):
+            if cluster in reserved or not box.contains(cluster.points, wide_m).all():
+                continue
+            in_frustum = detection.frustum.contains(cluster.points, detection.margin_m)
+            if (in_frustum | box.contains(cluster.points, narrow_m)).all():
+                earlier = [instance.parts[cluster]] if cluster in instance.parts else []
+                instance.parts[cluster], absorbed = np.concatenate([*earlier, cluster.take()]), True
+        return absorbed
+
+    def to_objects(self) -> Objects:
+        """Every box in the input's order, and then the objects split off from larger clusters."""
+        given = self._clusters.boxes
+        changed: dict[int, Box] = {}
+        keep = np.ones(len(given), bool)
+        for cluster in self._clusters.gated:
+            if not len(cluster.points):
+                keep[cluster.index] = False
+            elif not cluster.intact:  # what is left stays an obstacle
+                box = cluster.box
+                changed[cluster.index] = Box.around(cluster.points, box.yaw, box.floor)
+
+        spare = len(self.named)  # room for each instance to come last
+        keep = np.concatenate([keep, np.zeros(spare, bool)])
+        names, scores = [UNKNOWN] * len(keep), np.zeros(len(keep))
+        for place, instance in enumerate(self.named, len(given)):
+            if not keep[instance.cluster.index]:
+                place = instance.cluster.index
+            keep[place], changed[place] = True, instance.box
+            names[place], scores[place] = instance.name, instance.score
+
+        kept = np.flatnonzero(keep)
+        rows = np.arange(len(keep))  # into the given boxes, followed by the changed ones
+        rows[list(changed)] = len(given) + np.arange(len(changed))
+        boxes = _joined(given, stack(list(changed.values()))).take(rows[kept])
+        ids = np.full(len(kept), NO_ID, np.int64)
+        return Objects(boxes, [names[k] for k in kept.tolist()], scores[kept], ids)
+
+
+def _joined(first: Boxes, second: Boxes) -> Boxes:
+    return Boxes(
+        np.concatenate([first.center, second.center]),
+        np.concatenate([first.size, second.size]),
+        np.concatenate([first.yaw, second.yaw]),
+    )

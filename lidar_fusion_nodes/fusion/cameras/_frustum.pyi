@@ -1,0 +1,18 @@
+from collections.abc import Sequence
+
+from lidar_fusion_nodes.geometry.arrays import Array
+
+class Frustum:
+    def __init__(
+        self,
+        apex: Sequence[float],
+        normals: Sequence[Sequence[float]],
+        bearing_normals: Sequence[Sequence[float]],
+        truncated: Sequence[bool],
+    ) -> None:
+        """Sides are in the order left, right, top, bottom. _frustum.pxd describes the fields."""
+
+    def contains(
+        self, points: Array, margin_m: float, near_m: float = ..., far_m: float = ...
+    ) -> Array:
+        """(N,) bool: the points within a margin of the frustum, and between two depths."""

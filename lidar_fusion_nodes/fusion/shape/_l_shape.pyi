@@ -1,0 +1,1 @@
+"""Only C functions, which _l_shape.pxd declares."""

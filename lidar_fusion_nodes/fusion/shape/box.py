@@ -1,0 +1,73 @@
+"""One upright box in the levelled frame."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion.shape._extent import extent_along, in_box
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+
+MIN_SIDE_M = 0.05  # a single row of points still gets a box with a volume
+HALF_TURN_TIE = 1e-9  # so that rounding cannot decide between the yaws +90 and -90 degrees
+
+Interval = tuple[float, float]
+
+
+class Box(NamedTuple):
+    x: float
+    y: float
+    z: float
+    length: float
+    width: float
+    height: float
+    yaw: float
+
+    @classmethod
+    def spanning(cls, yaw: float, along: Interval, across: Interval, vertical: Interval) -> Box:
+        """From the intervals that it covers on the axes at `yaw`, across it, and z."""
+        (rear, front), (right, left), (floor, top) = along, across, vertical
+        forward, leftward = (rear + front) / 2, (right + left) / 2
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return cls(
+            x=forward * cos - leftward * sin,
+            y=forward * sin + leftward * cos,
+            z=(floor + top) / 2,
+            length=max(front - rear, MIN_SIDE_M),
+            width=max(left - right, MIN_SIDE_M),
+            height=max(top - floor, MIN_SIDE_M),
+            yaw=yaw - math.pi * round(yaw / math.pi - HALF_TURN_TIE),
+        )
+
+    @classmethod
+    def around(cls, points: Array, yaw: float, floor: float) -> Box:
+        """The tight box at a heading, down to `floor`."""
+        along, across, (_, top) = extent_along(points, yaw)
+        return cls.spanning(yaw, along, across, (floor, top))
+
+    @property
+    def floor(self) -> float:
+        return self.z - self.height / 2
+
+    @property
+    def top(self) -> float:
+        return self.z + self.height / 2
+
+    def contains(self, points: Array, margin_m: float) -> Array:
+        """(N,) bool: the points within a margin of the box, or anywhere under it."""
+        return in_box(points, self, margin_m)
+
+
+def unstack(boxes: Boxes) -> list[Box]:
+    return list(map(Box._make, np.column_stack([boxes.center, boxes.size, boxes.yaw]).tolist()))
+
+
+def stack(boxes: list[Box]) -> Boxes:
+    return Boxes(
+        np.array([(box.x, box.y, box.z) for box in boxes]).reshape(-1, 3),
+        np.array([(box.length, box.width, box.height) for box in boxes]).reshape(-1, 3),
+        np.array([box.yaw for box in boxes]),
+    )
