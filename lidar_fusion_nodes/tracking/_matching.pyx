@@ -38,6 +38,7 @@ cdef double SIDE_PADDING_M = 0.5  # added to each side, so that thin things comp
 cdef double MAX_ALIKE_SIZE_RATIO = 1.8  # about a fifth on each side
 cdef double MAX_SIZE_RATIO = 12.0  # more than double on each side is another object
 cdef double MAX_GROWTH_M = 1.0  # an unnamed box that outgrows a named track is something else
+cdef double MAX_HEIGHT_LOSS_M = 0.5  # and so is a named box this much lower than an unnamed track
 cdef double MAX_PARTIAL_TURN_RAD = 0.23  # a partial box that is turned more has a badly fitted yaw
 
 # Costs, in the unit of a squared Mahalanobis distance.
@@ -138,7 +139,11 @@ cdef inline bint looks_alike(const Box* box, const Box* track, double ratio) nog
 cdef inline bint passes_shape_gate(const Box* box, const Box* track, double ratio) nogil:
     if is_partial(box, track):
         return max(box.length - track.length, box.width - track.width) <= MAX_GROWTH_M
-    return box.kind != NO_KIND or ratio <= MAX_SIZE_RATIO  # completion may resize a named box
+    if track.kind != NO_KIND:
+        return True
+    if box.kind != NO_KIND:  # completion changes length and width freely, but not the height
+        return track.height - box.height <= MAX_HEIGHT_LOSS_M
+    return ratio <= MAX_SIZE_RATIO
 
 
 cdef inline Shift face_shift(double offset, double side, double track_side, double variance) nogil:

@@ -41,6 +41,14 @@ def test_a_car_does_not_grow_into_a_hedge():
     assert track([*PARKED, scan('unknown', (13, 3, (6, 1.7, 1.5)))])[-1].names == ['unknown']
 
 
+def test_a_car_continues_an_unnamed_track_only_if_that_is_not_taller():
+    def car_after(size):
+        return last_ids(*[scan('unknown', (12, 3, size))] * 4, scan('car', (12, 3, CAR)))
+
+    assert car_after((1.7, 0.3, 1.4)) == [0]  # its own rear
+    assert car_after((1.0, 0.3, 2.6)) == [1]  # a tree
+
+
 def test_a_branch_does_not_continue_the_bush_below_it():
     bush = scan('unknown', (10, 0, BUSH))
     branch = replace(

@@ -1,4 +1,4 @@
-"""Hand-placed boxes, run through a tracker."""
+"""Made-up boxes, run through a tracker."""
 
 import numpy as np
 from fusion_scenes import standing
