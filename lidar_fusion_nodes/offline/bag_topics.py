@@ -19,6 +19,7 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST_WITH_COVARIANCE_STAMPED,
     read_header,
 )
+from lidar_fusion_nodes.offline.bag_robots import robot_of
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 
@@ -47,6 +48,7 @@ class BagTopics:
 
 def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) -> BagTopics:
     cloud = bag.cloud_topic(cloud_topic)
+    bag = robot_of(bag, cloud)
     cameras = {}
     for name, detections in _detection_topics(bag, settings).items():
         stated = settings.camera(name).info_topic

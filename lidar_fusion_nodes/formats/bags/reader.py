@@ -16,6 +16,7 @@ from lidar_fusion_nodes.formats.bags.files import bag_files, index_file
 from lidar_fusion_nodes.formats.bags.ros1_messages import ros1_to_cdr, ros2_type_name
 from lidar_fusion_nodes.formats.bags.storage import ZSTD_MAGIC, Block, Channel, Stored, unpack
 from lidar_fusion_nodes.formats.messages import CLOUD, Codec
+from lidar_fusion_nodes.formats.own_topics import own_outputs
 from lidar_fusion_nodes.tally import Tally
 
 # Parts of the names of the types that lidar drivers record before they have made a cloud.
@@ -67,15 +68,27 @@ class Bag:
         self._folders.close()
 
     def topics_of(self, *codecs: Codec[Any]) -> list[str]:
-        """The names of the topics that have messages of these types, sorted."""
+        """The names of the topics that have messages of these types, sorted.
+
+        What this package's own nodes published is listed only if there is nothing else.
+        """
         types = {codec.type_name for codec in codecs}
-        return [t.name for t in self.topics.values() if t.type_name in types and t.count]
+        names = [t.name for t in self.topics.values() if t.type_name in types and t.count]
+        own = self.own_outputs()
+        return [name for name in names if name not in own] or names
+
+    def own_outputs(self) -> set[str]:
+        """The topics that this package's nodes published while the bag was recorded."""
+        return own_outputs({topic.name: topic.type_name for topic in self.topics.values()})
 
     def cloud_topic(self, wanted: str | None = None) -> str:
         """The topic `wanted`, or the only cloud topic. Else an InputError that says what to do."""
         clouds = self.topics_of(CLOUD)
         if not clouds:
             raise InputError(self._why_no_cloud())
+        chosen = self.topics.get(_absolute(wanted or ''))
+        if chosen and chosen.count and chosen.type_name == CLOUD.type_name:  # even one of our own
+            return chosen.name
         if wanted and _absolute(wanted) in clouds:
             return _absolute(wanted)
         if not wanted and len(clouds) == 1:
