@@ -90,6 +90,8 @@ setup(
         'rich>=11',
     ],
     extras_require={
+        'detector': ['onnxruntime>=1.16'],
+        'hub': ['transformers>=5', 'torch>=2.5,<=2.13.0'],
         'viewer': ['open3d>=0.18'],
         'odometry': ['kiss-icp>=1.2'],
         'test': ['pytest', 'hypothesis'],

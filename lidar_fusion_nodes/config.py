@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from lidar_fusion_nodes.calibration.settings import CaptureSettings
+from lidar_fusion_nodes.detector.settings import DetectorSettings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
@@ -27,6 +28,8 @@ from lidar_fusion_nodes.sync.hold import HoldRule
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 
 EACH_CAMERA = '<cam>'
+# Groups whose name a camera may have too, since /detector/detections is a common topic.
+_ALSO_CAMERAS = {'detector'}
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
 
 
@@ -36,7 +39,9 @@ class CameraSetup(CameraSettings):
 
     detections_topic: str = setting('', 'Empty means <cam>/detections.', restart=True)
     info_topic: str = setting('', 'Empty means <cam>/camera_info.', restart=True)
-    image_topic: str = setting('', 'For the overlay; empty means <cam>/image.', restart=True)
+    image_topic: str = setting(
+        '', 'For the detector and the overlay; empty means <cam>/image.', restart=True
+    )
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ class Settings(SettingsGroup):
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
     box: BoxSettings = field(default_factory=BoxSettings)
     fusion: FusionSettings = field(default_factory=FusionSettings)
+    detector: DetectorSettings = field(default_factory=DetectorSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     deskew: DeskewSettings = field(default_factory=DeskewSettings)
     map: MapSettings = field(default_factory=MapSettings)
@@ -79,7 +85,7 @@ class Settings(SettingsGroup):
         for camera, name in zip(self.cameras, names, strict=True):
             if not _TOPIC.fullmatch(camera):
                 raise InputError(f'cameras: {camera!r} is no topic name; write [front, rear]')
-            if names.count(name) > 1 or name in {f.name for f in fields(self)}:
+            if names.count(name) > 1 or name in {f.name for f in fields(self)} - _ALSO_CAMERAS:
                 raise InputError(f'cameras: the name {name!r} is already in use')
 
     @property
@@ -105,14 +111,23 @@ class Settings(SettingsGroup):
         return HoldRule(offsets_s, self.hold_s, self.stamp_tolerance_s, self.skip_silent_after_s)
 
     def groups(self) -> dict[str, SettingsGroup]:
+        return self._own_groups() | self.camera_setups()
+
+    def _own_groups(self) -> dict[str, SettingsGroup]:
         own = {f.name: getattr(self, f.name) for f in fields(self)}
-        named = {name: group for name, group in own.items() if isinstance(group, SettingsGroup)}
-        return named | self.camera_setups()
+        return {name: group for name, group in own.items() if isinstance(group, SettingsGroup)}
+
+    def _group_of(self, name: str) -> SettingsGroup:
+        """The group that holds a dotted name."""
+        prefix, _, leaf = name.rpartition('.')
+        if prefix in self.camera_names and leaf in _CAMERA_LEAVES:
+            return self.camera(prefix)
+        return getattr(self, prefix) if prefix else self
 
     def all_specs(self, sections: Iterable[str] | None = None) -> dict[str, Spec]:
         """By dotted name. A section is a top-level name, a group's name, or EACH_CAMERA."""
         specs = self.specs()
-        for prefix, group in self.groups().items():
+        for prefix, group in (*self._own_groups().items(), *self.camera_setups().items()):
             specs |= {f'{prefix}.{name}': spec for name, spec in group.specs().items()}
         if sections is None:
             return specs
@@ -122,28 +137,28 @@ class Settings(SettingsGroup):
 
     def values(self) -> dict[str, Any]:
         """By dotted name, as plain data."""
-        groups, values = self.groups() | {'': self}, {}
+        values = {}
         for name in self.all_specs():
-            prefix, _, leaf = name.rpartition('.')
-            value = getattr(groups[prefix], leaf)
+            value = getattr(self._group_of(name), name.rpartition('.')[2])
             values[name] = list(value) if isinstance(value, tuple) else value
         return values
 
     def updated(self, values: Mapping[str, Any]) -> Settings:
         """A copy with these dotted names changed. A bad name or value raises InputError."""
         base = replace(self, cameras=values['cameras']) if 'cameras' in values else self
-        specs, groups = base.all_specs(), base.groups()
+        specs = base.all_specs()
         changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        camera_changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         for name, value in values.items():
             if name not in specs:
                 raise InputError(base.unknown_name(name))
             prefix, _, leaf = name.rpartition('.')
-            changes[prefix][leaf] = specs[name].check(name, value)
-        own: dict[str, Any] = changes.pop('', {}) | {'setups': dict(base.setups)}
-        for prefix, leaves in changes.items():
-            home = own['setups'] if prefix in base.camera_names else own
-            home[prefix] = replace(groups[prefix], **leaves)
-        return replace(base, **own)
+            home = camera_changes if isinstance(base._group_of(name), CameraSetup) else changes
+            home[prefix][leaf] = specs[name].check(name, value)
+        own = changes.pop('', {})
+        own |= {name: replace(getattr(base, name), **new) for name, new in changes.items()}
+        setups = {name: replace(base.camera(name), **new) for name, new in camera_changes.items()}
+        return replace(base, **own, setups={**base.setups, **setups})
 
     def unknown_name(self, name: str) -> str:
         """What to tell someone who wrote a name that is no setting."""
@@ -157,6 +172,7 @@ class Settings(SettingsGroup):
 
 
 _USUAL_CAMERA = CameraSetup()
+_CAMERA_LEAVES = frozenset(CameraSetup.specs())
 
 
 def is_ros_parameter(name: str) -> bool:

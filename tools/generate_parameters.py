@@ -18,6 +18,7 @@ SECTIONS = {
     'cluster': ('Clusters', '`clustering`'),
     'box': ('Boxes', '`box_fitting`'),
     'fusion': ('Naming', '`hldf`'),
+    'detector': ('Detector', '`detector`, and by the commands that take `--detector`'),
     'tracking': ('Tracking', '`tracker`'),
     'deskew': ('Deskew', '`deskew`'),
     'map': ('Maps', '`occupancy_mapper` and `lidar-fusion map`'),

@@ -20,6 +20,7 @@ from lidar_fusion_nodes.formats.messages import (
     read_header,
 )
 from lidar_fusion_nodes.offline.bag_robots import robot_of
+from lidar_fusion_nodes.offline.image_cameras import image_cameras
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 
@@ -28,7 +29,7 @@ TWISTS = (TWIST_STAMPED, TWIST_WITH_COVARIANCE_STAMPED, TWIST)
 
 @dataclass(frozen=True)
 class CameraTopics:
-    detections: str
+    detections: str  # '' where our own detector is to run on `image`
     info: str | None
     image: str | None
 
@@ -56,6 +57,8 @@ def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) ->
         info = _companion(bag, detections, infos)
         image = _companion(bag, info or detections, bag.topics_of(COMPRESSED_IMAGE, IMAGE))
         cameras[name] = CameraTopics(detections, info, image)
+    if settings.detector.model:
+        cameras = _with_detector(bag, settings, cameras)
     odometry = sorted(bag.topics_of(ODOMETRY), key=len)
     twists = [topic for codec in TWISTS for topic in bag.topics_of(codec) if 'cmd' not in topic]
     return BagTopics(
@@ -72,6 +75,17 @@ def read_twist(message: BagMessage) -> tuple[Header, Twist]:
 
 def is_static(topic: str) -> bool:
     return topic.endswith('tf_static')
+
+
+def _with_detector(
+    bag: Bag, settings: Settings, recorded: dict[str, CameraTopics]
+) -> dict[str, CameraTopics]:
+    """Each camera with images is left to the detector. The others keep their detections."""
+    cameras = dict(recorded)
+    known_as = {camera.info: name for name, camera in recorded.items()}
+    for name, (image, info) in image_cameras(bag, settings).items():
+        cameras[known_as.pop(info, name)] = CameraTopics('', info, image)
+    return cameras
 
 
 def _detection_topics(bag: Bag, settings: Settings) -> dict[str, str]:
