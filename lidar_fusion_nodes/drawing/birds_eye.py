@@ -9,11 +9,13 @@ import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.trails import Trails, named_tracks
-from lidar_fusion_nodes.formats.colours import class_colour, cluster_colours
+from lidar_fusion_nodes.formats.colours import class_colour
+from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.transforms import about_z, levelling
 from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.moving import is_moving
 from lidar_fusion_nodes.records.scan import ScanResult
 from lidar_fusion_nodes.records.split import GROUND
 
@@ -65,16 +67,18 @@ def draw_birds_eye(
 
     ground = xyz_of(result.scan.cloud)[split.kind == GROUND]
     pen.dots(picture, plan.pixels(ground, up), GROUND_COLOUR)
-    pen.dots(picture, plan.pixels(split.obstacles, up), cluster_colours(result.lidar.labels), 2)
+    colours = point_colours(split.obstacles, result.lidar.labels, objects)
+    pen.dots(picture, plan.pixels(split.obstacles, up), colours, 2)
 
     footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
     pen.lines(picture, footprints[unknown], UNKNOWN_COLOUR)
     for k in np.flatnonzero(~unknown).tolist():
         pen.lines(picture, footprints[k], class_colour(objects.names[k]), 2)
+    moving = is_moving(objects)
     for track, k in named_tracks(objects).items():
         assert objects.velocity is not None
-        if np.linalg.norm(objects.velocity[k]) >= pen.MOVING_MPS:
+        if moving[k]:
             colour = class_colour(objects.names[k])
             if trails:
                 pen.lines(picture, plan.pixels(trails.of(track), up), colour)

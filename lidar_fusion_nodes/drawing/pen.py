@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import unicodedata
-
 import cv2
 import numpy as np
 
 from lidar_fusion_nodes.formats.colours import Colour
+from lidar_fusion_nodes.formats.text import as_ascii
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.detections import NO_ID, Objects
+from lidar_fusion_nodes.records.moving import is_moving
 
 BACKGROUND: Colour = (20, 23, 28)
 MAX_CAPTION = 40
-MOVING_MPS = 0.7  # below it a track's velocity is mostly noise
 _SHIFT = 3  # OpenCV's fixed-point bits
 _FAR_PX = 1e6
 
@@ -60,11 +59,7 @@ class Captions:
 
     def add(self, text: str, at: Array | tuple[float, float], colour: Colour) -> None:
         """The plate's lower left corner goes to `at`, or as near as the image allows."""
-        # OpenCV 4 draws ASCII only.
-        letters = unicodedata.normalize('NFKD', text[:MAX_CAPTION])
-        text = ''.join(
-            c if ' ' <= c <= '~' else '?' for c in letters if not unicodedata.combining(c)
-        )
+        text = as_ascii(text[:MAX_CAPTION])
         font = cv2.FONT_HERSHEY_SIMPLEX, 0.42 * self._scale
         weight, pad = max(int(self._scale), 1), round(3 * self._scale)
         width, height = np.add(cv2.getTextSize(text, *font, weight)[0], 2 * pad)
@@ -86,7 +81,5 @@ def caption_of(objects: Objects, k: int) -> str:
     """Such as 'car #7, 8.1 m/s'. Only tracks have a number and a speed."""
     if objects.velocity is None or objects.ids[k] == NO_ID:
         return objects.names[k]
-    speed = np.linalg.norm(objects.velocity[k])
-    return f'{objects.names[k]} #{objects.ids[k]}' + (
-        f', {speed:.1f} m/s' * int(speed >= MOVING_MPS)
-    )
+    speed = f', {np.linalg.norm(objects.velocity[k]):.1f} m/s' if is_moving(objects)[k] else ''
+    return f'{objects.names[k]} #{objects.ids[k]}{speed}'

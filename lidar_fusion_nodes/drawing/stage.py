@@ -8,8 +8,9 @@ import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import UNKNOWN_COLOUR, Plan
-from lidar_fusion_nodes.formats.colours import Colour, class_colour, cluster_colours
+from lidar_fusion_nodes.formats.colours import Colour, class_colour
 from lidar_fusion_nodes.formats.map_folder import MapFolder
+from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES
 from lidar_fusion_nodes.geometry.cloud import xyz_of
@@ -67,7 +68,7 @@ def scan_stage(result: ScanResult, title: str, site: MapFolder | None = None) ->
         'ground': _painted(ground, GROUND_COLOUR),
         'clusters': (
             apply(level_from_lidar, split.obstacles),
-            cluster_colours(result.lidar.labels),
+            point_colours(split.obstacles, result.lidar.labels, result.objects),
         ),
     }
     if site is not None and result.scan.fixed_from_lidar is not None:

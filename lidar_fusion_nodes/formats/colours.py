@@ -13,6 +13,10 @@ from lidar_fusion_nodes.records.detections import UNKNOWN
 Colour = tuple[int, int, int]
 
 GREY: Colour = (150, 150, 150)
+NOISE_COLOUR: Colour = (110, 114, 122)
+GOLDEN_RATIO = 0.618034  # hues this far apart keep neighbouring numbers easy to tell apart
+TEXT_TINT = 0.3
+SCENERY_SATURATION, SCENERY_VALUE = 0.3, 0.72  # dull beside the colour of any class
 _GROUPS: dict[Colour, tuple[str, ...]] = {
     GREY: (UNKNOWN, ''),
     (0, 170, 255): ('car', 'van', 'vehicle'),
@@ -26,17 +30,32 @@ _CLASSES = {name: colour for colour, names in _GROUPS.items() for name in names}
 
 
 def _vivid(index: int) -> Colour:
-    # Steps of the golden ratio keep the hues of neighbouring numbers far apart.
-    red, green, blue = colorsys.hsv_to_rgb(index * 0.618034 % 1, 0.85 - 0.15 * (index % 3), 1)
+    return _colour(index, 0.85 - 0.15 * (index % 3), 1)
+
+
+def _colour(index: int, saturation: float, value: float) -> Colour:
+    red, green, blue = colorsys.hsv_to_rgb(index * GOLDEN_RATIO % 1, saturation, value)
     return round(255 * red), round(255 * green), round(255 * blue)
 
 
 _PALETTE = np.array([_vivid(index) for index in range(144)], np.uint8)
+_SCENERY = np.array([_colour(k, SCENERY_SATURATION, SCENERY_VALUE) for k in range(144)], np.uint8)
 
 
 def class_colour(name: str) -> Colour:
     """Red, green and blue from 0 to 255. Only the unknown class is grey."""
     return _CLASSES.get(name) or _vivid(zlib.crc32(name.encode(errors='replace')) % len(_PALETTE))
+
+
+def lightened(colour: Colour) -> Colour:
+    """Most of the way to white, for thin letters on a dark ground."""
+    red, green, blue = (round(255 - (255 - channel) * TEXT_TINT) for channel in colour)
+    return red, green, blue
+
+
+def scenery_colours(tracks: Array) -> Array:
+    """(N, 3) uint8 muted colours for (N,) track ids."""
+    return _SCENERY[tracks % len(_SCENERY)]
 
 
 def cluster_colours(labels: Array) -> Array:

@@ -17,6 +17,7 @@ OUTPUT_TYPES = {
     'tracks': 'Detection3DArray',
     'track_states': 'PointCloud2',
     'labelled_points': 'PointCloud2',
+    'coloured_clusters': 'PointCloud2',
     'markers': 'MarkerArray',
     'map': 'OccupancyGrid',
     'points_merged': 'PointCloud2',

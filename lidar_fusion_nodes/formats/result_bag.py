@@ -9,6 +9,7 @@ from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
+from lidar_fusion_nodes.formats.point_colours import cluster_tracks, coloured_cloud, point_owners
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import invert, levelling, rigid
@@ -53,8 +54,9 @@ class ResultBag:
         split = lidar.split
         ground = make_cloud(xyz_of(scan.cloud)[split.kind == GROUND])
         write(f'{NAMESPACE}/ground', messages.CLOUD, ground)
-        clusters = Obstacles(split.obstacles, split.above_ground, split.up, lidar.labels)
-        write(f'{NAMESPACE}/clusters', CLUSTERS, clusters)
+        write(f'{NAMESPACE}/clusters', CLUSTERS, _clusters(result))
+        coloured = coloured_cloud(split.obstacles, lidar.labels, objects)
+        write(f'{NAMESPACE}/coloured_clusters', messages.CLOUD, coloured)
         write(f'{NAMESPACE}/objects', messages.OBJECTS, objects)
         write(f'{NAMESPACE}/markers', messages.MARKERS, objects)
 
@@ -68,6 +70,14 @@ class ResultBag:
                 self._offset_ns = following - stamp_ns
             self._log_ns = stamp_ns + self._offset_ns
         return self._log_ns
+
+
+def _clusters(result: ScanResult) -> Obstacles:
+    split, labels, objects = result.lidar.split, result.lidar.labels, result.objects
+    tracks = None
+    if objects.velocity is not None:
+        tracks = cluster_tracks(labels, point_owners(split.obstacles, labels, objects), objects)
+    return Obstacles(split.obstacles, split.above_ground, split.up, labels, tracks=tracks)
 
 
 def _links(scan: Scan, header: messages.Header) -> list[Link]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import stat
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -131,3 +132,9 @@ def _refuse_endless(document: Any, source: str) -> None:
             count += len(value)
             check_limit(count, MAX_YAML_VALUES, f'or more values in {source}')
             waiting.extend(value.values() if isinstance(value, dict) else value)
+
+
+def as_ascii(text: str) -> str:
+    """For the fonts of OpenCV and RViz, which have nothing else. Accents are dropped."""
+    letters = unicodedata.normalize('NFKD', text)
+    return ''.join(c if ' ' <= c <= '~' else '?' for c in letters if not unicodedata.combining(c))

@@ -1,4 +1,4 @@
-"""`markers` and `labelled_points` for RViz: from `tracks` if a tracker runs, else `objects`."""
+"""Markers and coloured clouds for RViz: from `tracks` if a tracker runs, else `objects`."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.formats.messages.track_states import with_states
+from lidar_fusion_nodes.formats.point_colours import coloured_cloud
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import levelling, rigid
+from lidar_fusion_nodes.nodes.runtime.demand import Demand
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
@@ -22,7 +24,11 @@ class Markers(Part):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self._markers = host.advertise('markers', MARKERS)
-        self._points = host.advertise('labelled_points', CLOUD)
+        self._clouds = {
+            host.advertise('labelled_points', CLOUD): label_points,
+            host.advertise('coloured_clusters', CLOUD): coloured_cloud,
+        }
+        self._any_cloud = Demand(lambda: any(output.wanted for output in self._clouds))
         self._view = host.advertise('/tf_static', TF, latched=True)
         self._view_parent = ''
         self._states: Recent[Array] = Recent(16)
@@ -31,7 +37,7 @@ class Markers(Part):
             host.listen(topic, codec, recent.add, required=False, only_for=output)
             for topic, codec, recent, output in (
                 ('track_states', CLOUD, self._states, self._markers),
-                ('clusters', CLUSTERS, self._clusters, self._points),
+                ('clusters', CLUSTERS, self._clusters, self._any_cloud),
             )
         ]
         self._tracks = host.listen('tracks', OBJECTS, self._show, scans=True, required=False)
@@ -47,13 +53,14 @@ class Markers(Part):
             companion.drain()
         states = self._states.take_current(header.stamp_ns)
         clusters = self._clusters.take_current(header.stamp_ns)
-        if self._markers.wanted:
-            objects = with_states(packet.value, states.value) if states else packet.value
-            self._markers.publish(header, objects)
-            self._place_view(header, objects)
-        if clusters and clusters.value.labels is not None:
-            points, labels = clusters.value.points, clusters.value.labels
-            self._points.publish(header, label_points(points, labels, packet.value))
+        if not (self._markers.wanted or self._any_cloud.wanted):
+            return
+        objects = with_states(packet.value, states.value) if states else packet.value
+        self._place_view(header, objects)
+        self._markers.publish(header, objects)
+        for output, make in self._clouds.items():
+            if output.wanted and clusters and clusters.value.labels is not None:
+                output.publish(header, make(clusters.value.points, clusters.value.labels, objects))
 
     def _place_view(self, header: Header, objects: Objects) -> None:
         if header.frame and header.frame != self._view_parent:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,6 +13,7 @@ from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.nodes.runtime.demand import Demand
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.image_pairing import ImagePairing, Pair
 from lidar_fusion_nodes.nodes.runtime.process import run
@@ -22,17 +22,6 @@ from lidar_fusion_nodes.nodes.runtime.topics import Packet
 
 POINTS, OBJECTS, DETECTIONS = range(3)  # the parts of a scan
 UNPAIRED_WARNING_AFTER = 20  # scans in a row
-
-
-class _Demand:
-    """Stands in for an Output, where an input is needed on some other condition."""
-
-    def __init__(self, condition: Callable[[], bool]) -> None:
-        self._condition = condition
-
-    @property
-    def wanted(self) -> bool:
-        return self._condition()
 
 
 class Overlay(Part):
@@ -55,7 +44,7 @@ class Overlay(Part):
         for name in self._pairings:
             self._listen_to_camera(name)
         self._states: dict[str, Recent[Array]] = {name: Recent(16) for name in self._pairings}
-        listen = partial(host.listen, only_for=_Demand(self._any_wanted))
+        listen = partial(host.listen, only_for=Demand(self._any_wanted))
         self._state_input = listen('track_states', messages.CLOUD, self._on_states, required=False)
         listen('obstacles', messages.CLOUD, partial(self._to_all, POINTS))
         on_tracks = partial(self._to_all, OBJECTS)
@@ -76,7 +65,7 @@ class Overlay(Part):
 
     def _listen_to_camera(self, name: str) -> None:
         host, wanted = self.host, partial(self._wanted, name)
-        listen = partial(host.listen, only_for=_Demand(wanted))
+        listen = partial(host.listen, only_for=Demand(wanted))
         raw = host.resolve_topic_name(host.settings.camera_topic(name, 'image'))
         compressed = f'{raw}/compressed'
 
@@ -89,8 +78,8 @@ class Overlay(Part):
         def on_image(image: Packet[Array]) -> None:
             self._draw(name, self._pairings[name].add_image(image))
 
-        need_raw = _Demand(lambda: wanted() and not compressed_only())
-        need_compressed = _Demand(lambda: wanted() and compressed_only())
+        need_raw = Demand(lambda: wanted() and not compressed_only())
+        need_compressed = Demand(lambda: wanted() and compressed_only())
         listen(raw, messages.IMAGE, on_image, only_for=need_raw)
         listen(compressed, messages.COMPRESSED_IMAGE, on_image, only_for=need_compressed)
         on_detections = partial(self._add, name, DETECTIONS)

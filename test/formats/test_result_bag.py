@@ -30,7 +30,7 @@ def test_each_scan_gives_clouds_objects_markers_and_tf(tmp_path):
     topics, last = written(tmp_path / 'bag', results), results[1]
     names = [f'/lidar_fusion/{name}' for name in ('ground', 'clusters', 'objects', 'markers')]
     del topics['/tf_static']
-    assert sorted(topics) == sorted([*names, '/tf'])
+    assert sorted(topics) == sorted([*names, '/lidar_fusion/coloured_clusters', '/tf'])
     for series in topics.values():
         assert [log_ns for log_ns, *_ in series] == [result.scan.stamp_ns for result in results]
     header, clusters = messages.CLOUD.decode(topics[names[1]][1][1])

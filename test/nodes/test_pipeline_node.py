@@ -78,6 +78,7 @@ def test_every_layout_gives_the_same_boxes_and_keeps_its_fields(ros):
 def test_every_scan_yields_a_message_on_every_topic_and_a_bad_one_is_counted(ros):
     host = ros.host('pipeline', *PARTS, parameters=NO_CAMERA)
     clouds = ('ground', 'obstacles', 'clusters', 'track_states', 'labelled_points')
+    clouds += ('coloured_clusters',)
     outputs = [ros.listen(topic, CLOUD) for topic in clouds]
     outputs += [ros.listen(t, OBJECTS) for t in ('boxes', 'synced/boxes', 'objects', 'tracks')]
     lidar = ros.publisher('points', CLOUD)

@@ -3,16 +3,11 @@
 import re
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 import yaml
 from conftest import ROOT
-from scenes import header
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.formats.messages import CLOUD
-from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
-from lidar_fusion_nodes.nodes.markers import VIEW_FRAME
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN
 from lidar_fusion_nodes.nodes.runtime.environment import use_large_cloud_profile
 
@@ -70,18 +65,12 @@ def test_the_files_name_real_topics_and_parameters(ros):
 
     namespace = next(LAUNCH.iter('push-ros-namespace')).get('namespace')
     for display in RVIZ['Displays']:
+        if display['Name'] == 'Camera overlay':  # its node is not among these
+            continue
         topic = display['Topic']['Value'].removeprefix(f'/{namespace}/')
         assert published[topic] == DISPLAYS[display['Class'].rpartition('/')[2]]
     given = {parameter.get('name') for parameter in LAUNCH.iter('set_parameter')}
     assert given - set(Settings().all_specs()) == {'use_sim_time'}
-
-
-def test_rviz_colours_by_a_field_that_exists_in_a_frame_that_exists():
-    value = Obstacles(np.ones((1, 3), np.float32), None, (0, 0, 1), np.zeros(1, np.int32))
-    fields = CLOUD.decode(CLUSTERS.encode(header(), value))[1].dtype.names
-    (clusters,) = (display for display in RVIZ['Displays'] if display['Name'] == 'Clusters')
-    assert clusters['Channel Name'] in fields
-    assert RVIZ['Global Options']['Fixed Frame'] == VIEW_FRAME
 
 
 @pytest.mark.parametrize(

@@ -6,31 +6,44 @@ encoder serves every supported distribution. The tests hold it to the installed 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lidar_fusion_nodes.formats.colours import class_colour
+from lidar_fusion_nodes.formats.colours import GREY, Colour, class_colour, lightened
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Writer
+from lidar_fusion_nodes.formats.text import as_ascii
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES
-from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.moving import is_moving
 
 VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame, whatever the lidar's is
-ARROW, LINE_LIST, TEXT_VIEW_FACING = 0, 5, 9
+ARROW, LINE_LIST, TRIANGLE_LIST, TEXT_VIEW_FACING = 0, 5, 11, 9
 ADD, DELETEALL = 0, 3
-NAMED_LINE_M, UNKNOWN_LINE_M, TEXT_HEIGHT_M = 0.08, 0.03, 0.6
-ARROW_SCALE_M = (0.12, 0.35, 0.0)  # shaft, head, and RViz's own head length
-MIN_ARROW_SPEED_MPS = 0.5  # below it a track's velocity is mostly noise
+NAMED_LINE_M, UNKNOWN_LINE_M = 0.08, 0.03
+UNKNOWN_ALPHA, FILL_ALPHA = 0.3, 0.14
+# Text grows with range, so that from behind the vehicle all labels are about as large.
+TEXT_HEIGHT_M, TEXT_GROWTH, MAX_TEXT_HEIGHT_M = 0.45, 0.02, 1.5
+MAX_LABEL_LETTERS = 14  # the longest COCO name
+ARROW_SCALE_M = (0.2, 0.6, 0.7)  # the shaft's diameter, the head's, and the head's length
+ARROW_COLOUR: Colour = (255, 255, 255)  # no class has it, and it shows against the box's points
+# Two triangles for each face of Boxes.corners(): floor, roof, and the four sides.
+_FACES = np.array(
+    [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
+)
+_TRIANGLES = _FACES[:, (0, 1, 2, 0, 2, 3)]
 
 
 class _Marker(NamedTuple):
     ns: str
     id: int
     type: int
-    name: str = UNKNOWN  # the class, for its colour
+    colour: Colour = GREY
+    alpha: float = 1.0
     scale: tuple[float, float, float] = (1.0, 1.0, 1.0)
     position: tuple[float, ...] = (0.0, 0.0, 0.0)
     points: ArrayLike = ()  # (N, 3)
@@ -38,50 +51,58 @@ class _Marker(NamedTuple):
     action: int = ADD
 
 
+# With a namespace, RViz would clear only that one. No other marker may have an empty namespace:
+# RViz reports a namespace and id that come twice in one array, even if one is a DELETEALL.
+_CLEAR = _Marker('', 0, ARROW, action=DELETEALL)
+
+
 def _write(writer: Writer, header: Header, objects: Objects) -> None:
-    # RViz reports a namespace and id that come twice in one array, even if one is a DELETEALL.
-    clear = _Marker('clear', 0, ARROW, action=DELETEALL)
-    markers = [clear, *_outlines(objects), *_labels(objects), *_arrows(objects)]
+    moving = is_moving(objects)
+    markers = [_CLEAR, *_boxes(objects), *_labels(objects, moving), *_arrows(objects, moving)]
     writer.numbers('I', len(markers))
     for marker in markers:
         _write_marker(writer, header, marker)
 
 
-def _outlines(objects: Objects) -> list[_Marker]:
-    """A marker per class: RViz's frame rate falls with the number of markers, not of lines."""
-    lines = objects.boxes.corners()[:, EDGES.ravel()]
-    markers = []
+def _boxes(objects: Objects) -> Iterator[_Marker]:
+    """Markers by class, not by box: RViz's frame rate falls with the number of markers."""
+    corners = objects.boxes.corners()
     for number, name in enumerate(sorted(set(objects.names))):
-        ns, width = ('unknown', UNKNOWN_LINE_M) if name == UNKNOWN else ('boxes', NAMED_LINE_M)
-        points = lines[[other == name for other in objects.names]].reshape(-1, 3)
-        markers.append(_Marker(ns, number, LINE_LIST, name, (width, 0, 0), points=points))
-    return markers
+        own, colour = corners[[other == name for other in objects.names]], class_colour(name)
+        lines, faces = (own[:, part.ravel()].reshape(-1, 3) for part in (EDGES, _TRIANGLES))
+        if name == UNKNOWN:
+            width = (UNKNOWN_LINE_M, 0, 0)
+            yield _Marker('unknown', number, LINE_LIST, colour, UNKNOWN_ALPHA, width, points=lines)
+        else:
+            width = (NAMED_LINE_M, 0, 0)
+            yield _Marker('boxes', number, LINE_LIST, colour, scale=width, points=lines)
+            yield _Marker('fill', number, TRIANGLE_LIST, colour, FILL_ALPHA, points=faces)
 
 
-def _labels(objects: Objects) -> list[_Marker]:
+def _labels(objects: Objects, moving: Array) -> Iterator[_Marker]:
+    """The class, and the speed of what moves. There are no spaces: RViz draws them very wide."""
     boxes = objects.boxes
-    above: Array = boxes.center + np.outer(boxes.size[:, 2] / 2 + TEXT_HEIGHT_M, boxes.up)
-    markers = []
+    ranges = np.linalg.norm(boxes.center, axis=1)
+    heights = np.minimum(TEXT_HEIGHT_M + TEXT_GROWTH * ranges, MAX_TEXT_HEIGHT_M)
     for k, name in enumerate(objects.names):
-        if name != UNKNOWN:
-            number = '' if objects.ids[k] == NO_ID else f' #{objects.ids[k]}'
-            text, scale = f'{name} {objects.scores[k]:.2f}{number}', (0, 0, TEXT_HEIGHT_M)
-            markers.append(
-                _Marker('labels', k, TEXT_VIEW_FACING, name, scale, tuple(above[k]), text=text)
-            )
-    return markers
+        if name == UNKNOWN:
+            continue
+        lines = [as_ascii(name)[:MAX_LABEL_LETTERS].replace(' ', '_') or '?']
+        if objects.velocity is not None and moving[k]:
+            lines.append(f'{np.linalg.norm(objects.velocity[k]):.1f}m/s')
+        # RViz centres the text on its position. Half a line more leaves a gap above the roof.
+        lift = boxes.size[k, 2] / 2 + heights[k] * (len(lines) + 1) / 2
+        above = tuple(boxes.center[k] + lift * np.array(boxes.up))
+        scale, colour = (0, 0, heights[k]), lightened(class_colour(name))
+        yield _Marker('labels', k, TEXT_VIEW_FACING, colour, 1, scale, above, text='\n'.join(lines))
 
 
-def _arrows(objects: Objects) -> list[_Marker]:
+def _arrows(objects: Objects, moving: Array) -> Iterator[_Marker]:
     """From each moving box to where it will be in a second."""
-    if objects.velocity is None:
-        return []
-    ends = np.stack([objects.boxes.center, objects.boxes.center + objects.velocity], axis=1)
-    moving = np.flatnonzero(np.linalg.norm(objects.velocity, axis=1) >= MIN_ARROW_SPEED_MPS)
-    return [
-        _Marker('velocity', k, ARROW, objects.names[k], ARROW_SCALE_M, points=ends[k])
-        for k in moving.tolist()
-    ]
+    for k in np.flatnonzero(moving).tolist():
+        assert objects.velocity is not None
+        ends = objects.boxes.center[k] + np.outer((0, 1), objects.velocity[k])
+        yield _Marker('velocity', k, ARROW, ARROW_COLOUR, scale=ARROW_SCALE_M, points=ends)
 
 
 def _write_marker(writer: Writer, header: Header, marker: _Marker) -> None:
@@ -89,7 +110,7 @@ def _write_marker(writer: Writer, header: Header, marker: _Marker) -> None:
     writer.string(marker.ns)
     writer.numbers('i', marker.id, marker.type, marker.action)
     writer.numbers('d', *marker.position, 0, 0, 0, 1, *marker.scale)
-    writer.numbers('f', *(channel / 255 for channel in class_colour(marker.name)), 1)
+    writer.numbers('f', *(channel / 255 for channel in marker.colour), marker.alpha)
     writer.numbers('I', 0, 0, 0)  # lifetime for ever; frame_locked false, and its padding
     points = np.asarray(marker.points)
     writer.numbers('I', len(points))

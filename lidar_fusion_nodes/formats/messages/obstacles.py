@@ -25,6 +25,7 @@ from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS
 _UP = ('up_x', 'up_y', 'up_z')
 _UP_SQUARED_ERROR = 0.1  # far above its rounding: a vector further from unit length is not ours
 _FLOAT_BYTES = 4
+_HUE_STEP = 97  # HUE_STEP in _obstacles.pyx
 _TAIL_BYTES = 8  # of ObstacleTail in _obstacles.pyx
 _CLUSTERS = np.dtype(  # ClusterPoint in _obstacles.pyx
     [(name, 'f4') for name in ('x', 'y', 'z', 'above_ground')]
@@ -47,6 +48,7 @@ class Obstacles:
     up: tuple[float, float, float]
     labels: Array | None = None  # once clustered
     source: Selection | None = None  # the driver's rows, for `obstacles`
+    tracks: Array | None = None  # where they are known, `hue` follows these and not the labels
 
 
 def _read(reader: Reader) -> Obstacles:
@@ -126,6 +128,8 @@ def _write_clusters(writer: Writer, header: Header, clusters: Obstacles) -> None
         _up_bytes(clusters.up),
         out.view(np.uint8).reshape(len(out), _CLUSTERS.itemsize),
     )
+    if clusters.tracks is not None:
+        out['hue'] = (clusters.tracks + 1) * _HUE_STEP % 256
     CLOUD.write(writer, header, out)
 
 

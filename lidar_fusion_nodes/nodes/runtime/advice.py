@@ -13,6 +13,7 @@ _OWN_TOPICS = (
     '/tracks',
     '/track_states',
     '/labelled_points',
+    '/coloured_clusters',
     '_deskewed',
     '_merged',
 )
