@@ -28,7 +28,7 @@ VEHICLES = frozenset({'car', 'van', 'truck', 'bus', 'tram', 'train'})
 PEOPLE = frozenset({'person', 'pedestrian'})
 CYCLES = frozenset({'bicycle', 'motorcycle'})
 WHEELED = VEHICLES | CYCLES | {CYCLIST}
-VEHICLE, PERSON = 1, 2  # kinds
+VEHICLE, PERSON_OR_CYCLE, FIRST_OTHER_KIND = 1, 2, 3  # kinds
 
 
 def class_number(name: str) -> int:
@@ -39,4 +39,6 @@ def kind_number(name: str) -> int:
     """Classes that detectors mistake for one another share a kind. No class has the kind 0."""
     if name in VEHICLES:
         return VEHICLE
-    return PERSON if name in PEOPLE or name in WHEELED else 3 + zlib.crc32(ascii(name).encode())
+    if name in PEOPLE or name in WHEELED:
+        return PERSON_OR_CYCLE
+    return FIRST_OTHER_KIND + zlib.crc32(ascii(name).encode())

@@ -328,7 +328,7 @@ cdef find_candidates(TrackTable tracks, BoxTable boxes):
             reach = radius(&track.box) + sqrt(
                 GATE * (max(track.covariance.xx, track.covariance.yy) + square(GATE_MARGIN_M))
             )
-            # Or a fragment beside the named box would be grown into that object's double.
+            # If the track's named box is here, an unnamed one would be grown into a duplicate.
             only_named = track.box.kind != NO_KIND and has_named_box(&track.box, boxes)
             for b in range(boxes.count):
                 dx, dy = center[b, 0] - track.box.x, center[b, 1] - track.box.y

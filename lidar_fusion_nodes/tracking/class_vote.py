@@ -25,7 +25,7 @@ class ClassVote:
     kind: int = NO_KIND
     wheeled: bool = False
     lead: float = 0.0  # the votes for this class, less those for all others
-    support: float = 0.0  # how many scans without a name a tentative class will outlast
+    support: float = 0.0  # in scans; a tentative class is dropped when misses have used it up
 
     def after_detection(self, name: str, score: float) -> ClassVote:
         weight = min(max(score, MIN_WEIGHT), 1.0)

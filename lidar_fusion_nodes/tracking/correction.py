@@ -18,7 +18,7 @@ PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps as much 
 MANOEUVRE_GAIN_PER_S = 10.0  # an innovation's growth over one scan at 10 Hz, as a velocity
 MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the two or three scans it takes to show
 UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
-SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; just too much for that to be significant
+SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; above 1 / SIGNIFICANT_STDS, so it is noise
 SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
 
 
@@ -29,8 +29,8 @@ def correct(tracks: Tracks, matches: Matches) -> Tracks:
     states = tracks.states.copy()
     states[:, POSITION] = matches.boxes.center[:, :2] - matches.innovations
 
-    # One outlier is a bad box, and is skipped. After a second on the same side, or while the
-    # velocity is unsettled, it is the prediction that is suspect.
+    # One outlier is a bad box: it is kept and published, but gets no Kalman update. After a second
+    # on the same side, or while the velocity is unsettled, it is the prediction that is suspect.
     outlier = _is_outlier(tracks, matches)
     suspect = _dot(matches.innovations, tracks.last_outlier) > 0
     velocity_variances = tracks.covariances[:, VX, VX] + tracks.covariances[:, VY, VY]

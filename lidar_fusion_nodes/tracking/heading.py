@@ -27,8 +27,9 @@ def face_forward(
 ) -> tuple[Boxes, Boxes]:
     """The tracks' boxes once they face their course: those to keep, and those to publish.
 
-    Quarter turns leave a box's footprint as it is. Only a vehicle that drives is turned by less,
-    or to a course across its box: seen from a moving sensor, it may well slide sideways.
+    Boxes turn by quarter turns, which leave their footprint as it is. Only a vehicle that drives
+    gets its exact course. A wheeled track that does not drive never turns sideways, since it may
+    well slide that way when it is seen from a moving sensor.
     """
     driving = speeds.significant & tracks.wheeled & over_ground
     driving &= (speeds.mps > MIN_DRIVING_MPS) & (tracks.hits >= MIN_DRIVING_HITS)
@@ -41,8 +42,8 @@ def face_forward(
     swapped = (turned & sideways).nonzero()[0]
     size[swapped, LENGTH], size[swapped, WIDTH] = size[swapped, WIDTH], size[swapped, LENGTH]
 
-    # A track keeps its footprint. Were that to cross the next box, the faces of the two would hide
-    # any error in the velocity. So only the published box is laid lengthwise.
+    # Length and width are swapped only in the published box. In the stored one they would differ
+    # from the next box's, and association would take real motion for a change of size.
     published_center, published_size = tracks.center.copy(), size.copy()
     for k in driving.nonzero()[0].tolist():
         if size[k, WIDTH] > size[k, LENGTH]:

@@ -9,7 +9,7 @@ from lidar_fusion_nodes.setting import SettingsGroup, setting
 
 @dataclass(frozen=True)
 class TrackingSettings(SettingsGroup):
-    enabled: bool = setting(True, "Track objects; false passes HLDF's own output on.")
+    enabled: bool = setting(True, 'Track objects; false passes the named boxes on untracked.')
     max_unseen_s: float = setting(
         1.0, 'How long a track outlives its last box. A longer gap between scans resets all.',
         's', 0.05, 60,

@@ -39,6 +39,8 @@ class Tracker:
     ) -> Objects:
         """The same objects in the same order and frame, with track ids and velocities.
 
+        Names come from each track's vote, and boxes may be grown or turned. Coasting tracks are
+        not returned.
         Velocities are over ground if `fixed_from_lidar` is given, else relative to the lidar.
         A call that is refused or interrupted leaves the tracker as it was.
         """

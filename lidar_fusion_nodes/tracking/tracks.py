@@ -13,10 +13,12 @@ from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, VELOC
 
 INITIAL_POSITION_STD_M = 0.2  # a box's faces are known about this well
 INITIAL_VELOCITY_STD_MPS = 10.0  # motorway speed lies within three of these
-INITIAL_TURN_RATE_STD_RPS = 0.2  # a gentle bend
+INITIAL_TURN_RATE_STD_RAD_PER_S = 0.2  # a gentle bend
 INITIAL_COVARIANCE = np.diag(
     np.square(
-        2 * [INITIAL_POSITION_STD_M] + 2 * [INITIAL_VELOCITY_STD_MPS] + [INITIAL_TURN_RATE_STD_RPS]
+        2 * [INITIAL_POSITION_STD_M]
+        + 2 * [INITIAL_VELOCITY_STD_MPS]
+        + [INITIAL_TURN_RATE_STD_RAD_PER_S]
     )
 )
 CONFIRMED_HITS = 3  # any two boxes make a velocity; the third is the first that can contradict it

@@ -63,6 +63,6 @@ def velocity_prior(tracks: Tracks, ego: EgoMotion) -> Array | float:
 
 def _is_scenery(tracks: Tracks) -> Array:
     """Unnamed, and too long or too changeable for one body: what moves is the part in view."""
-    length = tracks.size[:, 0]
+    length = tracks.size[:, :2].max(axis=1)  # the box may have been turned to its course
     unlike_a_body = (length > MAX_BODY_LENGTH_M) | (tracks.shape_change > MAX_BODY_SHAPE_CHANGE)
     return unlike_a_body & (tracks.kinds == NO_KIND)

@@ -52,6 +52,7 @@ def test_a_sudden_start_is_followed():
 
 def test_a_wall_that_slides_with_the_view_has_no_speed():
     assert top_speed(track(along_x('unknown', steady(8, 15), (25, 0.3, 2)))) == 0
+    assert top_speed(track([scan('unknown', (20, 0.2 * i, (25, 0.3, 2))) for i in range(15)])) == 0
     assert top_speed(track(along_x('train', steady(8, 15), (25, 3, 3)))) > 7
 
 

@@ -33,7 +33,7 @@ cdef double SINK_SIGMA = 0.2  # of the height: a 2D box may reach this far under
 # Coverage and purity
 cdef double BEAM_GAP_RAD = 0.004  # an object reaches about this far past its outermost points
 cdef double GROUND_GAP_M = 0.3  # ground removal takes wheels and feet
-cdef double PRIOR_OUTLIERS = 1  # counted against every match, which tells on those with few points
+cdef double PRIOR_OUTLIERS = 1  # added to the purity's denominator, so that few points fit less
 cdef double SURROUNDINGS_M = 1.0  # of a cluster to split, only points this near count as outliers
 cdef double EXPLAINED_WEIGHT = 0.2  # of an outlier that another detection accounts for
 
@@ -271,6 +271,7 @@ cdef inline Summary merged(Summary summary, const Summary* other) nogil:
 
 cdef tuple best_window(Query query, const Profile* profile):
     """The fit of the best run of slices, and its two depths. In a tie the nearer run wins."""
+    # One slice more than the object's depth, which seldom starts at the edge of a slice.
     cdef int full = 1 + clamped(window_m(&query.prior) / profile.step_m + 0.5, MAX_SLICES)
     cdef int first, end, full_end
     cdef double fit, best = 0, near_m = 0, far_m = 0, occluders = 0
@@ -310,7 +311,9 @@ cdef double fit_of(Query query, const Summary* summary, double occluders) nogil:
     )
     if not query.prior.known:
         return coverage * summary.inliers / points
-    if query.may_split:  # a height that fits vouches for the range, so allow for occlusion
+    # A height that fits vouches for the range, so allow for occlusion. Not for a class that may
+    # not split a cluster: a thin cycle's 2D box shows the fence behind it just as well.
+    if query.may_split:
         coverage = sqrt(coverage)
     cdef double purity = summary.inliers / (points + occluders + PRIOR_OUTLIERS)
     return (

@@ -21,7 +21,7 @@ MIN_SCORE = 0.1  # a detector that sends no scores, or zeros, still names what f
 
 @dataclass(eq=False, slots=True)
 class Detection:
-    index: int  # by camera, then surest first
+    index: int  # by camera, then by the score that the detector gave
     camera: int
     name: str
     kind: int  # shared by classes that detectors mistake for one another

@@ -1,7 +1,7 @@
 """Greedy association of detections with cluster points.
 
-The best match goes first and takes its points away. What is left of its clusters is then fitted
-again, which uncovers the objects that stood behind or beside it.
+The best match goes first and takes its points away. The pairs still in the queue are then fitted to
+the points that are left, which uncovers the objects that stood behind or beside it.
 """
 
 from __future__ import annotations
@@ -96,7 +96,7 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
     window_m = best.window_m
     if neighbour:
         reserved.add(best.cluster)
-        window_m = window_m or ANY_DEPTH
+        window_m = window_m or ANY_DEPTH  # split by the frustum, to leave the neighbour's points
     instances.add(best.detection, best.cluster, window_m, reserved)
 
 
@@ -117,7 +117,7 @@ def _person_in_same_cluster(best: Candidate, queue: _Queue) -> Candidate | None:
         if (
             other.cluster is best.cluster
             and other.fit > NEIGHBOUR_MIN_FIT
-            and other.named_before >= best.named_before
+            and other.named_before >= best.named_before  # its fit is as fresh as that of `best`
             and person.camera == detection.camera
             and person.rectangle.iou(detection.rectangle) < NEIGHBOUR_MAX_IOU
         ):
@@ -141,13 +141,13 @@ def _seen_by_another_camera(
         if (
             instance.detection.camera != best.detection.camera
             and instance.detection.kind == best.detection.kind
-            and any(_frames(c, instance) for c in (best, *queue.runners_up(best)))
+            and any(_frustum_holds(c, instance) for c in (best, *queue.runners_up(best)))
         ):
             return instance
     return None
 
 
-def _frames(candidate: Candidate, instance: Instance) -> bool:
+def _frustum_holds(candidate: Candidate, instance: Instance) -> bool:
     """Whether a candidate's frustum holds most of what an instance took from its cluster."""
     points, detection = instance.parts.get(candidate.cluster), candidate.detection
     if points is None or not len(points):

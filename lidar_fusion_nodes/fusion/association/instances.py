@@ -132,7 +132,8 @@ class Instances:
                 box = cluster.box
                 changed[cluster.index] = Box.around(cluster.points, box.yaw, box.floor)
 
-        spare = len(self.named)  # room for each instance to come last
+        # The first instance of a used-up cluster takes that cluster's row. The others are appended.
+        spare = len(self.named)
         keep = np.concatenate([keep, np.zeros(spare, bool)])
         names, scores = [UNKNOWN] * len(keep), np.zeros(len(keep))
         for place, instance in enumerate(self.named, len(given)):

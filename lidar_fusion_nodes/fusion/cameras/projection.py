@@ -47,7 +47,8 @@ def box_rectangles(boxes: Boxes, view: View) -> Array:
     pixels = pixels.reshape(len(outline), len(EDGES) * len(shares), 2)
     rectangles = np.zeros((len(boxes), 4))
     rectangles[ahead] = np.hstack([np.fmin.reduce(pixels, 1), np.fmax.reduce(pixels, 1)])
-    return np.clip(np.nan_to_num(rectangles), 0, image_size(view) * 2)
+    width, height = image_size(view)
+    return np.clip(np.nan_to_num(rectangles), 0, (width, height, width, height))
 
 
 def image_size(view: View) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
-MIN_LENGTH_M = 2.45  # a shorter box, such as the end of a lorry, says little about the street
+MIN_LENGTH_M = 2.45  # above the 2.4 m of a lorry's end, which says little about the street
 MAX_VOTE_M = 10.0  # so that one long wall does not outvote all else
 HALF_WEIGHT_DISTANCE_M = 15.0  # about the width of a street
 ABSTAINING_VOTE_M = 1.0  # keeps the confidence low where there are few votes
