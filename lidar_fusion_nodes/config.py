@@ -24,7 +24,7 @@ from lidar_fusion_nodes.lidar.settings import (
 from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.records.view import CameraSettings
 from lidar_fusion_nodes.setting import SettingsGroup, Spec, setting
-from lidar_fusion_nodes.sync.hold import HoldRule
+from lidar_fusion_nodes.sync.rule import HoldRule
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 
 EACH_CAMERA = '<cam>'

@@ -28,6 +28,8 @@ MAX_BOARD_POSES = 300  # in one calibration
 
 # Time
 JUMP_NS = 500_000_000  # no transport delays one scan this far behind the next
+MAX_LATE_NS = 1_000_000_000  # by stamp: how long a scan is kept for a slow detector
+MAX_LATE_SCANS = 64  # kept in that time
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

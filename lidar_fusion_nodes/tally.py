@@ -13,13 +13,19 @@ class Tally:
         self.counts: Counter[str] = Counter()
         self.warnings: dict[str, str] = {}  # the first of each reason
         self._on_warning = on_warning
+        self._first_sources: dict[str, str] = {}
 
-    def add(self, reason: str, count: int = 1, warning: str = '') -> None:
-        """`reason` is a fixed snake_case key; `warning` names the source, the cause and the fix."""
+    def add(self, reason: str, count: int = 1, warning: str = '', source: str = '') -> None:
+        """`reason` is a fixed snake_case key; `warning` names the source, the cause and the fix.
+
+        So that one camera does not hide another, a second `source` warns as `reason/source`.
+        """
         if not count:
             return
         self.counts[reason] += int(count)
         if warning:
+            if source and self._first_sources.setdefault(reason, source) != source:
+                reason = f'{reason}/{source}'
             self.warnings.setdefault(reason, warning)
             if self._on_warning:
                 self._on_warning(reason, warning)

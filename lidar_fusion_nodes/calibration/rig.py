@@ -42,7 +42,7 @@ class Rig:
                 views.append(self.view(name, scan, found))
             except InputError as error:
                 if len(found):
-                    self._tally.add('calibration_missing', warning=f'boxes stay unknown: {error}')
+                    self._tally.add('calibration_missing', 1, f'boxes stay unknown: {error}', name)
         return views
 
     def view(self, name: str, scan: Header, detections: Detections2D) -> View:

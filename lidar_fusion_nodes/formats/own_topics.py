@@ -14,6 +14,7 @@ OUTPUT_TYPES = {
     'boxes': 'Detection3DArray',
     'synced/boxes': 'Detection3DArray',
     'objects': 'Detection3DArray',
+    'late/objects': 'Detection3DArray',
     'tracks': 'Detection3DArray',
     'track_states': 'PointCloud2',
     'labelled_points': 'PointCloud2',

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from lidar_fusion_nodes.fusion.association.clusters import Clusters, check_shapes
 from lidar_fusion_nodes.fusion.association.corners import match_corners
@@ -18,6 +20,14 @@ from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
 
 
+class LidarScene(NamedTuple):
+    """What the lidar made of one scan. The ids of `objects` are the `labels` of their `points`."""
+
+    objects: Objects
+    points: Array | None = None
+    labels: Array | None = None
+
+
 def name_objects(
     objects: Objects,
     views: Sequence[View],
@@ -31,14 +41,22 @@ def name_objects(
     The ids of `objects` are the `labels` of their `points`. Without points, boxes are matched as
     they are and never split.
     """
+    return fuse(LidarScene(objects, points, labels), views, settings, tally or Tally())[0]
+
+
+def fuse(
+    scene: LidarScene, views: Sequence[View], settings: FusionSettings, tally: Tally
+) -> tuple[Objects, Counter[str]]:
+    """What `name_objects` gives, and how many of them each camera has named."""
+    objects, points, labels = scene
     check_shapes(objects, points, labels)
 
     # Everything below works in the levelled lidar frame, where z is up.
     up = objects.boxes.up
-    views = [prepare_view(view, up, settings, tally or Tally()) for view in views]
+    views = [prepare_view(view, up, settings, tally) for view in views]
     views = [view for view in views if len(view.detections)]
     if not views or not len(objects):
-        return Objects.unnamed(objects.boxes)
+        return Objects.unnamed(objects.boxes), Counter()
 
     # Each 2D box becomes a frustum, and the clusters that reach into it become its candidates.
     detections = detections_of(views, size_table(settings.class_sizes))
@@ -50,4 +68,5 @@ def name_objects(
         match_corners(views, detections, clusters, instances, settings.min_iou)
     else:
         match_points(clusters, instances, settings.min_fit)
-    return instances.to_objects().tilted(up)
+    named = Counter(views[instance.detection.camera].name for instance in instances.named)
+    return instances.to_objects().tilted(up), named

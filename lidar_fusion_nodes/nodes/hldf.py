@@ -12,13 +12,16 @@ from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
-from lidar_fusion_nodes.fusion.hldf import name_objects
+from lidar_fusion_nodes.fusion.hldf import LidarScene
+from lidar_fusion_nodes.fusion.naming import Naming
+from lidar_fusion_nodes.limits import MAX_LATE_NS
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
-from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.view import NO_ANSWER
 from lidar_fusion_nodes.sync.hold import MAX_HELD
 
 _PATIENCE_S = 0.5  # for a scan's other messages, which were all published before its boxes
@@ -33,13 +36,19 @@ class Hldf(Part):
         host.use_tf()
         self._rig = Rig(host.history, host.tally)
         self._objects = host.advertise('objects', OBJECTS)
+        self._late_objects = host.advertise('late/objects', OBJECTS)
+        self._naming = Naming(host.settings.fusion, host.tally)
+        self._named_last, self._came_last_ns = Header(0, ''), 0
+        self._late: deque[tuple[int, str, Detections2D]] = deque(maxlen=MAX_HELD)
         self._waiting: deque[tuple[float, Header, Objects]] = deque()
         self._timer = host.every(0.01, self._fuse_ready)
         self._clusters = self._companion('clusters', CLUSTERS, _CLOUDS_KEPT)
-        self._detections, self._infos = {}, []
+        self._detections, self._infos, self._late_inputs = {}, [], []
         for name in host.settings.camera_names:
             topic = f'synced/{name}/detections'
             self._detections[name] = self._companion(topic, DETECTIONS_2D, MAX_HELD)
+            topic, on_late = f'synced/{name}/late_detections', partial(self._on_late, name)
+            self._late_inputs.append(host.subscribe(topic, DETECTIONS_2D, on_late, required=False))
             topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info
             self._infos.append(
                 host.subscribe(
@@ -50,6 +59,12 @@ class Hldf(Part):
 
     def configure(self, settings: Settings) -> None:
         self._rig.configure(settings.camera_setups(), settings.base_frame)
+        self._naming.settings = settings.fusion
+
+    def reset(self) -> None:
+        self._naming.reset()
+        self._late.clear()
+        self._named_last = Header(0, '')
 
     def _companion(self, topic: str, codec: Any, size: int) -> tuple[Input[Any], Recent[Any]]:
         recent: Recent[Any] = Recent(size)
@@ -61,10 +76,30 @@ class Hldf(Part):
         return self.host.listen(topic, codec, on_packet, required=False), recent
 
     def _on_boxes(self, header: Header, boxes: Objects) -> None:
+        self._came_last_ns = header.stamp_ns
         for source, _ in self._detections.values():
+            source.drain()
+        for source in self._late_inputs:
             source.drain()
         self._waiting.append((time.monotonic() + _PATIENCE_S, header, boxes))
         self._fuse_ready()
+
+    def _on_late(self, name: str, header: Header, detections: Detections2D) -> None:
+        self._late.append((header.stamp_ns, name, detections))
+        self._name_late()
+
+    def _name_late(self) -> None:
+        """An answer that has overtaken its own scan on the way here waits for it."""
+        for _ in range(len(self._late)):
+            stamp_ns, name, detections = late = self._late.popleft()
+            if stamp_ns > self._named_last.stamp_ns:
+                if stamp_ns - self._came_last_ns <= MAX_LATE_NS:  # else from before a jump
+                    self._late.append(late)
+                continue
+            header = Header(stamp_ns, self._named_last.frame)
+            for view in self._rig.views(header, {name: detections}):
+                if (revised := self._naming.name_late(stamp_ns, view)) is not None:
+                    self._late_objects.publish(header, revised)
 
     def _fuse_ready(self) -> None:
         while self._waiting:
@@ -77,6 +112,8 @@ class Hldf(Part):
                 return
             self._waiting.popleft()
             self._objects.publish(header, self._named(header, boxes))
+            self._named_last = header
+            self._name_late()
         self._timer.cancel()
 
     def _named(self, header: Header, boxes: Objects) -> Objects:
@@ -86,17 +123,24 @@ class Hldf(Part):
         host.transforms()
         stamp_ns = header.stamp_ns
         answers = {
-            name: self._value(source, recent.take_current(stamp_ns))
+            name: self._answer(source, recent.take_current(stamp_ns))
             for name, (source, recent) in self._detections.items()
         }
-        views = self._rig.views(header, {n: a for n, a in answers.items() if a is not None})
+        views = self._rig.views(header, answers)
         source, recent = self._clusters
         found = recent.take(
             stamp_ns, lambda p: bool(stamp_ns) or _gave(self._value(source, p), boxes)
         )
         clusters = self._value(source, found)
         points, labels = (clusters.points, clusters.labels) if clusters else (None, None)
-        return name_objects(boxes, views, host.settings.fusion, points, labels, host.tally)
+        return self._naming.name(stamp_ns, LidarScene(boxes, points, labels), views)
+
+    def _answer(self, source: Input[Any], packet: Packet[Any] | None) -> Detections2D:
+        """The synchronizer speaks for a silent camera with an empty array that has no frame."""
+        found: Detections2D | None = self._value(source, packet)
+        if packet is None or found is None or not (len(found) or packet.header.frame):
+            return NO_ANSWER
+        return found
 
     def _value(self, source: Input[Any], packet: Packet[Any] | None) -> Any:
         try:

@@ -6,10 +6,10 @@ import time
 from functools import partial
 
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
-from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, OBJECTS
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS, read_header
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
-from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.nodes.runtime.topics import Packet, message_class, qos_of
 from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
@@ -35,6 +35,11 @@ class TimeSynchronizer(Part):
             name: host.advertise(f'synced/{name}/detections', DETECTIONS_2D)
             for name in settings.camera_names
         }
+        self._late = {
+            name: host.advertise(f'synced/{name}/late_detections', DETECTIONS_2D)
+            for name in settings.camera_names
+        }
+        self._with_info: set[str] = set()
         self._cameras = [
             host.listen(
                 settings.camera_topic(name, 'detections'),
@@ -63,9 +68,27 @@ class TimeSynchronizer(Part):
 
     def _on_detections(self, name: str, detections: Packet[Detections2D]) -> None:
         _ = detections.value  # a damaged array is refused here, and is no answer
-        self._hold.add_detections(name, detections.header.stamp_ns, detections, self._now_ns())
+        stamp_ns = detections.header.stamp_ns
+        scan_ns = self._hold.add_detections(name, stamp_ns, detections, self._now_ns())
+        if scan_ns is not None:
+            self._late[name].forward(detections.stamped(scan_ns))
+        if name not in self._with_info and self._hold.watch.wants_info(name):
+            self._listen_to_info(name)
         if not self._draining:
             self._release()
+
+    def _listen_to_info(self, name: str) -> None:
+        """Its stamps tell a slow detector from a clock that is behind."""
+        host, topic = self.host, self.host.settings.camera_topic(name, 'camera_info')
+
+        def note(data: bytes) -> None:
+            self._hold.watch.add_info(name, read_header(data).stamp_ns, self._now_ns())
+
+        kind, qos = message_class(CAMERA_INFO.type_name), qos_of(CAMERA_INFO, reliable=False)
+        host.create_subscription(
+            kind, topic, lambda data: host.guarded(topic, note, data), qos, raw=True
+        )
+        self._with_info.add(name)
 
     def _release(self) -> None:
         now_ns = self._now_ns()

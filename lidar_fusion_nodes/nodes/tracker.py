@@ -9,7 +9,7 @@ from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
-from lidar_fusion_nodes.tracking import tracker
+from lidar_fusion_nodes.tracking.rewind import RewindingTracker
 
 
 class Tracker(Part):
@@ -18,9 +18,10 @@ class Tracker(Part):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         host.use_tf()
-        self._tracker = tracker.Tracker(host.settings.tracking)
+        self._tracker = RewindingTracker(host.settings.tracking)
         self._tracks = host.advertise('tracks', OBJECTS)
         self._states = host.advertise('track_states', CLOUD)
+        self._late = host.subscribe('late/objects', OBJECTS, self._on_late, required=False)
         host.subscribe('objects', OBJECTS, self._on_objects, scans=True)
 
     def configure(self, settings: Settings) -> None:
@@ -29,8 +30,12 @@ class Tracker(Part):
     def reset(self) -> None:
         self._tracker.reset()
 
+    def _on_late(self, header: Header, objects: Objects) -> None:
+        self._tracker.revise(objects, header.stamp_ns)
+
     def _on_objects(self, header: Header, objects: Objects) -> None:
         host = self.host
+        self._late.drain()
         pose = host.poses().for_tracking(header, host.settings.fixed_frame, host.tally)
         fixed_from_lidar = pose.fixed_from_lidar if pose else None
         tracks = self._tracker.update(objects, header.stamp_ns, fixed_from_lidar)

@@ -23,7 +23,9 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.view import NO_ANSWER, View
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.tally import Tally
 
@@ -42,7 +44,8 @@ class BagScans(BagPass):
         self._hold: HoldTimer[Scan, Detections2D] = HoldTimer(settings.hold_rule(), tally)
         self._images: dict[str, deque[tuple[int, BagMessage]]] = {}
         self._before_jump: deque[Scan] = deque()
-        self._has_scans = False
+        self._has_scans, self._lidar_frame = False, ''
+        self._late_views: list[tuple[int, View]] = []
         for name, camera in topics.cameras.items():
             self.listen(camera.detections, partial(self._add_detections, name))
             self.listen(camera.info, partial(self._add_info, name))
@@ -65,6 +68,7 @@ class BagScans(BagPass):
                 yield self._before_jump.popleft()
             yield from self._completed(self._hold.release(message.log_ns))
         yield from self._released_before(math.inf, on_time)
+        self._hold.watch.finish()
         if not self._has_scans:
             cause = self.tally.warnings.get('bad_messages', 'it has no messages')
             raise InputError(f'no cloud can be used from {self.topics.cloud}: {cause}')
@@ -72,7 +76,7 @@ class BagScans(BagPass):
     def on_scan(self, scan: Scan, log_ns: int) -> None:
         # Deskewed now and not after the hold, since the node has no later motion either.
         scan = self.mounted(self.deskewed(scan))
-        self._has_scans = True
+        self._has_scans, self._lidar_frame = True, scan.frame
         self._hold.add_scan(scan.header.stamp_ns, scan, log_ns)
 
     def on_time_jump(self, scan: Scan) -> None:
@@ -86,10 +90,15 @@ class BagScans(BagPass):
 
     def _add_detections(self, name: str, message: BagMessage) -> None:
         header, detections = DETECTIONS_2D.decode(message.data)
-        self._hold.add_detections(name, header.stamp_ns, detections, message.log_ns)
+        scan_ns = self._hold.add_detections(name, header.stamp_ns, detections, message.log_ns)
+        if scan_ns is not None:
+            views = self._rig.views(Header(scan_ns, self._lidar_frame), {name: detections})
+            self._late_views += [(scan_ns, view) for view in views]
 
     def _add_info(self, name: str, message: BagMessage) -> None:
-        self._rig.add_info(name, *CAMERA_INFO.decode(message.data))
+        header, camera = CAMERA_INFO.decode(message.data)
+        self._rig.add_info(name, header, camera)
+        self._hold.watch.add_info(name, header.stamp_ns, message.log_ns)
 
     def _add_image(self, name: str, message: BagMessage) -> None:
         stamp_ns = read_header(message.data).stamp_ns
@@ -100,9 +109,10 @@ class BagScans(BagPass):
         """Each scan with its views, images and pose."""
         for released in due:
             header = released.scan.header
-            answers = {c: found or Detections2D.empty() for c, found in released.answers.items()}
+            answers = {c: NO_ANSWER if d is None else d for c, d in released.answers.items()}
             views, images = self._rig.views(header, answers), self._images_near(header.stamp_ns)
-            scan = replace(released.scan, views=views, images=images)
+            scan = replace(released.scan, views=views, images=images, late_views=self._late_views)
+            self._late_views = []
             pose = self.poses.for_tracking(header, self.settings.fixed_frame, self.tally)
             yield replace(scan, **pose._asdict()) if pose else scan
 

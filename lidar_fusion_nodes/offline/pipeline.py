@@ -9,7 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.fusion.hldf import name_objects
+from lidar_fusion_nodes.fusion.hldf import LidarScene
+from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.lidar.stages import LidarStages
@@ -17,12 +18,12 @@ from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import LidarResult
 from lidar_fusion_nodes.tally import Tally
-from lidar_fusion_nodes.tracking.tracker import Tracker
+from lidar_fusion_nodes.tracking.rewind import RewindingTracker
 
 
 def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[ScanResult]:
     lidar = LidarStages(settings.filter, settings.ground, settings.cluster, settings.box, tally)
-    tracker = Tracker(settings.tracking)
+    naming, tracker = Naming(settings.fusion, tally), RewindingTracker(settings.tracking)
     for scan in scans:
         seconds: dict[str, float] = {}
         points = xyz_of(scan.cloud)
@@ -34,14 +35,17 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
         with _timed(seconds, 'boxes'):
             boxes = lidar.fit(split, labels)
         with _timed(seconds, 'naming'):
+            for stamp_ns, view in scan.late_views:
+                if (revised := naming.name_late(stamp_ns, view)) is not None:
+                    tracker.revise(revised, stamp_ns)
             objects = Objects.unnamed(boxes, np.arange(len(boxes)))
-            objects = name_objects(
-                objects, scan.views, settings.fusion, split.obstacles, labels, tally
-            )
+            scene = LidarScene(objects, split.obstacles, labels)
+            objects = naming.name(scan.header.stamp_ns, scene, scan.views)
         if scan.stamp_ns is not None:  # frames with no time are unrelated
             with _timed(seconds, 'tracking'):
                 objects = tracker.update(objects, scan.stamp_ns, scan.fixed_from_lidar)
         yield ScanResult(scan, LidarResult(split, labels, boxes), objects, seconds)
+    naming.finish()
 
 
 @contextmanager

@@ -23,6 +23,8 @@ class Scan:
     fixed_from_lidar: Array | None = None
     base_from_lidar: Array | None = None  # where a base frame is set
     epoch: int = 0  # how often time has started again before this scan
+    # The answers to earlier scans that came since the last one left, with those scans' stamps.
+    late_views: list[tuple[int, View]] = field(default_factory=list)
 
     @property
     def header(self) -> Header:

@@ -9,6 +9,8 @@ from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.setting import SettingsGroup, setting
 
+NO_ANSWER = Detections2D.empty()  # told by identity from an image in which nothing was found
+
 
 @dataclass(frozen=True)
 class CameraSettings(SettingsGroup):
@@ -34,5 +36,5 @@ class View:
     name: str
     camera: Camera
     camera_from_lidar: Array  # 4 x 4, into the optical frame
-    detections: Detections2D  # empty when the camera was silent
+    detections: Detections2D  # NO_ANSWER when the camera was silent
     settings: CameraSettings = field(default_factory=CameraSettings)

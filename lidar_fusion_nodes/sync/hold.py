@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import bisect
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
-from lidar_fusion_nodes.limits import JUMP_NS
+from lidar_fusion_nodes.sync.late import MissedScans
+from lidar_fusion_nodes.sync.pairing_watch import PairingWatch
+from lidar_fusion_nodes.sync.rule import HoldRule
 from lidar_fusion_nodes.sync.scan_order import ScanOrder
 from lidar_fusion_nodes.tally import Tally
 
@@ -19,13 +20,6 @@ S = TypeVar('S')
 D = TypeVar('D')
 MAX_HELD = 128  # scans, and each camera's arrays
 _KEEP_NS = 3_000_000_000  # how long beyond the hold detections wait for a slow lidar
-
-
-class HoldRule(NamedTuple):
-    offsets_s: Mapping[str, float]  # by camera: added to its stamps
-    hold_s: float = 0.15
-    stamp_tolerance_s: float = 0.05
-    skip_silent_after_s: float = 0.0
 
 
 @dataclass
@@ -48,7 +42,6 @@ class _Timed(Generic[S]):
 class _Camera(Generic[D]):
     heard_ns: int  # when its last array came, or the wait for its first began
     arrays: deque[_Timed[D]] = field(default_factory=lambda: deque(maxlen=MAX_HELD))
-    missed: deque[int] = field(default_factory=lambda: deque(maxlen=MAX_HELD))  # scans' stamps
     last_stamp_ns: int = 0
     period_ns: int = 0
 
@@ -57,13 +50,22 @@ class HoldTimer(Generic[S, D]):
     """Scans leave in stamp order, once each. Call `release` after each input and as time passes."""
 
     def __init__(self, rule: HoldRule, tally: Tally) -> None:
-        self.rule = rule
+        self.watch = PairingWatch(rule, tally)
+        self._missed = MissedScans()
         self._tally = tally
         self._order: ScanOrder[S] = ScanOrder(tally)
         self._held: list[_Timed[S]] = []
         self._cameras: dict[str, _Camera[D]] = {}
         self._due: list[Released[S, D]] = []
         self._left_arrived_ns = 0
+
+    @property
+    def rule(self) -> HoldRule:
+        return self.watch.rule
+
+    @rule.setter
+    def rule(self, rule: HoldRule) -> None:
+        self.watch.rule = rule
 
     def __len__(self) -> int:
         return len(self._held)
@@ -79,10 +81,10 @@ class HoldTimer(Generic[S, D]):
             at = bisect.bisect(self._held, stamp, key=lambda other: other.stamp_ns)
             self._held.insert(at if stamp else len(self._held), held)
 
-    def add_detections(self, name: str, stamp_ns: int, detections: D, now_ns: int) -> None:
+    def add_detections(self, name: str, stamp_ns: int, detections: D, now_ns: int) -> int | None:
+        """If they are late but still of use, returns the stamp of the scan that they are for."""
         camera = self._camera(name, now_ns)
-        if stamp_ns:
-            stamp_ns += _ns(self.rule.offsets_s[name])
+        stamp_ns = self.rule.shifted(name, stamp_ns)
         if stamp_ns > camera.last_stamp_ns > 0:
             camera.period_ns = stamp_ns - camera.last_stamp_ns
         camera.last_stamp_ns, camera.heard_ns = stamp_ns, now_ns
@@ -90,15 +92,12 @@ class HoldTimer(Generic[S, D]):
             camera.arrays.popleft()
         # Kept even when late, as it may be the first of a bag that has looped.
         camera.arrays.append(_Timed(stamp_ns, now_ns, detections))
-        for missed in camera.missed:
-            if stamp_ns and abs(missed - stamp_ns) <= _ns(self.rule.stamp_tolerance_s):
-                camera.missed.remove(missed)
-                self._tally.add(
-                    'detections_late',
-                    warning=f'detections from {name!r} came after their scan had left; '
-                    f'if that is common, raise hold_s (now {self.rule.hold_s:g})',
-                )
-                break
+        self.watch.add_detections(name, stamp_ns, now_ns)
+        late = self._missed.answer(name, stamp_ns, now_ns, _ns(self.rule.stamp_tolerance_s))
+        if late is None:
+            return None
+        self.watch.add_late(name, late)
+        return late.stamp_ns if late.usable else None
 
     def deadline_ns(self) -> int | None:
         """When the next hold ends, if a scan is held."""
@@ -127,8 +126,9 @@ class HoldTimer(Generic[S, D]):
         due = self.flush()
         old_end_ns = (self._order.last_left_ns or 0) - _ns(self.rule.stamp_tolerance_s)
         self._order.reset()
+        self._missed.clear()
+        self.watch.restart()
         for camera in self._cameras.values():
-            camera.missed.clear()
             # Arrays of the new start may have come already: after the last scan, but older.
             early = [
                 array
@@ -179,33 +179,18 @@ class HoldTimer(Generic[S, D]):
             camera = self._camera(name, scan.arrived_ns)
             answer = self._answer(camera, scan)
             answers[name] = None if answer is None else answer.value
-            if answer is None:
-                camera.missed.append(scan.stamp_ns)
-                self._check_clocks(name, camera, scan)
-            elif not (answer.stamp_ns and scan.stamp_ns):
+            if answer is not None and not (answer.stamp_ns and scan.stamp_ns):
                 camera.arrays.clear()
                 self._tally.add(
                     'stamps_zero',
                     warning=f'the lidar or {name!r} sends stamps of zero: pairing by arrival',
                 )
-        self._tally.add('scans_timed_out', any(answer is None for answer in answers.values()))
+        silent = [name for name, answer in answers.items() if answer is None]
+        self._tally.add('scans_timed_out', bool(silent))
+        self._missed.add_scan(scan.stamp_ns, scan.arrived_ns, silent)
+        self.watch.add_scan(scan.stamp_ns, scan.arrived_ns, silent)
         self._order.last_left_ns, self._left_arrived_ns = scan.stamp_ns or None, scan.arrived_ns
         self._due.append(Released(scan.stamp_ns, scan.value, answers, scan.after_jump))
-
-    def _check_clocks(self, name: str, camera: _Camera[D], scan: _Timed[S]) -> None:
-        if not (camera.last_stamp_ns and scan.stamp_ns):
-            return
-        apart_ns = scan.arrived_ns - camera.heard_ns
-        behind_ns = scan.stamp_ns - camera.last_stamp_ns - apart_ns
-        if abs(apart_ns) < JUMP_NS < abs(behind_ns):
-            offset_s = self.rule.offsets_s[name] + behind_ns / 1e9
-            self._tally.add(
-                'clock_offset',
-                warning=f'stamps from {name!r} lie {abs(behind_ns) / 1e9:.3f} s '
-                f"{'behind' if behind_ns > 0 else 'ahead of'} the lidar's on arrival: synchronize "
-                f'the clocks, or set {name}.stamp_offset_s near {offset_s:.3f}, less the '
-                "detector's own delay",
-            )
 
 
 def _ns(seconds: float) -> int:

@@ -14,6 +14,7 @@ MAX_LEAD = 5.0  # votes; so a wrong class is outvoted in about as many scans
 SUPPORT_PER_VOTE = 2.0  # scans without a name that one sure detection makes up for
 CONFIRMED_SUPPORT = 5.0  # scans; about three sure detections, after which a class never fades
 SILENT_SCAN = 0.1  # what a scan counts for if it names nothing at all, as when cameras are late
+UNANSWERED_SCAN = 0.03  # and for a late vote, if its detector has not answered this scan
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,16 @@ class ClassVote:
     wheeled: bool = False
     lead: float = 0.0  # the votes for this class, less those for all others
     support: float = 0.0  # in scans; a tentative class is dropped when misses have used it up
+    late: bool = False  # its last vote came from a slow detector, which skips and trails the scans
 
-    def after_detection(self, name: str, score: float) -> ClassVote:
+    def after_detection(self, name: str, score: float, late: bool = False) -> ClassVote:
         weight = min(max(score, MIN_WEIGHT), 1.0)
         lead = self.lead + (weight if name == self.name else -weight)
         support = min(self.support + SUPPORT_PER_VOTE * weight, CONFIRMED_SUPPORT)
         if name != self.name and lead > 0:
-            return replace(self, lead=lead, support=support)
+            return replace(self, lead=lead, support=support, late=late)
         lead = min(abs(lead), MAX_LEAD)
-        return ClassVote(name, score, kind_number(name), name in WHEELED, lead, support)
+        return ClassVote(name, score, kind_number(name), name in WHEELED, lead, support, late)
 
     def after_miss(self, scans: float) -> ClassVote:
         if self.support >= CONFIRMED_SUPPORT:
@@ -45,13 +47,18 @@ class ClassVote:
 NO_CLASS = ClassVote()
 
 
-def count_votes(votes: Array, objects: Objects) -> list[ClassVote]:
-    """The `votes` of the tracks of `objects`, one for one, after this scan."""
+def count_votes(votes: Array, objects: Objects, late: Array | None = None) -> list[ClassVote]:
+    """The `votes` of the tracks of `objects`, one for one, after this scan.
+
+    `late` is given for a scan that had a late answer, and marks the objects which that named.
+    """
     miss = SILENT_SCAN if objects.names.count(UNKNOWN) == len(objects) else 1.0
     counted = votes.tolist()
     for k, (vote, name) in enumerate(zip(counted, objects.names, strict=True)):
         if name != UNKNOWN:
-            counted[k] = vote.after_detection(name, float(objects.scores[k]))
+            counted[k] = vote.after_detection(
+                name, float(objects.scores[k]), late is not None and bool(late[k])
+            )
         elif vote is not NO_CLASS:
-            counted[k] = vote.after_miss(miss)
+            counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)
     return counted

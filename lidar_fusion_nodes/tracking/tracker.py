@@ -46,7 +46,16 @@ class Tracker:
         """
         if not self.settings.enabled:
             return objects
-        _check(objects, fixed_from_lidar)
+        check_input(objects, fixed_from_lidar)
+        return self._advance(objects, stamp_ns, fixed_from_lidar)
+
+    def _advance(
+        self,
+        objects: Objects,
+        stamp_ns: int,
+        fixed_from_lidar: Array | None,
+        late: Array | None = None,
+    ) -> Objects:
         boxes, up = objects.boxes.levelled(), objects.boxes.up
         tracks, ego = self._predicted(stamp_ns, fixed_from_lidar, up)
 
@@ -58,7 +67,7 @@ class Tracker:
 
         in_order_of_boxes = np.concatenate([matches.box_rows, unmatched]).argsort(kind='stable')
         seen = continued.joined(started).take(in_order_of_boxes)
-        votes = count_votes(seen.votes, objects)
+        votes = count_votes(seen.votes, objects, late)
         seen.set_votes(votes)
         speeds = Speeds.of(seen)
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
@@ -93,7 +102,7 @@ def _blank() -> tuple[Tracks, EgoMotion]:
     return Tracks.start(Boxes.empty(), 0), EgoMotion()
 
 
-def _check(objects: Objects, fixed_from_lidar: Array | None) -> None:
+def check_input(objects: Objects, fixed_from_lidar: Array | None) -> None:
     count, boxes = len(objects.names), objects.boxes
     arrays = {
         f'the centres of {count} objects': (boxes.center, (count, 3)),

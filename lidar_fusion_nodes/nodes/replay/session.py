@@ -130,5 +130,7 @@ def _summarize(status: dict[str, str], summary: Summary) -> None:
             summary.tally.counts[name] = max(summary.tally.counts[name], int(value))
         elif kind == 'dropped':
             summary.tally.add(name, int(value), status.get(f'warning/{name}', ''))
+        elif kind == 'warning' and topic:  # a further camera with the same trouble
+            summary.tally.warnings.setdefault(name, value)
         elif kind == 'processing_ms' and topic in _STAGES:
             summary.reported_ms[_STAGES[topic]][figure] = float(value)

@@ -1,0 +1,154 @@
+"""Find the likeliest reason why a camera's detections name nothing, from a few of its scans."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion.cameras.projection import box_rectangles, overlaps
+from lidar_fusion_nodes.fusion.cameras.views import prepare_view
+from lidar_fusion_nodes.fusion.diagnosis.mistakes import Mistake, usual_mistakes
+from lidar_fusion_nodes.fusion.hldf import LidarScene, fuse
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.fusion.sizes import size_table
+from lidar_fusion_nodes.geometry.transforms import Z_UP, invert
+from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.view import View
+from lidar_fusion_nodes.tally import Tally
+
+# Some wrong set-up always names a hedge or two. To be believed, one must do far better than that.
+MIN_AGREEMENT = 0.25  # the mean over the detections; see `_agreement`
+MIN_AGREEMENT_RATIO = 3.0  # to that of the set-up as it is
+MIN_AGREEING = 1.5  # detections, summed in the same way
+CLEARLY_BETTER_RATIO = 1.1  # to displace a plainer mistake
+FINALISTS = 6  # mistakes that go on from the first sample to the others
+
+MAX_LEVER_ARM_M = 30.0  # no vehicle carries a camera farther from its lidar
+FAR_M = 45.0  # beyond this an object often has too few points for a cluster
+HIDDEN_S = 5.0  # for this long, all that a sound camera sees may be hidden from the lidar
+OUT_OF_REACH = frozenset({'traffic light', 'stop sign', 'bird', 'kite', 'airplane', 'clock'})
+
+
+class Sample(NamedTuple):
+    scene: LidarScene
+    view: View  # with the detections as they were sent
+
+
+class Cause(NamedTuple):
+    advice: str
+    patience_s: float = 0.0  # where the scene alone may be to blame, it must last this long
+    proven: bool = False  # another set-up names far more, so it holds even if a few were named
+
+
+def find_cause(
+    samples: Sequence[Sample], settings: FusionSettings
+) -> Generator[None, None, Cause | None]:
+    """None if the camera does name things. Yields after each trial, so that it can be paused."""
+    as_it_is = Mistake('', lambda view: view, settings)
+    agreeing = 0.0
+    for sample in samples:
+        agreeing += _agreement(sample, as_it_is)
+        yield
+    sent = sum(len(sample.view.detections) for sample in samples)
+    if agreeing >= MIN_AGREEMENT * sent:  # another camera was first to name the same objects
+        return None
+
+    needed = max(MIN_AGREEMENT * sent, MIN_AGREEMENT_RATIO * agreeing, MIN_AGREEING)
+    mistakes = usual_mistakes([sample.view for sample in samples], settings)
+    scores = dict.fromkeys(range(len(mistakes)), 0.0)
+    for sample in sorted(samples, key=lambda sample: -len(sample.view.detections)):
+        for index in scores:
+            scores[index] += _agreement(sample, mistakes[index])
+            yield
+        best = sorted(scores, key=lambda index: -scores[index])[:FINALISTS]
+        scores = {index: scores[index] for index in sorted(best) if scores[index]}
+    top = max(scores.values(), default=0.0)
+    if top >= needed:
+        plainest = next(i for i, score in scores.items() if score * CLEARLY_BETTER_RATIO >= top)
+        return Cause(mistakes[plainest].advice, proven=True)
+    return None if agreeing else _evident_cause(samples, settings)
+
+
+def _agreement(sample: Sample, mistake: Mistake) -> float:
+    """With a mistake undone: each detection's best IoU with a named box, squared and summed."""
+    view = mistake.undone(sample.view)
+    objects, named = fuse(sample.scene, [view], mistake.settings, Tally())
+    if not named:
+        return 0.0
+    boxes = objects.boxes.take([k for k, name in enumerate(objects.names) if name != UNKNOWN])
+    view = prepare_view(view, Z_UP, mistake.settings, Tally())
+    ious = overlaps(view.detections.rectangles, box_rectangles(boxes, view))
+    return float(np.square(ious.max(axis=1)).sum())
+
+
+def _evident_cause(samples: Sequence[Sample], settings: FusionSettings) -> Cause:
+    """What can be seen without trying anything."""
+    ignored, name = Tally(), samples[0].view.name
+    views = [prepare_view(sample.view, Z_UP, settings, ignored) for sample in samples]
+    classes = {found for view in views for found in view.detections.names}
+    if not classes:
+        return _why_ignored(samples, ignored, settings)
+
+    source = f'in tf or in {name}.calibration_file'
+    lidar_from_camera = invert(views[0].camera_from_lidar)
+    if (lever_arm_m := np.linalg.norm(lidar_from_camera[:3, 3])) > MAX_LEVER_ARM_M:
+        return Cause(f'it is placed {lever_arm_m:.0f} m from the lidar. Give metres {source}')
+    if not any(len(sample.scene.objects) for sample in samples):
+        return Cause('the lidar finds no obstacles. Check the cloud and the filter.* settings')
+    pairs = zip(samples, views, strict=True)
+    if not any(_sees_a_box(sample.scene, view) for sample, view in pairs):
+        along = ', '.join(f'{round(value, 2) + 0:.2f}' for value in lidar_from_camera[:3, 2])
+        return Cause(
+            f"it looks along ({along}) in the lidar's frame, where no obstacle's points are. "
+            f'Check the extrinsics {source}, and the filter.* settings'
+        )
+    if all(_beyond_reach(view, settings) for view in views):
+        return Cause(
+            f'all that it sees is overhead or seems more than {FAR_M:g} m away. If things are '
+            f'nearer, the boxes are in pixels of a smaller image: set {name}.detector_size and '
+            f'{name}.detector_fit',
+            math.inf,
+        )
+    if not classes & size_table(settings.class_sizes).keys():
+        return Cause(
+            f'its classes ({", ".join(sorted(classes)[:5])}) have no known size, so each must '
+            "match a whole cluster. Set fusion.class_names to the detector's own list, or give "
+            'their sizes in fusion.class_sizes'
+        )
+    threshold = 'min_iou' if settings.method == 'corners' else 'min_fit'
+    return Cause(
+        f'no cluster fits its boxes. Look at the overlay, then check the extrinsics {source}, the '
+        f'intrinsics, {name}.detector_size, {name}.stamp_offset_s and fusion.{threshold}',
+        HIDDEN_S,
+    )
+
+
+def _why_ignored(samples: Sequence[Sample], ignored: Tally, settings: FusionSettings) -> Cause:
+    ((reason, _),) = ignored.counts.most_common(1)
+    if reason == 'detections_below_min_score':
+        best = max(np.nan_to_num(s.view.detections.scores).max() for s in samples)
+        return Cause(
+            f'their scores, {best:.2f} at best, are below fusion.min_score '
+            f'({settings.min_score:g}). Lower that setting'
+        )
+    warnings = '; '.join(ignored.warnings.values())
+    return Cause(warnings.replace(f'{samples[0].view.name}: ', ''))
+
+
+def _sees_a_box(scene: LidarScene, view: View) -> bool:
+    with np.errstate(all='ignore'):
+        left, top, right, bottom = box_rectangles(scene.objects.boxes, view).T
+    return bool(((right > left) & (bottom > top)).any())
+
+
+def _beyond_reach(view: View, settings: FusionSettings) -> bool:
+    """By the range at which each class's usual height would fill its box."""
+    sizes, focal_px = size_table(settings.class_sizes), view.camera.matrix[1, 1]
+    _, tops, _, bottoms = view.detections.rectangles.T
+    return all(
+        name in OUT_OF_REACH or (name in sizes and sizes[name][-1] * focal_px > FAR_M * height_px)
+        for name, height_px in zip(view.detections.names, bottoms - tops, strict=True)
+    )

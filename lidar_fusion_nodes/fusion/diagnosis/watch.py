@@ -1,0 +1,142 @@
+"""Notice a camera that keeps sending detections which name nothing, and say why.
+
+Time is taken from the scans' stamps, so a node and an offline run speak at the same scan.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+from lidar_fusion_nodes.fusion.diagnosis.causes import Cause, Sample, find_cause
+from lidar_fusion_nodes.fusion.hldf import LidarScene
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.records.view import View
+from lidar_fusion_nodes.tally import Tally
+
+SPELL_S = 2.0  # over which a camera is judged; finding the cause takes about a second more
+MIN_IMAGES = 3  # with detections, in a spell
+MIN_BUSY_SHARE = 0.5  # of the answers; on an empty street a detector still sees a ghost or two
+MAX_NAMED_SHARE = 0.2  # of the detections; chance names fewer, and a sound camera far more
+SAMPLES = 4  # scans kept of a spell, spread over it
+TRIALS_PER_SCAN = 10  # so that no scan is held up for long
+RECHECK_S = 20.0  # for how long a cause stands before it is sought again
+USUAL_STEP_S = 0.1  # between scans whose stamps do not tell
+LONGEST_STEP_S = 0.5  # a longer gap is no time spent watching
+
+
+@dataclass
+class _Spell:
+    start_s: float
+    answers: int = 0
+    images: int = 0  # the answers with detections
+    sent: int = 0
+    named: int = 0
+    samples: list[Sample] = field(default_factory=list)
+    sampled_s: float = 0.0
+
+    @property
+    def is_fruitless(self) -> bool:
+        busy = self.images >= MIN_BUSY_SHARE * self.answers
+        return busy and self.named < MAX_NAMED_SHARE * self.sent
+
+
+@dataclass
+class _Camera:
+    spell: _Spell | None = None
+    suspect: _Spell | None = None  # the one whose cause is being sought
+    search: Generator[None, None, Cause | None] | None = None
+    cause: Cause | None = None
+    searched_s: float | None = None
+    has_worked: bool = False
+    barren_s: float = 0.0  # the length of the latest spells in which it named nothing at all
+    settings: tuple[FusionSettings, object] | None = None  # under which all this was seen
+
+
+class NamingWatch:
+    """Call `advance` for each scan, `add` for each answer, and `finish` after a recording."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._cameras: defaultdict[str, _Camera] = defaultdict(_Camera)
+        self._now_s, self._stamp_ns = 0.0, 0
+        self._any_named = False
+
+    def advance(self, stamp_ns: int) -> None:
+        step_s = (stamp_ns - self._stamp_ns) / 1e9
+        self._now_s += min(step_s, LONGEST_STEP_S) if step_s > 0 else USUAL_STEP_S
+        self._stamp_ns = stamp_ns
+        for name, camera in self._cameras.items():
+            if camera.search:  # one camera at a time
+                self._search(name, camera, TRIALS_PER_SCAN * max(round(step_s / USUAL_STEP_S), 1))
+                break
+
+    def add(self, scene: LidarScene, view: View, named: int, settings: FusionSettings) -> None:
+        """`named` is how many objects this view has named."""
+        camera, now_s = self._cameras[view.name], self._now_s
+        if camera.settings != (settings, view.settings):
+            camera = self._cameras[view.name] = _Camera(settings=(settings, view.settings))
+        if not (camera.spell or len(view.detections)):
+            return
+        spell = camera.spell = camera.spell or _Spell(now_s)
+        spell.answers += 1
+        if len(view.detections):
+            spell.images += 1
+            spell.sent += len(view.detections)
+            spell.named += named
+            self._any_named |= named > 0
+            due = not spell.samples or now_s - spell.sampled_s >= SPELL_S / SAMPLES
+            if due and len(spell.samples) < SAMPLES:
+                spell.samples.append(Sample(scene, view))
+                spell.sampled_s = now_s
+        if now_s - spell.start_s >= SPELL_S and spell.answers >= MIN_IMAGES:
+            camera.spell = None
+            self._judge(view.name, camera, spell)
+
+    def finish(self) -> None:
+        for name, camera in self._cameras.items():
+            spell, camera.spell = camera.spell, None
+            if spell and spell.is_fruitless and not camera.has_worked and camera.searched_s is None:
+                self._start_search(camera, spell)
+            while camera.search:
+                self._search(name, camera, TRIALS_PER_SCAN)
+
+    def _judge(self, name: str, camera: _Camera, spell: _Spell) -> None:
+        barren = spell.is_fruitless and not spell.named
+        camera.barren_s = camera.barren_s + self._now_s - spell.start_s if barren else 0.0
+        if spell.named >= MAX_NAMED_SHARE * spell.sent:
+            camera.has_worked, camera.cause, camera.search, camera.suspect = True, None, None, None
+        elif spell.is_fruitless and spell.images >= MIN_IMAGES and not camera.search:
+            self._warn(name, camera, spell)
+            if camera.searched_s is None or self._now_s - camera.searched_s >= RECHECK_S:
+                self._start_search(camera, spell)
+
+    def _start_search(self, camera: _Camera, spell: _Spell) -> None:
+        assert camera.settings
+        camera.search = find_cause(spell.samples, camera.settings[0])
+        camera.suspect, camera.searched_s = spell, self._now_s
+
+    def _search(self, name: str, camera: _Camera, trials: int) -> None:
+        assert camera.search and camera.suspect
+        try:
+            for _ in range(trials):
+                next(camera.search)
+        except StopIteration as end:
+            camera.cause = end.value
+            self._warn(name, camera, camera.suspect)
+            camera.search = camera.suspect = None
+
+    def _warn(self, name: str, camera: _Camera, spell: _Spell) -> None:
+        cause = camera.cause
+        if cause is None or (spell.named and not cause.proven):
+            return
+        if self._any_named and camera.barren_s < cause.patience_s:
+            return
+        self._tally.add(
+            'detections_named_nothing',
+            spell.sent - spell.named,
+            f'{f"only {spell.named}" if spell.named else "none"} of {spell.sent} detections from '
+            f'{name!r} named anything: {cause.advice}',
+            name,
+        )
