@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,18 @@ from lidar_fusion_nodes.fusion.hldf import LidarScene, fuse
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.fusion.sizes import size_table
 from lidar_fusion_nodes.geometry.transforms import Z_UP, invert
-from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.detections import UNKNOWN, Detections2D
 from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
 
 # Some wrong set-up always names a hedge or two. To be believed, one must do far better than that.
+CHANCE_SHARE = 0.02  # of the detections; to name no more is to name nothing
 MIN_AGREEMENT = 0.25  # the mean over the detections; see `_agreement`
 MIN_AGREEMENT_RATIO = 3.0  # to that of the set-up as it is
-MIN_AGREEING = 1.5  # detections, summed in the same way
+MIN_AGREEING = 1.2  # detections, summed in the same way
 CLEARLY_BETTER_RATIO = 1.1  # to displace a plainer mistake
+CLEAREST = 5  # detections of an image that are tried
+SURE_RATIO = 0.95  # of the image's best score
 FINALISTS = 6  # mistakes that go on from the first sample to the others
 
 MAX_LEVER_ARM_M = 30.0  # no vehicle carries a camera farther from its lidar
@@ -47,19 +51,20 @@ def find_cause(
     samples: Sequence[Sample], settings: FusionSettings
 ) -> Generator[None, None, Cause | None]:
     """None if the camera does name things. Yields after each trial, so that it can be paused."""
+    trials = [Sample(scene, _clearest(view)) for scene, view in samples]
     as_it_is = Mistake('', lambda view: view, settings)
     agreeing = 0.0
-    for sample in samples:
+    for sample in trials:
         agreeing += _agreement(sample, as_it_is)
         yield
-    sent = sum(len(sample.view.detections) for sample in samples)
-    if agreeing >= MIN_AGREEMENT * sent:  # another camera was first to name the same objects
+    sent = sum(len(sample.view.detections) for sample in trials)
+    if agreeing >= MIN_AGREEMENT * sent:  # the rest is far off, or another camera named it first
         return None
 
     needed = max(MIN_AGREEMENT * sent, MIN_AGREEMENT_RATIO * agreeing, MIN_AGREEING)
     mistakes = usual_mistakes([sample.view for sample in samples], settings)
     scores = dict.fromkeys(range(len(mistakes)), 0.0)
-    for sample in sorted(samples, key=lambda sample: -len(sample.view.detections)):
+    for sample in sorted(trials, key=lambda sample: -len(sample.view.detections)):
         for index in scores:
             scores[index] += _agreement(sample, mistakes[index])
             yield
@@ -69,7 +74,18 @@ def find_cause(
     if top >= needed:
         plainest = next(i for i, score in scores.items() if score * CLEARLY_BETTER_RATIO >= top)
         return Cause(mistakes[plainest].advice, proven=True)
-    return None if agreeing else _evident_cause(samples, settings)
+    return None if agreeing >= MIN_AGREEING else _evident_cause(samples, settings)
+
+
+def _clearest(view: View) -> View:
+    """With only the tallest of its sure detections. Of the others, a sound camera names few."""
+    found = view.detections
+    scores = np.nan_to_num(found.scores)
+    _, tops, _, bottoms = found.rectangles.T
+    with np.errstate(all='ignore'):
+        rows = np.lexsort((tops - bottoms, scores < SURE_RATIO * scores.max()))[:CLEAREST]
+    names = [found.names[row] for row in rows]
+    return replace(view, detections=Detections2D(found.rectangles[rows], names, found.scores[rows]))
 
 
 def _agreement(sample: Sample, mistake: Mistake) -> float:

@@ -18,7 +18,7 @@ from lidar_fusion_nodes.records.view import View
 
 NETWORK_SIDES = (300, 320, 416, 512, 640, 1280)  # of the usual detectors' square inputs
 STREAM_SIZES = ((640, 480), (1280, 720), (1920, 1080))
-IMAGE_SCALES = (0.25, 0.5, 2.0)
+IMAGE_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2)
 YAWS_DEG = (180, 90, -90, 4, -4, 8, -8, 12, -12, 16, -16, 20, -20, 30, -30, 45, -45, 60, -60)
 PITCHES_DEG = (4, -4, 8, -8, 12, -12, 16, -16, 20, -20)
 ROLLS_DEG = (180, 90, -90)

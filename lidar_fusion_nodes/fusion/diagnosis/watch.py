@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Generator
 from dataclasses import dataclass, field
 
-from lidar_fusion_nodes.fusion.diagnosis.causes import Cause, Sample, find_cause
+from lidar_fusion_nodes.fusion.diagnosis.causes import CHANCE_SHARE, Cause, Sample, find_cause
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.records.view import View
@@ -18,10 +18,10 @@ from lidar_fusion_nodes.tally import Tally
 SPELL_S = 2.0  # over which a camera is judged; finding the cause takes about a second more
 MIN_IMAGES = 3  # with detections, in a spell
 MIN_BUSY_SHARE = 0.5  # of the answers; on an empty street a detector still sees a ghost or two
-MAX_NAMED_SHARE = 0.2  # of the detections; chance names fewer, and a sound camera far more
+MAX_NAMED_SHARE = 0.2  # of the detections; a camera that names more needs no looking into
 SAMPLES = 4  # scans kept of a spell, spread over it
 TRIALS_PER_SCAN = 10  # so that no scan is held up for long
-RECHECK_S = 20.0  # for how long a cause stands before it is sought again
+RECHECK_S = 10.0  # for how long a cause stands before it is sought again
 USUAL_STEP_S = 0.1  # between scans whose stamps do not tell
 LONGEST_STEP_S = 0.5  # a longer gap is no time spent watching
 
@@ -41,6 +41,10 @@ class _Spell:
         busy = self.images >= MIN_BUSY_SHARE * self.answers
         return busy and self.named < MAX_NAMED_SHARE * self.sent
 
+    @property
+    def is_barren(self) -> bool:
+        return self.named <= CHANCE_SHARE * self.sent
+
 
 @dataclass
 class _Camera:
@@ -50,8 +54,7 @@ class _Camera:
     cause: Cause | None = None
     searched_s: float | None = None
     has_worked: bool = False
-    barren_s: float = 0.0  # the length of the latest spells in which it named nothing at all
-    settings: tuple[FusionSettings, object] | None = None  # under which all this was seen
+    barren_s: float = 0.0  # the length of the latest spells that were barren
 
 
 class NamingWatch:
@@ -61,7 +64,8 @@ class NamingWatch:
         self._tally = tally
         self._cameras: defaultdict[str, _Camera] = defaultdict(_Camera)
         self._now_s, self._stamp_ns = 0.0, 0
-        self._any_named = False
+        self._sent = self._named = 0  # by all cameras
+        self._settings = FusionSettings()
 
     def advance(self, stamp_ns: int) -> None:
         step_s = (stamp_ns - self._stamp_ns) / 1e9
@@ -75,8 +79,8 @@ class NamingWatch:
     def add(self, scene: LidarScene, view: View, named: int, settings: FusionSettings) -> None:
         """`named` is how many objects this view has named."""
         camera, now_s = self._cameras[view.name], self._now_s
-        if camera.settings != (settings, view.settings):
-            camera = self._cameras[view.name] = _Camera(settings=(settings, view.settings))
+        self._settings = settings
+        self._sent, self._named = self._sent + len(view.detections), self._named + named
         if not (camera.spell or len(view.detections)):
             return
         spell = camera.spell = camera.spell or _Spell(now_s)
@@ -85,7 +89,6 @@ class NamingWatch:
             spell.images += 1
             spell.sent += len(view.detections)
             spell.named += named
-            self._any_named |= named > 0
             due = not spell.samples or now_s - spell.sampled_s >= SPELL_S / SAMPLES
             if due and len(spell.samples) < SAMPLES:
                 spell.samples.append(Sample(scene, view))
@@ -103,7 +106,7 @@ class NamingWatch:
                 self._search(name, camera, TRIALS_PER_SCAN)
 
     def _judge(self, name: str, camera: _Camera, spell: _Spell) -> None:
-        barren = spell.is_fruitless and not spell.named
+        barren = spell.is_fruitless and spell.is_barren
         camera.barren_s = camera.barren_s + self._now_s - spell.start_s if barren else 0.0
         if spell.named >= MAX_NAMED_SHARE * spell.sent:
             camera.has_worked, camera.cause, camera.search, camera.suspect = True, None, None, None
@@ -113,8 +116,7 @@ class NamingWatch:
                 self._start_search(camera, spell)
 
     def _start_search(self, camera: _Camera, spell: _Spell) -> None:
-        assert camera.settings
-        camera.search = find_cause(spell.samples, camera.settings[0])
+        camera.search = find_cause(spell.samples, self._settings)
         camera.suspect, camera.searched_s = spell, self._now_s
 
     def _search(self, name: str, camera: _Camera, trials: int) -> None:
@@ -129,9 +131,10 @@ class NamingWatch:
 
     def _warn(self, name: str, camera: _Camera, spell: _Spell) -> None:
         cause = camera.cause
-        if cause is None or (spell.named and not cause.proven):
+        if cause is None or not (spell.is_barren or (cause.proven and spell.images >= MIN_IMAGES)):
             return
-        if self._any_named and camera.barren_s < cause.patience_s:
+        # Once things are being named, the user is better served by no alarm than by a false one.
+        if self._named > CHANCE_SHARE * self._sent and camera.barren_s < cause.patience_s:
             return
         self._tally.add(
             'detections_named_nothing',
