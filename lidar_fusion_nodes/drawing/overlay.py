@@ -116,14 +116,21 @@ def _calibrated_size(view: View, image: Array | None) -> tuple[int, int]:
     return round(width), round(height)
 
 
+def fitted(image: Array, width: int) -> Array:
+    """A copy of that width."""
+    if width == image.shape[1]:
+        return image.copy()
+    method = cv2.INTER_AREA if width < image.shape[1] else cv2.INTER_LINEAR
+    size = width, _height_at(width, image.shape[1], image.shape[0])
+    return cv2.resize(image, size, interpolation=method)
+
+
 def _backdrop(image: Array | None, size: tuple[int, int], width: int | None) -> Array:
     if image is not None:
-        size = image.shape[1], image.shape[0]
-        if width in (None, size[0]):
-            return image.copy()
+        return fitted(image, width or image.shape[1])
     width = width or size[0]
-    height = int(np.clip(round(width * size[1] / size[0]), 1, MAX_ASPECT * width))
-    if image is None:
-        return pen.blank(width, height)
-    method = cv2.INTER_AREA if width < size[0] else cv2.INTER_LINEAR
-    return cv2.resize(image, (width, height), interpolation=method)
+    return pen.blank(width, _height_at(width, *size))
+
+
+def _height_at(width: int, full_width: int, full_height: int) -> int:
+    return int(np.clip(round(width * full_height / full_width), 1, MAX_ASPECT * width))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import Plan, draw_birds_eye
-from lidar_fusion_nodes.drawing.overlay import draw_overlay
+from lidar_fusion_nodes.drawing.overlay import draw_overlay, fitted
 from lidar_fusion_nodes.drawing.trails import Trails
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -22,13 +22,22 @@ def draw_result(
     """A BGR picture. `trails` must have seen this result last; `fusion` names numeric classes."""
     below = draw_birds_eye(result, trails, plan)
     scan, width = result.scan, below.shape[1]
-    columns = 1 if len(scan.views) < 2 else 2 if len(scan.views) < 5 else 3
-    tiles = []
-    for view in scan.views:
-        image, obstacles = scan.images.get(view.name), result.lidar.split.obstacles
-        tiles.append(draw_overlay(image, view, obstacles, result.objects, fusion, width // columns))
-        if columns > 1:
-            pen.Captions(tiles[-1]).add(view.name, (0, 0), pen.BACKGROUND)
+    views = {view.name: view for view in scan.views}
+    names = sorted([*views, *scan.uncalibrated], key=lambda name: name not in scan.images)
+    columns = 1 if len(names) < 2 else 2 if len(names) < 5 else 3
+    tiles, obstacles, tile_width = [], result.lidar.split.obstacles, width // columns
+    for name in names:
+        image = scan.images.get(name)
+        if name in views:
+            tile = draw_overlay(image, views[name], obstacles, result.objects, fusion, tile_width)
+            lack = ': no image' if image is None else ''
+        else:
+            tile, lack = fitted(scan.images[name], tile_width), ': no calibration'
+        if columns > 1 or lack:
+            pen.Captions(tile).add(
+                name[: pen.MAX_CAPTION - len(lack)] + lack, (0, 0), pen.BACKGROUND
+            )
+        tiles.append(tile)
     rows = [_side_by_side(tiles[at : at + columns], width) for at in range(0, len(tiles), columns)]
     return np.vstack([*rows, below])
 

@@ -12,14 +12,8 @@ from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
-from lidar_fusion_nodes.formats.messages import (
-    CAMERA_INFO,
-    COMPRESSED_IMAGE,
-    DETECTIONS_2D,
-    IMAGE,
-    read_header,
-)
-from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D
+from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.records.detections import Detections2D
@@ -28,8 +22,6 @@ from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.tally import Tally
-
-_IMAGES_KEPT = 20
 
 
 class BagScans(BagPass):
@@ -42,15 +34,13 @@ class BagScans(BagPass):
         self._rig = Rig(self.history, tally)
         self._rig.configure(settings.camera_setups(), settings.base_frame)
         self._hold: HoldTimer[Scan, Detections2D] = HoldTimer(settings.hold_rule(), tally)
-        self._images: dict[str, deque[tuple[int, BagMessage]]] = {}
+        self._images = BagImages(self) if with_images else None
         self._before_jump: deque[Scan] = deque()
         self._has_scans, self._lidar_frame = False, ''
         self._late_views: list[tuple[int, View]] = []
         for name, camera in topics.cameras.items():
             self.listen(camera.detections, partial(self._add_detections, name))
             self.listen(camera.info, partial(self._add_info, name))
-            if with_images:
-                self.listen(camera.image, partial(self._add_image, name))
 
     def __iter__(self) -> Iterator[Scan]:
         return self.played(lambda log_ns: None, lambda message, good: None)
@@ -59,6 +49,12 @@ class BagScans(BagPass):
         self, on_time: Callable[[int], None], on_message: Callable[[BagMessage, bool], None]
     ) -> Iterator[Scan]:
         """The scans, while the listeners hear each step of the clock and each message read."""
+        scans = self._played(on_time, on_message)
+        return self._images.added_to(scans) if self._images else scans
+
+    def _played(
+        self, on_time: Callable[[int], None], on_message: Callable[[BagMessage, bool], None]
+    ) -> Iterator[Scan]:
         for message in self.messages():
             if not is_static(message.topic):  # those come out of log order
                 yield from self._released_before(message.log_ns, on_time)
@@ -100,29 +96,13 @@ class BagScans(BagPass):
         self._rig.add_info(name, header, camera)
         self._hold.watch.add_info(name, header.stamp_ns, message.log_ns)
 
-    def _add_image(self, name: str, message: BagMessage) -> None:
-        stamp_ns = read_header(message.data).stamp_ns
-        stamp_ns += round(self.settings.camera(name).stamp_offset_s * 1e9)
-        self._images.setdefault(name, deque(maxlen=_IMAGES_KEPT)).append((stamp_ns, message))
-
     def _completed(self, due: Iterable[Released[Scan, Detections2D]]) -> Iterator[Scan]:
-        """Each scan with its views, images and pose."""
+        """Each scan with its views and its pose."""
         for released in due:
             header = released.scan.header
             answers = {c: NO_ANSWER if d is None else d for c, d in released.answers.items()}
-            views, images = self._rig.views(header, answers), self._images_near(header.stamp_ns)
-            scan = replace(released.scan, views=views, images=images, late_views=self._late_views)
+            views = self._rig.views(header, answers)
+            scan = replace(released.scan, views=views, late_views=self._late_views)
             self._late_views = []
             pose = self.poses.for_tracking(header, self.settings.fixed_frame, self.tally)
             yield replace(scan, **pose._asdict()) if pose else scan
-
-    def _images_near(self, stamp_ns: int) -> dict[str, Array]:
-        images = {}
-        for name, kept in self._images.items():
-            _, message = min(kept, key=lambda image: abs(image[0] - stamp_ns))
-            codec = IMAGE if message.type_name == IMAGE.type_name else COMPRESSED_IMAGE
-            try:
-                images[name] = codec.decode(message.data)[1]
-            except InputError as error:
-                self.tally.add('bad_images', warning=f'skipped on {message.topic}: {error}')
-        return images

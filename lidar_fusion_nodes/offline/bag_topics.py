@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import (
     CAMERA_INFO,
-    COMPRESSED_IMAGE,
     DETECTIONS_2D,
-    IMAGE,
     ODOMETRY,
     TF,
     TWIST,
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
-    read_header,
 )
 from lidar_fusion_nodes.offline.bag_robots import robot_of
-from lidar_fusion_nodes.offline.image_cameras import image_cameras
+from lidar_fusion_nodes.offline.camera_pairing import CameraPairing, folder_of
+from lidar_fusion_nodes.offline.image_cameras import image_cameras, image_topic_of
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 
@@ -41,6 +39,7 @@ class BagTopics:
     tf: list[str]
     odometry: str | None
     twist: str | None
+    image_only: dict[str, CameraTopics] = field(default_factory=dict)  # shown in pictures only
 
     def applied_to(self, settings: Settings) -> Settings:
         """The settings with this bag's cameras."""
@@ -50,19 +49,14 @@ class BagTopics:
 def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) -> BagTopics:
     cloud = bag.cloud_topic(cloud_topic)
     bag = robot_of(bag, cloud)
-    cameras = {}
-    for name, detections in _detection_topics(bag, settings).items():
-        stated = settings.camera(name).info_topic
-        infos = [_stated(bag, stated)] if stated else bag.topics_of(CAMERA_INFO)
-        info = _companion(bag, detections, infos)
-        image = _companion(bag, info or detections, bag.topics_of(COMPRESSED_IMAGE, IMAGE))
-        cameras[name] = CameraTopics(detections, info, image)
+    cameras = _recorded_cameras(bag, settings)
     if settings.detector.model:
         cameras = _with_detector(bag, settings, cameras)
     odometry = sorted(bag.topics_of(ODOMETRY), key=len)
     twists = [topic for codec in TWISTS for topic in bag.topics_of(codec) if 'cmd' not in topic]
+    motion = next(iter(odometry), None), next(iter(twists), None)
     return BagTopics(
-        cloud, cameras, bag.topics_of(TF), next(iter(odometry), None), next(iter(twists), None)
+        cloud, cameras, bag.topics_of(TF), *motion, _image_only(bag, settings, cameras)
     )
 
 
@@ -75,6 +69,37 @@ def read_twist(message: BagMessage) -> tuple[Header, Twist]:
 
 def is_static(topic: str) -> bool:
     return topic.endswith('tf_static')
+
+
+def _recorded_cameras(bag: Bag, settings: Settings) -> dict[str, CameraTopics]:
+    """Those with detections. None takes another's CameraInfo or images for want of its own."""
+    found, pairing = _detection_topics(bag, settings), CameraPairing(bag)
+    stated = {name: _stated(bag, t) for name in found if (t := settings.camera(name).info_topic)}
+    infos = bag.topics_of(CAMERA_INFO)
+    free = [info for info in infos if info not in stated.values()]
+    seekers = [topic for name, topic in found.items() if name not in stated]
+    info_of = {n: stated.get(n) or pairing.companion(t, seekers, free) for n, t in found.items()}
+    # Every CameraInfo topic stands for a camera, whether or not that has detections.
+    rivals = [*infos, *(topic for name, topic in found.items() if not info_of[name])]
+    cameras = {}
+    for name, topic in found.items():
+        image = image_topic_of(bag, settings, name, info_of[name] or topic, rivals, pairing)
+        cameras[name] = CameraTopics(topic, info_of[name], image)
+    return cameras
+
+
+def _image_only(
+    bag: Bag, settings: Settings, cameras: dict[str, CameraTopics]
+) -> dict[str, CameraTopics]:
+    taken = {camera.info for camera in cameras.values() if camera.info}
+    for camera in cameras.values():
+        if camera.image:  # with no CameraInfo, a camera's other image topics are known by folder
+            taken |= {camera.image, camera.info or folder_of(camera.image)}
+    return {
+        image.strip('/') if name in cameras else name: CameraTopics('', info, image)
+        for name, (image, info) in image_cameras(bag, settings, uncalibrated_too=True).items()
+        if taken.isdisjoint((image, info or folder_of(image)))
+    }
 
 
 def _with_detector(
@@ -119,24 +144,3 @@ def _stated(bag: Bag, topic: str) -> str:
         if known.lstrip('/') == topic.lstrip('/'):
             return known
     raise InputError(f'the bag has no topic {topic}; it has: {", ".join(bag.topics)}')
-
-
-def _companion(bag: Bag, topic: str, candidates: list[str]) -> str | None:
-    """The candidate with the same frame as `topic`, and then with the most similar name."""
-    if len(candidates) < 2:
-        return next(iter(candidates), None)
-    frame, words = _frame(bag, topic), set(topic.split('/'))
-    return max(
-        candidates,
-        key=lambda other: (
-            bool(frame) and _frame(bag, other) == frame,
-            len(words & set(other.split('/'))),
-        ),
-    )
-
-
-def _frame(bag: Bag, topic: str) -> str:
-    try:
-        return next((read_header(message.data).frame for message in bag.messages([topic])), '')
-    except InputError:
-        return ''

@@ -34,13 +34,14 @@ def file_scans(
         tally.add('deskew_no_motion', warning='deskew needs the motion in a bag: it is not applied')
     for index, scan in enumerate(files):
         views = _views(scan, settings, tally)
-        image = scan.image if with_images and views else None
+        image = scan.image if with_images and settings.cameras else None
         yield Scan(
             scan.name,
             read_cloud(scan.cloud),
             scan.stamp_ns,
             views=views,
-            images={views[0].name: read_image(image)} if image else {},
+            images={settings.camera_names[0]: read_image(image)} if image else {},
+            uncalibrated=[settings.camera_names[0]] if image and not views else [],
             fixed_frame='odom' if poses else None,
             fixed_from_lidar=poses[index] if poses else None,
         )

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, read_header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE
+from lidar_fusion_nodes.offline.camera_pairing import CameraPairing, folder_of
 
 # Depth images, a lidar's panoramas, and pictures that some node has drawn on.
 _NOT_PHOTOGRAPHS = re.compile(
@@ -21,9 +22,12 @@ class ImageCamera(NamedTuple):
     info: str | None
 
 
-def image_cameras(bag: Bag, settings: Settings) -> dict[str, ImageCamera]:
+def image_cameras(
+    bag: Bag, settings: Settings, uncalibrated_too: bool = False
+) -> dict[str, ImageCamera]:
     """By camera name: those that `cameras` names if it is set, and else all that have images."""
-    names, found = settings.camera_names, _all_cameras(bag)
+    pairing = CameraPairing(bag)
+    names, found = settings.camera_names, _all_cameras(bag, pairing, uncalibrated_too)
     is_chosen = settings.cameras != Settings().cameras
     cameras = {}
     for name in names:
@@ -31,7 +35,7 @@ def image_cameras(bag: Bag, settings: Settings) -> dict[str, ImageCamera]:
         near = [camera for camera in found if f'/{name}/' in camera.image]
         if setup.image_topic:
             image = _stated(bag, setup.image_topic, bag.topics_of(IMAGE, COMPRESSED_IMAGE))
-            camera, is_chosen = ImageCamera(image, _info_of(bag, image)), True
+            camera, is_chosen = ImageCamera(image, pairing.info_of(image)), True
         elif len(near) == 1 or len(names) == len(found) == 1:
             camera = (near or found)[0]
         else:
@@ -47,40 +51,34 @@ def image_cameras(bag: Bag, settings: Settings) -> dict[str, ImageCamera]:
     return cameras | {_name(camera.image): camera for camera in found if camera.image not in named}
 
 
-def _all_cameras(bag: Bag) -> list[ImageCamera]:
-    """One image topic for each CameraInfo. Images with none count only if no other has one."""
+def image_topic_of(
+    bag: Bag, settings: Settings, name: str, known: str, rivals: list[str], pairing: CameraPairing
+) -> str | None:
+    """The images of the camera that has the topic `known`. Each rival stands for some camera."""
+    topics = bag.topics_of(COMPRESSED_IMAGE, IMAGE)
+    wishes = {other: setup.image_topic for other, setup in settings.camera_setups().items()}
+    stated = {other: _stated(bag, wish, topics) for other, wish in wishes.items() if wish}
+    free = [t for t in topics if t not in stated.values() and not _NOT_PHOTOGRAPHS.search(t)]
+    return stated.get(name) or pairing.companion(known, rivals, free)
+
+
+def _all_cameras(bag: Bag, pairing: CameraPairing, uncalibrated_too: bool) -> list[ImageCamera]:
+    """One image topic for each CameraInfo. Those with none may count only if no other has one."""
     topics = bag.topics_of(IMAGE, COMPRESSED_IMAGE)
     photographs = [topic for topic in topics if not _NOT_PHOTOGRAPHS.search(topic)]
-    cameras = [ImageCamera(image, _info_of(bag, image)) for image in photographs]
-    calibrated = [camera for camera in cameras if camera.info]
+    cameras = [ImageCamera(image, pairing.info_of(image)) for image in photographs]
+    calibrated = [camera for camera in cameras if camera.info or uncalibrated_too]
 
     def merit(camera: ImageCamera) -> tuple[bool, bool, bool, int]:
-        beside_info = _folder(camera.image) == _folder(camera.info or '')
+        beside_info = folder_of(camera.image) == folder_of(camera.info or '')
         leaf = _uncompressed(camera.image).rpartition('/')[2]
         in_colour = 'mono' not in leaf and leaf != 'image_rect'  # as image_proc names them
         return beside_info, in_colour, 'rect' in leaf, bag.topics[camera.image].count
 
     best: dict[str, ImageCamera] = {}
     for camera in sorted(calibrated or cameras, key=merit, reverse=True):
-        best.setdefault(camera.info or _folder(camera.image), camera)
+        best.setdefault(camera.info or folder_of(camera.image), camera)
     return sorted(best.values())
-
-
-def _info_of(bag: Bag, image: str) -> str | None:
-    """The CameraInfo topic beside the image, or in its frame, or the bag's only one."""
-    infos = bag.topics_of(CAMERA_INFO)
-    near = [info for info in infos if _folder(info) == _folder(image)]
-    if len(near) != 1 and (frame := first_frame(bag, image)):
-        near = [info for info in near or infos if first_frame(bag, info) == frame] or near
-    return next(iter(near or (infos if len(infos) == 1 else ())), None)
-
-
-def first_frame(bag: Bag, topic: str) -> str:
-    """The frame in a topic's first message, or '' if that cannot be read."""
-    try:
-        return next((read_header(message.data).frame for message in bag.messages([topic])), '')
-    except InputError:
-        return ''
 
 
 def _stated(bag: Bag, topic: str, known: list[str]) -> str:
@@ -92,10 +90,6 @@ def _stated(bag: Bag, topic: str, known: list[str]) -> str:
 
 def _uncompressed(topic: str) -> str:
     return topic.removesuffix('/compressed')
-
-
-def _folder(topic: str) -> str:
-    return _uncompressed(topic).rpartition('/')[0]
 
 
 def _name(image: str) -> str:

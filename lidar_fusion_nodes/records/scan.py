@@ -18,13 +18,14 @@ class Scan:
     stamp_ns: int | None = None  # None for frames that are unrelated in time
     frame: str = 'lidar'
     views: list[View] = field(default_factory=list)
-    images: dict[str, Array] = field(default_factory=dict)  # BGR, by view name, only if asked for
+    images: dict[str, Array] = field(default_factory=dict)  # BGR, by camera, only if asked for
     fixed_frame: str | None = None
     fixed_from_lidar: Array | None = None
     base_from_lidar: Array | None = None  # where a base frame is set
     epoch: int = 0  # how often time has started again before this scan
     # The answers to earlier scans that came since the last one left, with those scans' stamps.
     late_views: list[tuple[int, View]] = field(default_factory=list)
+    uncalibrated: list[str] = field(default_factory=list)  # cameras with an image and no view
 
     @property
     def header(self) -> Header:
