@@ -32,7 +32,12 @@ demo: setup
 	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --out $(OUT)/simulated
 	@$(BIN)/lidar-fusion replay "$${DEMO_BAG:-$(OUT)/simulated}" --out $(OUT)/demo --picture --report $(DEMO_OPTIONS)
 
-test: setup
+# Other people's message types, for the live tests. A sourced ROS must have its own.
+$(VENV)/.test-messages: $(VENV)/.env-$(BASE)
+	[ $(BASE) != wheels ] || $(BIN)/python tools/ros_env/build_messages.py --for-tests
+	@touch $@
+
+test: setup $(VENV)/.test-messages
 	$(BIN)/python -m pytest
 
 lint: setup
@@ -44,9 +49,10 @@ lint: setup
 docs: setup
 	$(BIN)/python tools/generate_parameters.py
 
-# Open3D and KISS-ICP, which some tests need.
+# The optional libraries, which some tests need.
 extras: setup
-	$(INSTALL) open3d kiss-icp
+	$(INSTALL) open3d kiss-icp 'velodyne-decoder>=3'
+	$(INSTALL) --no-deps 'ouster-sdk>=1'  # its decoder needs nothing more, and its pins would downgrade rosbags
 
 bench: setup
 	$(INSTALL) -r benchmarks/requirements.txt

@@ -85,7 +85,7 @@ setup(
         'scipy>=1.8',
         'opencv-python-headless>=4.5',
         'PyYAML>=5.4',
-        'rosbags>=0.10.10',
+        'rosbags>=0.9.23',
         'mcap>=1.2',
         'rich>=11',
     ],
@@ -94,6 +94,7 @@ setup(
         'hub': ['transformers>=5', 'torch>=2.5,<=2.13.0'],
         'viewer': ['open3d>=0.18'],
         'odometry': ['kiss-icp>=1.2'],
+        'packets': ['velodyne-decoder>=3', 'ouster-sdk>=1'],
         'test': ['pytest', 'hypothesis'],
     },
     entry_points={

@@ -4,6 +4,9 @@ from lidar_fusion_nodes.errors import InputError
 
 # Clouds and messages
 MAX_POINTS = 20_000_000  # in one cloud
+MAX_BEAMS = 1_000_000  # in one LaserScan
+MAX_PACKETS = 20_000  # in one VelodyneScan
+MAX_OUSTER_POINTS = 4_194_304  # in one scan, as its metadata states
 MAX_POINT_BYTES = 1024
 MAX_FIELDS = 256  # in one point
 MAX_RANGE_M = 1000.0  # points farther from their frame's origin are dropped and counted

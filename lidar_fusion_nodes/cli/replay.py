@@ -11,6 +11,7 @@ from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
 from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
+from lidar_fusion_nodes.formats.bags.standard import standard_count
 from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.tally import Tally
@@ -30,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f'--rate is {arguments.rate:g}, but must be from 0.01 to 100')
     with Bag(arguments.input, tally) as bag:
         topics = find_topics(bag, settings, arguments.cloud_topic)
-        settings = topics.applied_to(settings)
+        settings, count = topics.applied_to(settings), standard_count(bag, topics.cloud)
         try:
             from lidar_fusion_nodes.nodes.replay.session import replay
         except ImportError as error:
@@ -43,5 +44,5 @@ def run(arguments: argparse.Namespace) -> None:
             bag, topics, settings, summary, arguments.rate, arguments.single_process, pictures
         )
         with open_outputs(arguments, [arguments.input], summary) as write, closing(results):
-            for result in progress(results, 'Scans', bag.topics[topics.cloud].count):
+            for result in progress(results, 'Scans', count):
                 write(result)

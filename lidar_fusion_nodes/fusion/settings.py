@@ -21,8 +21,9 @@ class FusionSettings(SettingsGroup):
     min_iou: float = setting(0.3, 'Least image overlap that names a box (corners).', '', 0.01, 1)
     min_score: float = setting(0.0, 'Detections with a lower score are ignored.', '', 0, 1)
     class_names: tuple[str, ...] = setting(
-        COCO_NAMES, 'The names of numeric class ids, from 0. The default is COCO-80.'
-    )
+        COCO_NAMES, 'The names of numeric class ids, from 0, or one of coco80, coco91 and voc. '
+        'The default is COCO-80.',
+    )  # fmt: skip
     complete: bool = setting(True, "Grow named boxes to their class's size, away from the sensor.")
     class_sizes: tuple[str, ...] = setting(
         USUAL_SIZES, "'name length width height' in metres. Classes left out keep their default."

@@ -9,6 +9,7 @@ from dataclasses import replace
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
+from lidar_fusion_nodes.formats.bags.standard import standard_count, standard_messages
 from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF
 from lidar_fusion_nodes.geometry.history import Link, TransformHistory
 from lidar_fusion_nodes.geometry.poses import PoseLookup
@@ -53,14 +54,15 @@ class BagPass:
 
     @property
     def message_count(self) -> int:
-        return sum(self.bag.topics[topic].count for topic in self._readers)
+        return sum(standard_count(self.bag, topic) for topic in self._readers)
 
     def messages(self) -> Iterator[BagMessage]:
         """In log order, but static transforms first: a recorder may find their publisher late."""
         static = [topic for topic in self._readers if is_static(topic)]
         if static:
             yield from self.bag.messages(static)
-        yield from self.bag.messages([topic for topic in self._readers if topic not in static])
+        others = [topic for topic in self._readers if topic not in static]
+        yield from standard_messages(self.bag, others, self.on_bad_message)
 
     def read(self, message: BagMessage) -> bool:
         """Whether the message could be used."""

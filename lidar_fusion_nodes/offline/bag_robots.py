@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable
 
 from lidar_fusion_nodes.formats.bags import Bag
-from lidar_fusion_nodes.formats.messages import CLOUD, TF
+from lidar_fusion_nodes.formats.messages import TF
 
 
 def robot_of(bag: Bag, cloud: str) -> Bag:
@@ -17,7 +17,7 @@ def robot_of(bag: Bag, cloud: str) -> Bag:
     tf_topics = bag.topics_of(TF)
     with_tf = {_namespace(topic) for topic in tf_topics}
     own = _nearest(cloud, with_tf)
-    robots = {_nearest(topic, with_tf) for topic in [cloud, *bag.topics_of(CLOUD)]}
+    robots = {_nearest(topic, with_tf) for topic in [cloud, *bag.cloud_topics()]}
     if own:
         robots |= with_tf - {''}
     foreign = {topic for topic in bag.topics if _nearest(topic, robots) not in (None, own)}

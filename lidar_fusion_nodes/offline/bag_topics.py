@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
+from lidar_fusion_nodes.formats.bags.standard import other_detection_topics
 from lidar_fusion_nodes.formats.messages import (
     CAMERA_INFO,
     DETECTIONS_2D,
@@ -116,6 +117,7 @@ def _with_detector(
 def _detection_topics(bag: Bag, settings: Settings) -> dict[str, str]:
     """By camera name: the configured cameras if the bag has them, else all that it has."""
     topics = [topic for topic in bag.topics_of(DETECTIONS_2D) if '/synced/' not in f'/{topic}']
+    topics = topics or other_detection_topics(bag)
     names, found = settings.camera_names, {}
     for name in names:
         stated = settings.camera(name).detections_topic

@@ -10,6 +10,7 @@ from pathlib import Path
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, is_bag
+from lidar_fusion_nodes.formats.bags.standard import standard_count
 from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
 from lidar_fusion_nodes.formats.poses import read_poses
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -47,7 +48,7 @@ def open_scans(
     with Bag(path, tally) as bag:
         topics = find_topics(bag, settings, cloud_topic)
         settings = topics.applied_to(settings)
-        count = bag.topics[topics.cloud].count
+        count = standard_count(bag, topics.cloud)
         yield Input(BagScans(bag, topics, settings, tally, with_images), count, settings, [path])
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.bags import Bag
+from lidar_fusion_nodes.formats.bags.standard import standard_count
 from lidar_fusion_nodes.formats.poses import within_reach
 from lidar_fusion_nodes.geometry.history import LATEST
 from lidar_fusion_nodes.geometry.link_history import TransformError
@@ -32,7 +33,7 @@ class PosedBag(BagPass):
         topics = find_topics(bag, replace(settings, cameras=()), cloud_topic)
         super().__init__(bag, topics, settings, tally)
         self.use_odometry_poses()
-        self.count = bag.topics[topics.cloud].count
+        self.count = standard_count(bag, topics.cloud)
         self._waiting: deque[_Waiting] = deque()
 
     @property

@@ -43,7 +43,7 @@ def open_posed_scans(request: MapRequest, settings: Settings, tally: Tally) -> I
 def _posed_bag(bag: Bag, request: MapRequest, settings: Settings, tally: Tally) -> Input:
     source = PosedBag(bag, request.cloud_topic, settings, tally)
     count = min(source.count, request.scans or source.count)
-    scans: Iterable[Scan] = islice(source.scans(), count)
+    scans: Iterable[Scan] = islice(source.scans(), request.scans or None)
     if request.poses:
         poses = read_poses(request.poses)
         if poses.stamps_ns:

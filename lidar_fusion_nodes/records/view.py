@@ -24,6 +24,14 @@ class CameraSettings(SettingsGroup):
         (), 'Width and height the image was resized to for the detector; empty if it was not.',
         'px', 1, 100_000, kind=int, length=2,
     )  # fmt: skip
+    detector_fit: str = setting(
+        'stretch', 'How the image became detector_size: stretched, or scaled evenly and then '
+        'padded or cropped about its centre.', choices=('stretch', 'pad', 'crop'),
+    )  # fmt: skip
+    character_ids: bool = setting(
+        False, 'Each class id is one raw character, as detectnet sends, even if it looks like a '
+        'digit or a letter.',
+    )  # fmt: skip
     frame: str = setting('', "The camera's optical frame in tf; empty takes CameraInfo's.")
     calibration_file: str = setting(
         '', 'A file with the lidar-to-camera transform, used instead of tf.'

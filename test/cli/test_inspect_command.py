@@ -172,7 +172,6 @@ def test_real_inputs(inspect, data):
     drive = inspect(data / 'drive' / 'bag')
     assert drive['Problems'] == ['none found']
     assert 'with hold_s 0.15: 29 scans answered in time, 1 too late, 1 never' in drive['Camera']
-    assert "lidar's driver" in inspect(data / 'bags' / 'packets-only')['Problems'][0]
     assert '1242 x 375 px' in inspect(data / 'objects')['Camera'][0]
     for path in (data / 'clouds').iterdir():
         assert inspect(path)['Clouds'][0].startswith('1 scan of')

@@ -228,8 +228,5 @@ def test_the_real_odd_bags(data):
             ('os1_lidar', 131_072)
         ] * 2
         assert len(list(bag.messages(bag.topics))) == 273
-    packets = Bag(data / 'bags' / 'packets-only')
-    with packets, pytest.raises(InputError, match=r"/velodyne_packets.*need the lidar's driver"):
-        packets.cloud_topic(None)
     with pytest.raises(InputError, match=r'is empty.*/rslidar_packets_difop'):
         Bag(data / 'bags' / 'empty')

@@ -21,6 +21,10 @@ MESSAGES = {
     'vision_msgs': runpy.run_path(str(DEFINITIONS))['VISION_MSGS'],
     'tf2_msgs': {'TFMessage': 'geometry_msgs/TransformStamped[] transforms'},
 }
+# With --for-tests: other people's detectors and lidars, which only the live tests publish.
+# yolo_msgs is left out, as its twelve types would take too long to build.
+OTHERS = runpy.run_path(str(Path(__file__).with_name('other_messages.py')))['PACKAGES']
+TEST_MESSAGES = {name: OTHERS[name] for name in ('livox_ros_driver2', 'ultralytics_ros')}
 MANIFEST = """<?xml version="1.0"?>
 <package format="3">
   <name>{name}</name><version>0.0.0</version><description>Generated messages</description>
@@ -31,10 +35,10 @@ MANIFEST = """<?xml version="1.0"?>
 """
 CMAKE = """cmake_minimum_required(VERSION 3.20)
 project({name})
-foreach(needed ament_cmake rosidl_default_generators std_msgs geometry_msgs)
+foreach(needed ament_cmake rosidl_default_generators {needed})
   find_package(${{needed}} REQUIRED)
 endforeach()
-rosidl_generate_interfaces({name} {files} DEPENDENCIES std_msgs geometry_msgs)
+rosidl_generate_interfaces({name} {files} DEPENDENCIES {needed})
 ament_package()
 """
 PREFIX = Path(sys.prefix)
@@ -56,8 +60,9 @@ def build(name: str, messages: dict[str, str], folder: Path) -> None:
     for message, fields in messages.items():
         (folder / 'msg' / f'{message}.msg').write_text(fields + '\n')
     files = ' '.join(f'msg/{message}.msg' for message in messages)
+    needed = ' '.join(sorted(set(re.findall(r'(\w+)/', ' '.join(messages.values())))))
     (folder / 'package.xml').write_text(MANIFEST.format(name=name))
-    (folder / 'CMakeLists.txt').write_text(CMAKE.format(name=name, files=files))
+    (folder / 'CMakeLists.txt').write_text(CMAKE.format(name=name, files=files, needed=needed))
     environment = os.environ | {
         'AMENT_PREFIX_PATH': str(PREFIX),
         'PATH': f'{PREFIX / "bin"}{os.pathsep}{os.environ["PATH"]}',
@@ -84,7 +89,8 @@ def build(name: str, messages: dict[str, str], folder: Path) -> None:
 
 if __name__ == '__main__':
     repair_include_paths()
-    for package, definitions in MESSAGES.items():
+    wanted = MESSAGES | (TEST_MESSAGES if '--for-tests' in sys.argv else {})
+    for package, definitions in wanted.items():
         if not (PREFIX / 'share/ament_index/resource_index/packages' / package).exists():
             print(f'Generating {package}', flush=True)
             with tempfile.TemporaryDirectory() as scratch:

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags.files import bag_files, index_file
+from lidar_fusion_nodes.formats.bags.lidars import preference, require_decoder
 from lidar_fusion_nodes.formats.bags.ros1_messages import ros1_to_cdr, ros2_type_name
 from lidar_fusion_nodes.formats.bags.storage import ZSTD_MAGIC, Block, Channel, Stored, unpack
-from lidar_fusion_nodes.formats.messages import CLOUD, Codec
+from lidar_fusion_nodes.formats.messages import Codec
 from lidar_fusion_nodes.formats.own_topics import own_outputs
 from lidar_fusion_nodes.tally import Tally
 
@@ -81,18 +82,21 @@ class Bag:
         """The topics that this package's nodes published while the bag was recorded."""
         return own_outputs({topic.name: topic.type_name for topic in self.topics.values()})
 
+    def cloud_topics(self) -> list[str]:
+        """The topics of the best type that gives clouds. Our own outputs are the last resort."""
+        own = self.own_outputs()
+        ranks = {name: (name in own, rank) for name, rank in self._cloud_ranks().items()}
+        return [name for name, rank in ranks.items() if rank == min(ranks.values())]
+
     def cloud_topic(self, wanted: str | None = None) -> str:
         """The topic `wanted`, or the only cloud topic. Else an InputError that says what to do."""
-        clouds = self.topics_of(CLOUD)
+        clouds = self.cloud_topics()
         if not clouds:
             raise InputError(self._why_no_cloud())
-        chosen = self.topics.get(_absolute(wanted or ''))
-        if chosen and chosen.count and chosen.type_name == CLOUD.type_name:  # even one of our own
-            return chosen.name
-        if wanted and _absolute(wanted) in clouds:
-            return _absolute(wanted)
-        if not wanted and len(clouds) == 1:
-            return clouds[0]
+        chosen = _absolute(wanted) if wanted else clouds[0] if len(clouds) == 1 else ''
+        if chosen in self._cloud_ranks():  # even one of our own, or of a lesser type
+            require_decoder(chosen, self.topics[chosen].type_name)
+            return chosen
         cause = f'no clouds on {wanted}, but on' if wanted else 'several cloud topics:'
         listed = ', '.join(f'{name} ({self.topics[name].count:,} messages)' for name in clouds)
         raise InputError(f'{self.path} has {cause} {listed}. Choose one with --cloud-topic')
@@ -183,6 +187,10 @@ class Bag:
     def _scratch(self) -> Path:
         folder = tempfile.TemporaryDirectory(prefix='lidar-fusion-')
         return Path(self._folders.enter_context(folder))
+
+    def _cloud_ranks(self) -> dict[str, int]:
+        ranks = {t.name: preference(t.name, t.type_name) for t in self.topics.values() if t.count}
+        return {name: rank for name, rank in ranks.items() if rank is not None}
 
     def _why_no_cloud(self) -> str:
         topics = [topic for topic in self.topics.values() if topic.count]

@@ -23,6 +23,7 @@ from lidar_fusion_nodes.records.header import Header
 T = TypeVar('T')
 LITTLE_ENDIAN, BIG_ENDIAN = b'\0\1', b'\0\0'
 ORIGIN = 4  # alignment counts from here
+_MAX_END_PADDING = 7  # a sender may round a message up to a whole number of words
 _SIZES = {'B': 1, 'i': 4, 'I': 4, 'f': 4, 'd': 8}
 
 
@@ -83,6 +84,20 @@ class Reader:
         start = self.skip(self.uint32())
         return memoryview(self.data)[start : self.at]
 
+    def records(self, dtype: np.dtype[Any], stride: int, limit: int, items: str) -> Array:
+        """A sequence of fixed-size items that lie `stride` bytes apart, not copied."""
+        count = self.length(limit, items)
+        if not count:
+            return np.zeros(0, dtype)
+        start = self.skip((count - 1) * stride + dtype.itemsize)
+        ordered = dtype.newbyteorder('<' if self.order == '<' else '>')
+        return np.ndarray(count, ordered, self.data, start, (stride,))
+
+    def expect_end(self) -> None:
+        """Bytes that are left over, beyond padding, show that the layout was another."""
+        if len(self.data) - self.at > _MAX_END_PADDING:
+            raise self.damaged()
+
     def header(self) -> Header:
         seconds, nanoseconds = struct.unpack_from(self.order + 'iI', self.data, self.skip(8, 4))
         return Header(seconds * 1_000_000_000 + nanoseconds, frame_name(self.string()))
@@ -127,13 +142,17 @@ class Writer:
         return b''.join(self._parts)
 
 
+def _only_read(writer: Writer, header: Header, value: object) -> None:
+    raise TypeError('this type is only ever read')
+
+
 @dataclass(frozen=True)
 class Codec(Generic[T]):
     """One message type. `read` and `write` handle what follows the message's header."""
 
     type_name: str
     read: Callable[[Reader], T] | None
-    write: Callable[[Writer, Header, T], None]
+    write: Callable[[Writer, Header, T], None] = _only_read
     has_header: bool = True
 
     def decode(self, data: bytes) -> tuple[Header, T]:

@@ -64,15 +64,20 @@ def _write_rows(
     writer.raw(zeros[start:end].data)
 
 
-def _read_2d(reader: Reader) -> Detections2D:
+def read_detections_2d(reader: Reader) -> Detections2D:
     bboxes, names, scores, _ = _read_rows(reader, _DOUBLES_2D)
+    return Detections2D(upright_rectangles(bboxes), names, scores)
+
+
+def upright_rectangles(bboxes: Array) -> Array:
+    """Rows of centre, angle and size, as in a BoundingBox2D, to left, top, right and bottom."""
     center, theta = bboxes[:, _CENTER_2D], bboxes[:, _THETA]
     with np.errstate(all='ignore'):
         half = bboxes[:, _SIZE_2D] / 2
         if theta.any():  # an oriented detector: take the upright rectangle around its box
             around = np.abs(np.cos(theta)) * half + np.abs(np.sin(theta)) * half[:, ::-1]
             half = np.where(np.isfinite(theta) & (theta != 0), around, half)
-        return Detections2D(np.hstack([center - half, center + half]), names, scores)
+        return np.hstack([center - half, center + half])
 
 
 def _write_2d(writer: Writer, header: Header, detections: Detections2D) -> None:
@@ -87,7 +92,7 @@ def _write_2d(writer: Writer, header: Header, detections: Detections2D) -> None:
     _write_rows(writer, header, detections.names, detections.scores, poses, bboxes, ids)
 
 
-def _read_3d(reader: Reader) -> Objects:
+def read_objects(reader: Reader) -> Objects:
     bboxes, names, scores, ids = _read_rows(reader, _DOUBLES_3D)
     if not np.isfinite(bboxes).all():
         raise InputError(f'{reader.what} has a box that is not finite')
@@ -138,6 +143,8 @@ def _fill_quaternions(boxes: Boxes, zeros: Array) -> None:
         zeros[:] = np.outer(cos, (x, y, z, w)) + np.outer(sin, (y, -x, w, -z))
 
 
-DETECTIONS_2D: Codec[Detections2D] = Codec('vision_msgs/msg/Detection2DArray', _read_2d, _write_2d)
+DETECTIONS_2D: Codec[Detections2D] = Codec(
+    'vision_msgs/msg/Detection2DArray', read_detections_2d, _write_2d
+)
 # The message has no place for a velocity.
-OBJECTS: Codec[Objects] = Codec('vision_msgs/msg/Detection3DArray', _read_3d, _write_3d)
+OBJECTS: Codec[Objects] = Codec('vision_msgs/msg/Detection3DArray', read_objects, _write_3d)

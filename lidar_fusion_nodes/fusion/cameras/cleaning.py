@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.fusion.cameras.class_ids import class_names_of
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.limits import MAX_DETECTIONS
@@ -19,7 +20,6 @@ from lidar_fusion_nodes.tally import Tally
 
 MAX_PIXEL = 1e6  # far outside any image, yet small enough to keep areas and rays exact
 MAX_NORMALISED = 1.5  # no real detection fits in the first pixel and a half of an image
-_NUMBER = re.compile(r'(-?\d{1,9})(\.0*)?')
 _ADVICE = {
     'detections_without_class': 'ignored detections with no class; the detector must fill '
     'results[].hypothesis.class_id',
@@ -33,11 +33,9 @@ _ADVICE = {
     'detections_not_scalable': 'ignored resized or normalised detections, because the '
     "camera's calibration has no image size",
     'detections_outside_image': 'ignored detections outside the {width} x {height} image; if the '
-    'detector ran on another size, set detector_size',
+    'detector ran on another size, set detector_size and detector_fit',
     'detections_over_limit': f"only an image's {MAX_DETECTIONS} surest detections are used; raise "
     "the detector's threshold",
-    'class_ids_without_name': 'a class id is not among the {classes} of fusion.class_names, so it '
-    "stays a number; set that to the detector's own list",
 }
 _CAMERA_DEFAULTS, _DEFAULTS = CameraSettings(), FusionSettings()
 
@@ -60,20 +58,25 @@ def clean_detections(
     settings, camera_settings = settings or _DEFAULTS, camera_settings or _CAMERA_DEFAULTS
     _check_shapes(detections, source)
     counts: Counter[str] = Counter()
-    kept = _well_formed(detections, settings, counts)
+    classes = class_names_of(
+        detections.names,
+        settings.class_names,
+        camera_settings.character_ids,
+        tally or Tally(),
+        source,
+    )
+    kept = _well_formed(replace(detections, names=classes), settings, counts)
     fault = camera.fault(camera_settings.rectified) if camera else ''
     if fault:
         counts['detections_without_camera_model'], kept = len(kept), []
-    kept = _in_pixels(kept, camera, camera_settings.detector_size, counts)
+    kept = _in_pixels(kept, camera, camera_settings, counts)
     kept.sort(key=lambda detection: -detection.score)
     if len(kept) > MAX_DETECTIONS:
         counts['detections_over_limit'], kept = len(kept) - MAX_DETECTIONS, kept[:MAX_DETECTIONS]
 
     width, height = (camera.width, camera.height) if camera else (0, 0)
     for reason, count in counts.items():
-        advice = _ADVICE.get(reason, '').format(
-            fault=fault, width=width, height=height, classes=len(settings.class_names)
-        )
+        advice = _ADVICE.get(reason, '').format(fault=fault, width=width, height=height)
         if tally:
             tally.add(reason, count, advice and f'{source}: {advice}')
     if not kept:
@@ -96,9 +99,8 @@ def _well_formed(
 ) -> list[_Detection]:
     kept = []
     rectangles, scores = detections.rectangles.tolist(), detections.scores.tolist()
-    for rectangle, sent, score in zip(rectangles, detections.names, scores, strict=True):
+    for rectangle, name, score in zip(rectangles, detections.names, scores, strict=True):
         left, top, right, bottom = rectangle
-        name = _name(sent, settings.class_names, counts)
         if name in ('', UNKNOWN):
             counts['detections_without_class'] += 1
         elif not (sum(map(abs, rectangle)) < MAX_PIXEL and math.isfinite(score)):
@@ -112,23 +114,17 @@ def _well_formed(
     return kept
 
 
-def _name(sent: str, names: tuple[str, ...], counts: Counter[str]) -> str:
-    name = sent.strip().lower()
-    number = _NUMBER.fullmatch(name)
-    if not number:
-        return name
-    if 0 <= int(number[1]) < len(names):
-        return names[int(number[1])].strip().lower()
-    counts['class_ids_without_name'] += 1
-    return number[1]
-
-
 def _in_pixels(
-    found: list[_Detection], camera: Camera | None, sent_size: tuple[int, ...], counts: Counter[str]
+    found: list[_Detection], camera: Camera | None, settings: CameraSettings, counts: Counter[str]
 ) -> list[_Detection]:
     """Scaled to the camera's image and clipped to it, where its size is known."""
+    sent_size = settings.detector_size
     if found and all(max(map(abs, rectangle)) <= MAX_NORMALISED for rectangle, _, _ in found):
-        counts['detections_normalised'], sent_size = len(found), (1, 1)
+        counts['detections_normalised'], sent_size = len(found), sent_size or (1, 1)
+        found = [
+            d._replace(rectangle=np.multiply(d.rectangle, np.tile(sent_size, 2)).tolist())
+            for d in found
+        ]
     if camera is None:
         return found
     width, height = camera.width, camera.height
@@ -136,11 +132,16 @@ def _in_pixels(
         if sent_size:
             counts['detections_not_scalable'] = len(found)
         return [] if sent_size else found
-    across, down = (width / sent_size[0], height / sent_size[1]) if sent_size else (1, 1)
+    sent_width, sent_height = sent_size or (width, height)
+    across, down = width / sent_width, height / sent_height
+    if settings.detector_size and settings.detector_fit != 'stretch':
+        across = down = max(across, down) if settings.detector_fit == 'pad' else min(across, down)
+    # The two images share their centre. This is where the detector's has its top left corner.
+    origin_x, origin_y = (width - sent_width * across) / 2, (height - sent_height * down) / 2
     kept = []
     for (left, top, right, bottom), name, score in found:
-        left, right = max(left * across, 0), min(right * across, width)
-        top, bottom = max(top * down, 0), min(bottom * down, height)
+        left, right = max(origin_x + left * across, 0), min(origin_x + right * across, width)
+        top, bottom = max(origin_y + top * down, 0), min(origin_y + bottom * down, height)
         if left < right and top < bottom:
             kept.append(_Detection([left, top, right, bottom], name, score))
         else:

@@ -12,6 +12,7 @@ from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import filter_points
 from lidar_fusion_nodes.lidar.ground import grid, normals, pca, ransac
+from lidar_fusion_nodes.lidar.ground.planar import is_planar, planar_heights
 from lidar_fusion_nodes.lidar.ground.plane import (
     MAX_TILT_DEG,
     PATCH_RANGE_M,
@@ -72,6 +73,9 @@ def _segment(
 ) -> tuple[Array, Array, Plane | None]:
     """Each point's kind, its height above the ground in scratch memory, and the plane."""
     columns, kind = filter_points(points, filters, base_from_lidar, tally)
+    if is_planar(as_points(points), kind):
+        tally.add('scans_planar')
+        return kind, planar_heights(columns.z, base_from_lidar), None
     plane = supporting_plane(columns, kind, tally)
     if plane is not None:
         return kind, _METHODS[settings.method].segment(columns, kind, plane, settings), plane

@@ -79,8 +79,8 @@ class Diagnostics:
             for topic, _ in node.get_topic_names_and_types()
             if topic not in own and (infos := node.get_publishers_info_by_topic(topic))
         }
-        seen = explain_silence(source.resolved, source.codec.type_name, published)
-        text = f'waiting for {source.codec.type_name} on {source.resolved}: {seen}'
+        seen = source.fault or explain_silence(source.resolved, source.type_name, published)
+        text = f'waiting for {source.type_name} on {source.resolved}: {seen}'
         if self._silences.get(source.topic) != text:
             self._silences[source.topic] = text
             node.get_logger().warning(text)

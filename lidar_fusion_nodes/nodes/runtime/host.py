@@ -128,4 +128,6 @@ class Host(GuardedNode):
 
     def _follow_graph(self) -> None:
         for source in self.inputs:
-            source.follow_publishers()
+            source.unsubscribe_if_outdated()
+        for source in self.inputs:
+            source.subscribe()

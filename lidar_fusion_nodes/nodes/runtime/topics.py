@@ -5,13 +5,16 @@ from __future__ import annotations
 import importlib
 import time
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rclpy.type_support import check_for_type_support
+from rosidl_generator_py.import_type_support_impl import UnsupportedTypeSupport
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import Codec, read_header, with_stamp
+from lidar_fusion_nodes.formats.messages.other_types import codecs_for
 from lidar_fusion_nodes.nodes.runtime.guarded_node import GuardedNode
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.sync.time_jumps import JumpDetector
@@ -23,7 +26,7 @@ except ImportError:  # Humble
 
 T = TypeVar('T')
 LARGE_DEPTH, SMALL_DEPTH = 10, 100  # messages in a DDS queue
-_LARGE = ('PointCloud2', 'Image', 'OccupancyGrid')
+_LARGE = ('PointCloud2', 'Image', 'OccupancyGrid', 'CustomMsg', 'YoloResult')
 MAX_BACKLOG_S = 0.1  # of work on queued scans; older scans than fit in it are dropped
 
 
@@ -98,8 +101,14 @@ class Output(Generic[T]):
                 listener.deliver(packet if same else Packet.received(listener.codec, packet.data))
 
 
+class _Policy(NamedTuple):
+    codec: Codec[Any]  # of the type that is subscribed to
+    reliable: bool
+    latched: bool
+
+
 class Input(Generic[T]):
-    """A subscription that follows its publishers' QoS. See Host.listen for the options."""
+    """A subscription that follows its publishers' type and QoS. See Host.listen for the options."""
 
     def __init__(
         self,
@@ -120,7 +129,8 @@ class Input(Generic[T]):
         self.count, self.heard_s = 0, time.monotonic()
         self.jumps = JumpDetector()
         self._subscription: Subscription | None = None
-        self._policy: tuple[bool, bool] | None = None
+        self._policy: _Policy | None = None
+        self.fault = ''  # why the publisher's type cannot be subscribed to
         self._work_s, self._sequence, self._one_publisher = 0.0, 0, False
 
     @property
@@ -131,8 +141,17 @@ class Input(Generic[T]):
     def has_publisher(self) -> bool:
         return self.local or self._node.count_publishers(self.resolved) > 0
 
+    @property
+    def type_name(self) -> str:
+        """The type that is subscribed to, which may stand in for that of `codec`."""
+        return (self._policy or self).codec.type_name
+
     def follow_publishers(self) -> None:
-        """Reliable if every publisher is: best effort loses large clouds, but hears everyone."""
+        self.unsubscribe_if_outdated()
+        self.subscribe()
+
+    def unsubscribe_if_outdated(self) -> None:
+        """A process has one type for a topic, so all inputs do this before any subscribes."""
         policy = self._wanted_policy()
         if policy == self._policy:
             return
@@ -140,16 +159,32 @@ class Input(Generic[T]):
             self.drain()
             self._node.destroy_subscription(self._subscription)
         self._policy, self._subscription, self._sequence = policy, None, 0
-        if policy is not None:
-            with_info = hasattr(Subscription, 'CallbackType')  # not on Humble
-            self._subscription = self._node.create_subscription(
-                message_class(self.codec.type_name),
-                self.topic,
-                self._on_data if with_info else lambda data: self._on_data(data, {}),
-                qos_of(self.codec, *policy),
-                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
-                raw=True,
+        self.fault = ''
+
+    def subscribe(self) -> None:
+        if self._policy is None or self._subscription is not None or self.fault:
+            return
+        try:
+            kind = message_class(self.type_name)
+            check_for_type_support(kind)  # its compiled part, which rclpy loads late
+        except (ImportError, AttributeError, UnsupportedTypeSupport):
+            if self._policy.codec is self.codec:
+                raise
+            self.fault = (
+                f'it is published as {self.type_name}, and that package is not found: source the '
+                f'workspace that has {self.type_name.partition("/")[0]}, and start the nodes again'
             )
+            self._node.tally.add('type_not_installed', warning=f'{self.resolved}: {self.fault}')
+            return
+        with_info = hasattr(Subscription, 'CallbackType')  # not on Humble
+        self._subscription = self._node.create_subscription(
+            kind,
+            self.topic,
+            self._on_data if with_info else lambda data: self._on_data(data, {}),
+            qos_of(*self._policy),
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=True,
+        )
 
     def drain(self) -> None:
         """Handle now what has arrived, so that a decision does not overtake its own inputs."""
@@ -164,18 +199,20 @@ class Input(Generic[T]):
         if self.scans:
             self._node.note_latency(stamp_ns)
 
-    def _wanted_policy(self) -> tuple[bool, bool] | None:
+    def _wanted_policy(self) -> _Policy | None:
+        """Reliable if every publisher is: best effort loses large clouds, but hears everyone."""
         if self.local or not self.active:
             return None
-        offers = [
-            info.qos_profile for info in self._node.get_publishers_info_by_topic(self.resolved)
-        ]
+        publishers = self._node.get_publishers_info_by_topic(self.resolved)
+        types = {publisher.topic_type for publisher in publishers}
+        codec = next((c for name, c in codecs_for(self.codec).items() if name in types), self.codec)
+        offers = [info.qos_profile for info in publishers if info.topic_type == codec.type_name]
         self._one_publisher = len(offers) == 1
         if not offers:
-            return self._policy or (True, False)
+            return self._policy if self._policy and not self.fault else _Policy(codec, True, False)
         reliable = all(qos.reliability != ReliabilityPolicy.BEST_EFFORT for qos in offers)
         kept = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
-        return reliable, self._latched and kept
+        return _Policy(codec, reliable, self._latched and kept)
 
     def _queued(self) -> list[tuple[bytes, Any]]:
         taken: list[tuple[bytes, Any]] = []
@@ -204,11 +241,18 @@ class Input(Generic[T]):
         for data, _ in messages:
             start_s = time.monotonic()
             try:
-                self.deliver(Packet.received(self.codec, data))
+                self.deliver(self._packet(data))
             except InputError as error:
                 self._node.bad_message(self.topic, error)
             # One slow scan is no overload: the first scan pays for imports and page faults.
             self._work_s = min(time.monotonic() - start_s, max(self._work_s * 8, 0.002))
+
+    def _packet(self, data: bytes) -> Packet[T]:
+        """Always of `codec`, so that what a node passes on has the standard type."""
+        sent_as = (self._policy or self).codec
+        if sent_as is self.codec:
+            return Packet.received(self.codec, data)
+        return Packet(self.codec, *sent_as.decode(data))
 
     def _count_losses(self, sequence: int) -> None:
         if self._one_publisher and 0 < self._sequence < sequence - 1:

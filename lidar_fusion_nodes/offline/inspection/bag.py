@@ -8,6 +8,8 @@ from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
+from lidar_fusion_nodes.formats.bags.lidars import PACKET_TYPES, require_decoder
+from lidar_fusion_nodes.formats.bags.standard import standard_count
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, read_header
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.history import TransformHistory
@@ -33,13 +35,14 @@ def inspect_bag(
     findings, tally = Findings(), Tally()
     with Bag(path, tally) as bag:
         findings.facts[f'Bag {path}'] = _topic_table(bag)
-        clouds = bag.topics_of(CLOUD)
+        clouds = bag.cloud_topics()
         try:
             clouds = [bag.cloud_topic(cloud_topic)]
         except InputError as error:
             if cloud_topic or (bag.damage and not clouds):
                 raise
             findings.problems.append(str(error))
+        clouds = [topic for topic in clouds if _can_be_decoded(bag, topic, findings)]
         if not clouds:
             return findings
         topics = find_topics(bag, settings, max(clouds, key=lambda name: bag.topics[name].count))
@@ -48,10 +51,22 @@ def inspect_bag(
             survey.read(message)
         findings.add_warnings(tally)
         survey.report(findings)
-        is_choice = len(bag.topics_of(CLOUD)) > 1
+        is_choice = bag.cloud_topics() != [topics.cloud]
         findings.suggest_detect(path, *(('--cloud-topic', topics.cloud) if is_choice else ()))
-    _suggest_launch(findings, topics)
+    if bag.topics[topics.cloud].type_name not in PACKET_TYPES:  # live, those are the driver's job
+        _suggest_launch(findings, topics)
     return findings
+
+
+def _can_be_decoded(bag: Bag, topic: str, findings: Findings) -> bool:
+    try:
+        require_decoder(topic, bag.topics[topic].type_name)
+        standard_count(bag, topic)
+    except InputError as error:
+        if str(error) not in findings.problems:
+            findings.problems.append(str(error))
+        return False
+    return True
 
 
 def _cameras(bag: Bag, topics: BagTopics) -> dict[str, CameraTopics]:
