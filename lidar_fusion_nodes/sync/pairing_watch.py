@@ -19,7 +19,7 @@ from lidar_fusion_nodes.sync.late import LateAnswer
 from lidar_fusion_nodes.sync.rule import HoldRule
 from lidar_fusion_nodes.tally import Tally
 
-PATIENCE_NS = 3_000_000_000  # of detections without a pair
+PATIENCE_NS = 2_500_000_000  # of detections without a pair
 MIN_MESSAGES = 3  # of the camera and of the lidar, in that time
 REPEAT_NS = 1_000_000_000  # between two reports, which keeps a node's status at WARN
 MAX_DETECTOR_DELAY_NS = 5_000_000_000  # more lag than this is a clock's
@@ -42,7 +42,8 @@ class _Camera:
     arrays: deque[_Times] = field(default_factory=_times)
     infos: deque[_Times] = field(default_factory=_times)
     ever_paired: bool = False
-    unpaired_since_ns: int | None = None  # when the first array after the last pair came
+    heard_ns: int = 0
+    unpaired_since_ns: int | None = None  # while both sensors were sending
     unpaired_arrays: int = 0
     unpaired_scans: int = 0
     reported_arrays: int = 0  # of the unpaired ones
@@ -82,8 +83,7 @@ class PairingWatch:
         if stamp_ns:
             camera.arrays.append(_Times(stamp_ns, now_ns))
         camera.unpaired_arrays += 1
-        if camera.unpaired_since_ns is None:
-            camera.unpaired_since_ns = now_ns
+        camera.heard_ns = now_ns
 
     def add_late(self, name: str, late: LateAnswer) -> None:
         camera, delay_s, warning = self._cameras[name], late.delay_ns / 1e9, ''
@@ -109,13 +109,15 @@ class PairingWatch:
             if name not in silent:
                 camera.note_pair()
                 continue
-            if camera.arrays and abs(arrived_ns - camera.arrays[-1].arrived_ns) < JUMP_NS:
+            if abs(arrived_ns - camera.heard_ns) < JUMP_NS:
                 self._warn_of_clock(name, camera)
-            if camera.unpaired_since_ns is None:
+            if not camera.unpaired_arrays:
                 continue
+            if camera.unpaired_since_ns is None:
+                camera.unpaired_since_ns = arrived_ns
             camera.unpaired_scans += 1
             if (
-                arrived_ns - camera.unpaired_since_ns >= PATIENCE_NS
+                camera.heard_ns - camera.unpaired_since_ns >= PATIENCE_NS
                 and min(camera.unpaired_arrays, camera.unpaired_scans) >= MIN_MESSAGES
                 and arrived_ns - camera.reported_ns >= REPEAT_NS
             ):
@@ -162,7 +164,8 @@ class PairingWatch:
             )
         arrays = list(camera.arrays)[-min(camera.unpaired_arrays, _LAGS_USED) :]
         behind_s = self._behind_ns(arrays) / 1e9
-        gaps_s = [self._gap_ns(array) / 1e9 for array in arrays]
+        passed = [array for array in arrays if array.stamp_ns <= self._scans[-1].stamp_ns]
+        gaps_s = [self._gap_ns(array) / 1e9 for array in passed or arrays]
         gap_s, tolerance_s = median_low(gaps_s), self.rule.stamp_tolerance_s
         if behind_s > MAX_LATE_NS / 1e9:
             clock = self.rule.offsets_s[name] + behind_s
@@ -218,7 +221,8 @@ class PairingWatch:
         near = (
             s for s in self._scans if abs(s.stamp_ns - array.stamp_ns) <= HALFWAY_RATIO * least_ns
         )
-        return array.stamp_ns - min(near, key=lambda s: abs(s.arrived_ns - array.arrived_ns))[0]
+        scan = min(near, key=lambda scan: abs(scan.arrived_ns - array.arrived_ns))
+        return array.stamp_ns - scan.stamp_ns
 
 
 def _lag_ns(times: Iterable[_Times]) -> int:

@@ -56,9 +56,8 @@ def count_votes(votes: Array, objects: Objects, late: Array | None = None) -> li
     counted = votes.tolist()
     for k, (vote, name) in enumerate(zip(counted, objects.names, strict=True)):
         if name != UNKNOWN:
-            counted[k] = vote.after_detection(
-                name, float(objects.scores[k]), late is not None and bool(late[k])
-            )
+            is_late = late is not None and bool(late[k])
+            counted[k] = vote.after_detection(name, float(objects.scores[k]), is_late)
         elif vote is not NO_CLASS:
             counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)
     return counted

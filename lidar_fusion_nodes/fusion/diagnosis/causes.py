@@ -48,9 +48,12 @@ class Cause(NamedTuple):
 
 
 def find_cause(
-    samples: Sequence[Sample], settings: FusionSettings
+    samples: Sequence[Sample], settings: FusionSettings, known: Cause | None = None
 ) -> Generator[None, None, Cause | None]:
-    """None if the camera does name things. Yields after each trial, so that it can be paused."""
+    """None if the camera does name things. Yields after each trial, so that it can be paused.
+
+    A `known` cause stands for as long as the fault does.
+    """
     trials = [Sample(scene, _clearest(view)) for scene, view in samples]
     as_it_is = Mistake('', lambda view: view, settings)
     agreeing = 0.0
@@ -60,6 +63,13 @@ def find_cause(
     sent = sum(len(sample.view.detections) for sample in trials)
     if agreeing >= MIN_AGREEMENT * sent:  # the rest is far off, or another camera named it first
         return None
+    if known:
+        return known
+    ignored = Tally()
+    views = [prepare_view(sample.view, Z_UP, settings, ignored) for sample in samples]
+    all_ignored = not any(len(view.detections) for view in views)
+    if all_ignored and not ignored.counts['detections_outside_image']:
+        return _why_ignored(samples, ignored, settings)
 
     needed = max(MIN_AGREEMENT * sent, MIN_AGREEMENT_RATIO * agreeing, MIN_AGREEING)
     mistakes = usual_mistakes([sample.view for sample in samples], settings)
@@ -74,7 +84,9 @@ def find_cause(
     if top >= needed:
         plainest = next(i for i, score in scores.items() if score * CLEARLY_BETTER_RATIO >= top)
         return Cause(mistakes[plainest].advice, proven=True)
-    return None if agreeing >= MIN_AGREEING else _evident_cause(samples, settings)
+    if all_ignored:
+        return _why_ignored(samples, ignored, settings)
+    return None if agreeing >= MIN_AGREEING else _evident_cause(samples, views, settings)
 
 
 def _clearest(view: View) -> View:
@@ -100,14 +112,9 @@ def _agreement(sample: Sample, mistake: Mistake) -> float:
     return float(np.square(ious.max(axis=1)).sum())
 
 
-def _evident_cause(samples: Sequence[Sample], settings: FusionSettings) -> Cause:
-    """What can be seen without trying anything."""
-    ignored, name = Tally(), samples[0].view.name
-    views = [prepare_view(sample.view, Z_UP, settings, ignored) for sample in samples]
-    classes = {found for view in views for found in view.detections.names}
-    if not classes:
-        return _why_ignored(samples, ignored, settings)
-
+def _evident_cause(samples: Sequence[Sample], views: list[View], settings: FusionSettings) -> Cause:
+    """What can be seen without trying anything. `views` are those of the samples, prepared."""
+    name, classes = views[0].name, {found for view in views for found in view.detections.names}
     source = f'in tf or in {name}.calibration_file'
     lidar_from_camera = invert(views[0].camera_from_lidar)
     if (lever_arm_m := np.linalg.norm(lidar_from_camera[:3, 3])) > MAX_LEVER_ARM_M:
@@ -143,8 +150,9 @@ def _evident_cause(samples: Sequence[Sample], settings: FusionSettings) -> Cause
 
 
 def _why_ignored(samples: Sequence[Sample], ignored: Tally, settings: FusionSettings) -> Cause:
-    ((reason, _),) = ignored.counts.most_common(1)
-    if reason == 'detections_below_min_score':
+    if 2 * ignored.counts['detections_below_min_score'] > sum(
+        len(s.view.detections) for s in samples
+    ):
         best = max(np.nan_to_num(s.view.detections.scores).max() for s in samples)
         return Cause(
             f'their scores, {best:.2f} at best, are below fusion.min_score '

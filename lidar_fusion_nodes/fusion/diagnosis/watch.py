@@ -95,7 +95,7 @@ class NamingWatch:
                 spell.sampled_s = now_s
         if now_s - spell.start_s >= SPELL_S and spell.answers >= MIN_IMAGES:
             camera.spell = None
-            self._judge(view.name, camera, spell)
+            self._judge(camera, spell)
 
     def finish(self) -> None:
         for name, camera in self._cameras.items():
@@ -105,19 +105,22 @@ class NamingWatch:
             while camera.search:
                 self._search(name, camera, TRIALS_PER_SCAN)
 
-    def _judge(self, name: str, camera: _Camera, spell: _Spell) -> None:
+    def _judge(self, camera: _Camera, spell: _Spell) -> None:
         barren = spell.is_fruitless and spell.is_barren
         camera.barren_s = camera.barren_s + self._now_s - spell.start_s if barren else 0.0
         if spell.named >= MAX_NAMED_SHARE * spell.sent:
-            camera.has_worked, camera.cause, camera.search, camera.suspect = True, None, None, None
+            camera.has_worked = True
+            camera.cause = camera.search = camera.suspect = camera.searched_s = None
         elif spell.is_fruitless and spell.images >= MIN_IMAGES and not camera.search:
-            self._warn(name, camera, spell)
             if camera.searched_s is None or self._now_s - camera.searched_s >= RECHECK_S:
                 self._start_search(camera, spell)
+            elif camera.cause:
+                self._start_search(camera, spell, camera.cause)
 
-    def _start_search(self, camera: _Camera, spell: _Spell) -> None:
-        camera.search = find_cause(spell.samples, self._settings)
-        camera.suspect, camera.searched_s = spell, self._now_s
+    def _start_search(self, camera: _Camera, spell: _Spell, known: Cause | None = None) -> None:
+        camera.search, camera.suspect = find_cause(spell.samples, self._settings, known), spell
+        if not known:
+            camera.searched_s = self._now_s
 
     def _search(self, name: str, camera: _Camera, trials: int) -> None:
         assert camera.search and camera.suspect

@@ -21,6 +21,8 @@ from lidar_fusion_nodes.formats.messages import (
 )
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS
 from lidar_fusion_nodes.formats.messages.track_states import with_states
+from lidar_fusion_nodes.fusion.hldf import LidarScene
+from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.nodes.deskew import TWIST_TOPICS
@@ -30,6 +32,7 @@ from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.summary import Summary
+from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE, LidarResult, Split
 from lidar_fusion_nodes.tally import Tally
@@ -50,7 +53,9 @@ def replay(
     with_images: bool = False,
 ) -> Generator[ScanResult, None, None]:
     # The offline reader says when a result is due, and adds the images. Every box is the nodes'.
-    scans = BagScans(bag, topics, settings, Tally(), with_images)
+    offline = Tally()
+    scans = BagScans(bag, topics, settings, offline, with_images)
+    naming = Naming(settings.fusion, offline)
     stay_on_this_machine(random.randint(1, 19), os.environ)
     with private_fleet(_parameters(settings)) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
@@ -66,9 +71,31 @@ def replay(
             player.record('points_deskewed', CLOUD)
         player.connect(len(fleet.processes))
         for scan in scans.played(player.advance, player.play):
-            yield _result(player, scan, bool(deskew))
+            result = _result(player, scan, bool(deskew))
+            _watch(naming, result)
+            yield result
         for status in player.final_statuses():
             _summarize(status, summary)
+        naming.finish()
+        _add_closing_warnings(offline, summary.tally)
+
+
+def _watch(naming: Naming, result: ScanResult) -> None:
+    scan, lidar = result.scan, result.lidar
+    for stamp_ns, view in scan.late_views:
+        naming.name_late(stamp_ns, view)
+    objects = Objects.unnamed(lidar.boxes, np.arange(len(lidar.boxes)))
+    naming.name(
+        scan.header.stamp_ns, LidarScene(objects, lidar.split.obstacles, lidar.labels), scan.views
+    )
+
+
+def _add_closing_warnings(offline: Tally, nodes: Tally) -> None:
+    """The nodes cannot know that a recording has ended before they had time to judge a camera."""
+    for reason in ('detections_unpaired', 'detections_named_nothing'):
+        if offline.counts[reason] > nodes.counts[reason]:
+            nodes.counts[reason] = offline.counts[reason]
+            nodes.warnings |= {k: v for k, v in offline.warnings.items() if k.startswith(reason)}
 
 
 def _parameters(settings: Settings) -> dict[str, object]:

@@ -103,7 +103,7 @@ class TimingSurvey:
         if late > _COMMON_SHARE * total:
             findings.problems.append(
                 f'the detections of {name!r} come after hold_s ({settings.hold_s:g} s) for '
-                f'{late:,} of {total:,} scans, whose boxes stay unknown: speed up the '
+                f'{late:,} of {total:,} scans, so they can name only tracks: speed up the '
                 f'detector, or set hold_s to {math.ceil(np.percentile(ever, 95) * 100 + 1) / 100:g}'
             )
         if never > _COMMON_SHARE * total:
