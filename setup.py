@@ -17,6 +17,7 @@ NODES = (
     'clustering',
     'concatenate',
     'deskew',
+    'detector',
     'ground_removal',
     'hldf',
     'markers',

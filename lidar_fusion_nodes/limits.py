@@ -29,6 +29,13 @@ MAX_POSE_CHARACTERS = 4096  # in one of its lines
 MAX_GRID_CELLS = 100_000_000  # in one occupancy grid
 MAX_BOARD_POSES = 300  # in one calibration
 
+# Detector models
+MAX_MODEL_BYTES = 8 * 2**30  # of its weights
+MAX_MODEL_TEXT_BYTES = 2**20  # of a JSON file, of an entry of its metadata, or of a cached result
+MAX_MODEL_INPUT_PX = 4096  # along an edge of its input
+MAX_MODEL_BATCH = 16  # images that its input must hold
+MAX_MODEL_CLASSES = 25_000
+
 # Time
 JUMP_NS = 500_000_000  # no transport delays one scan this far behind the next
 MAX_LATE_NS = 1_000_000_000  # by stamp: how long a scan is kept for a slow detector

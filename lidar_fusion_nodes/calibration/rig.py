@@ -34,6 +34,14 @@ class Rig:
     def add_info(self, name: str, header: Header, camera: Camera) -> None:
         self._infos[name] = header.frame, camera
 
+    def camera(self, name: str) -> Camera | None:
+        """Its intrinsics, if any are known by now."""
+        settings, (_, sent) = self._settings[name], self._infos.get(name, ('', None))
+        try:
+            return self._files.intrinsics(settings) or sent or self._files.calibration(settings)[0]
+        except InputError:  # `views` warns of it
+            return None
+
     def views(self, scan: Header, detections: Mapping[str, Detections2D]) -> list[View]:
         """A view for each camera whose calibration is whole; a warning says what others lack."""
         views = []

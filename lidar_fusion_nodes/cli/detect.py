@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress
-from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
 from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.offline.inputs import open_scans
 from lidar_fusion_nodes.offline.pipeline import process
@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         'input', type=Path, help='a cloud file, a folder of them, a KITTI folder or a bag'
     )
     add_output_options(parser)
+    add_detector_option(parser)
     add_settings_options(parser)
 
 
@@ -32,3 +33,6 @@ def run(arguments: argparse.Namespace) -> None:
                 process(source.scans, source.settings, tally), 'Scans', source.count
             ):
                 write(result)
+            if source.detector:
+                summary.add_times('detector', source.detector.seconds)
+                print(source.detector)

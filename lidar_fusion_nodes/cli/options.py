@@ -10,6 +10,7 @@ import yaml
 
 from lidar_fusion_nodes.cli.console import warn
 from lidar_fusion_nodes.config import Settings, is_ros_parameter
+from lidar_fusion_nodes.detector.settings import DEFAULT_MODEL
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.parameters import read_parameters
 
@@ -32,6 +33,17 @@ def add_settings_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument('--cloud-topic', metavar='TOPIC', help='for a bag with several')
 
 
+def add_detector_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        '--detector',
+        nargs='?',
+        const=DEFAULT_MODEL,
+        metavar='MODEL',
+        help='find the objects in the images, with an .onnx file or a Hugging Face name or folder '
+        f'(default: {DEFAULT_MODEL})',
+    )
+
+
 def settings_from(arguments: argparse.Namespace) -> Settings:
     texts = {}
     for assignment in arguments.set:
@@ -39,6 +51,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         if not equals:
             raise InputError(f'--set {assignment}: write NAME=VALUE')
         texts[name.strip()] = text
+    if getattr(arguments, 'detector', None):
+        texts['detector.model'] = arguments.detector
     # The cameras come first, because they decide which other names exist.
     cameras = {'cameras': _parsed('cameras', texts.pop('cameras'))} if 'cameras' in texts else {}
     settings = Settings().updated(cameras)

@@ -7,12 +7,13 @@ from contextlib import closing
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress
-from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
 from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.bags.standard import standard_count
 from lidar_fusion_nodes.offline.bag_topics import find_topics
+from lidar_fusion_nodes.offline.detector_advice import advise_on_bag
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.tally import Tally
 
@@ -20,6 +21,7 @@ from lidar_fusion_nodes.tally import Tally
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument('input', type=Path, metavar='BAG', help='a ROS 2 or ROS 1 bag')
     add_output_options(parser)
+    add_detector_option(parser)
     add_settings_options(parser)
     parser.add_argument('--rate', type=float, default=1.0, help='playing speed (default: 1)')
     parser.add_argument('--single-process', action='store_true', help='use the pipeline node')
@@ -31,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f'--rate is {arguments.rate:g}, but must be from 0.01 to 100')
     with Bag(arguments.input, tally) as bag:
         topics = find_topics(bag, settings, arguments.cloud_topic)
+        advise_on_bag(bag, topics, settings, tally)
         settings, count = topics.applied_to(settings), standard_count(bag, topics.cloud)
         try:
             from lidar_fusion_nodes.nodes.replay.session import replay

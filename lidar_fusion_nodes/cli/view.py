@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lidar_fusion_nodes.cli.console import warn
-from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
 from lidar_fusion_nodes.drawing.player import Player
 from lidar_fusion_nodes.drawing.stage import VIEWS, Stage, map_stage, scan_stage
 from lidar_fusion_nodes.errors import InputError
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--screenshot', type=Path, metavar='FILE', help='save a .png or .jpg, and exit'
     )
+    add_detector_option(parser)
     add_settings_options(parser)
 
 

@@ -16,6 +16,7 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.nodes.runtime.demand import Demand
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.image_pairing import ImagePairing, Pair
+from lidar_fusion_nodes.nodes.runtime.images import listen_to_images
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.topics import Packet
@@ -66,22 +67,11 @@ class Overlay(Part):
     def _listen_to_camera(self, name: str) -> None:
         host, wanted = self.host, partial(self._wanted, name)
         listen = partial(host.listen, only_for=Demand(wanted))
-        raw = host.resolve_topic_name(host.settings.camera_topic(name, 'image'))
-        compressed = f'{raw}/compressed'
-
-        def compressed_only() -> bool:
-            # A driver that offers both compresses only while somebody subscribes.
-            return not host.count_publishers(raw) and bool(
-                host.count_publishers(host.resolve_topic_name(compressed))
-            )
 
         def on_image(image: Packet[Array]) -> None:
             self._draw(name, self._pairings[name].add_image(image))
 
-        need_raw = Demand(lambda: wanted() and not compressed_only())
-        need_compressed = Demand(lambda: wanted() and compressed_only())
-        listen(raw, messages.IMAGE, on_image, only_for=need_raw)
-        listen(compressed, messages.COMPRESSED_IMAGE, on_image, only_for=need_compressed)
+        listen_to_images(host, name, on_image, wanted)
         on_detections = partial(self._add, name, DETECTIONS)
         listen(f'synced/{name}/detections', messages.DETECTIONS_2D, on_detections)
         topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info

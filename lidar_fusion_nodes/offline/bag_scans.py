@@ -10,9 +10,11 @@ from functools import partial
 
 from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.detector.model import ModelError
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D
+from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
@@ -28,7 +30,13 @@ class BagScans(BagPass):
     """Iterate once. `settings` must name the cameras of `topics`."""
 
     def __init__(
-        self, bag: Bag, topics: BagTopics, settings: Settings, tally: Tally, with_images: bool
+        self,
+        bag: Bag,
+        topics: BagTopics,
+        settings: Settings,
+        tally: Tally,
+        with_images: bool,
+        detection: BagDetection | None = None,
     ) -> None:
         super().__init__(bag, topics, settings, tally)
         self._rig = Rig(self.history, tally)
@@ -41,6 +49,8 @@ class BagScans(BagPass):
         for name, camera in topics.cameras.items():
             self.listen(camera.detections, partial(self._add_detections, name))
             self.listen(camera.info, partial(self._add_info, name))
+            if detection and not camera.detections:
+                self.listen(camera.image, partial(self._detect, detection, name))
 
     def __iter__(self) -> Iterator[Scan]:
         return self.played(lambda log_ns: None, lambda message, good: None)
@@ -79,6 +89,11 @@ class BagScans(BagPass):
         self.tally.add('time_jumps')
         self._before_jump.extend(self._completed(self._hold.restart()))
 
+    def on_bad_message(self, topic: str, error: InputError) -> None:
+        if isinstance(error, ModelError):
+            raise error
+        super().on_bad_message(topic, error)
+
     def _released_before(self, end_ns: float, on_time: Callable[[int], None]) -> Iterator[Scan]:
         while (deadline_ns := self._hold.deadline_ns()) is not None and deadline_ns < end_ns:
             on_time(deadline_ns)
@@ -90,6 +105,10 @@ class BagScans(BagPass):
         if scan_ns is not None:
             views = self._rig.views(Header(scan_ns, self._lidar_frame), {name: detections})
             self._late_views += [(scan_ns, view) for view in views]
+
+    def _detect(self, detection: BagDetection, name: str, image: BagMessage) -> None:
+        if message := detection.detections(name, image, self._rig.camera(name)):
+            self._add_detections(name, message)
 
     def _add_info(self, name: str, message: BagMessage) -> None:
         header, camera = CAMERA_INFO.decode(message.data)

@@ -19,7 +19,7 @@ from lidar_fusion_nodes.formats.messages import (
 )
 from lidar_fusion_nodes.offline.bag_robots import robot_of
 from lidar_fusion_nodes.offline.camera_pairing import CameraPairing, folder_of
-from lidar_fusion_nodes.offline.image_cameras import image_cameras, image_topic_of
+from lidar_fusion_nodes.offline.image_cameras import has_raw_images, image_cameras, image_topic_of
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 
@@ -31,6 +31,7 @@ class CameraTopics:
     detections: str  # '' where our own detector is to run on `image`
     info: str | None
     image: str | None
+    is_raw: bool = False  # of the images that our detector runs on
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,16 @@ class BagTopics:
 
     def applied_to(self, settings: Settings) -> Settings:
         """The settings with this bag's cameras."""
-        return replace(settings, cameras=tuple(self.cameras))
+        setups = dict(settings.setups)
+        for name in self.images_to_detect():
+            setup = settings.camera(name)
+            rectified = setup.rectified and not self.cameras[name].is_raw
+            setups[name] = replace(setup, rectified=rectified, detector_size=())
+        return replace(settings, cameras=tuple(self.cameras), setups=setups)
+
+    def images_to_detect(self) -> dict[str, str]:
+        """The image topics that our own detector is to run on, by camera name."""
+        return {name: c.image for name, c in self.cameras.items() if c.image and not c.detections}
 
 
 def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) -> BagTopics:
@@ -109,8 +119,9 @@ def _with_detector(
     """Each camera with images is left to the detector. The others keep their detections."""
     cameras = dict(recorded)
     known_as = {camera.info: name for name, camera in recorded.items()}
-    for name, (image, info) in image_cameras(bag, settings).items():
-        cameras[known_as.pop(info, name)] = CameraTopics('', info, image)
+    for name, found in image_cameras(bag, settings).items():
+        is_raw = has_raw_images(bag, found, settings)
+        cameras[known_as.pop(found.info, name)] = CameraTopics('', found.info, found.image, is_raw)
     return cameras
 
 

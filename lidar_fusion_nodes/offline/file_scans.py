@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.detector.pixels import is_raw, scaled_to
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.clouds import read_cloud
 from lidar_fusion_nodes.formats.folders import ScanFiles
@@ -14,6 +15,7 @@ from lidar_fusion_nodes.formats.images import image_size, read_image
 from lidar_fusion_nodes.formats.kitti import read_detections
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.offline.detection import CachedDetector
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -27,37 +29,53 @@ def file_scans(
     settings: Settings,
     tally: Tally,
     with_images: bool,
+    detector: CachedDetector | None = None,
 ) -> Iterator[Scan]:
     if settings.base_frame:
         tally.add('no_tf', warning='base_frame needs tf, which only a bag has: it is not applied')
     if settings.deskew.enabled:
         tally.add('deskew_no_motion', warning='deskew needs the motion in a bag: it is not applied')
     for index, scan in enumerate(files):
-        views = _views(scan, settings, tally)
-        image = scan.image if with_images and settings.cameras else None
+        detects = bool(detector and scan.image)
+        views = _views(scan, settings, tally, detects)
+        is_needed = (with_images and settings.cameras) or (detects and views)
+        image = read_image(scan.image) if scan.image and is_needed else None
+        if detector and views and image is not None:
+            views = [_detected(views[0], image, detector, settings)]
+            detector.count_faults(tally)
+        images = {settings.camera_names[0]: image} if with_images and image is not None else {}
         yield Scan(
             scan.name,
             read_cloud(scan.cloud),
             scan.stamp_ns,
             views=views,
-            images={settings.camera_names[0]: read_image(image)} if image else {},
-            uncalibrated=[settings.camera_names[0]] if image and not views else [],
+            images=images,
+            uncalibrated=[] if views else list(images),
             fixed_frame='odom' if poses else None,
             fixed_from_lidar=poses[index] if poses else None,
         )
 
 
-def _views(scan: ScanFiles, settings: Settings, tally: Tally) -> list[View]:
+def _detected(view: View, image: Array, detector: CachedDetector, settings: Settings) -> View:
+    """The view with the detector's own results."""
+    rectified = view.settings.rectified and not is_raw(settings.detector.images, '', view.camera)
+    found = scaled_to(view.camera, detector.detect(image), (image.shape[1], image.shape[0]))
+    setup = replace(view.settings, rectified=rectified, detector_size=())
+    return replace(view, detections=found, settings=setup)
+
+
+def _views(scan: ScanFiles, settings: Settings, tally: Tally, detects: bool) -> list[View]:
     if not settings.cameras or not (scan.detections or scan.image):
         return []
     name = settings.camera_names[0]
     setup = settings.camera(name)
-    detections = read_detections(scan.detections) if scan.detections else Detections2D.empty()
+    recorded = None if detects else scan.detections
+    detections = read_detections(recorded) if recorded else Detections2D.empty()
     setup = replace(setup, calibration_file=setup.calibration_file or str(scan.calibration or ''))
     if not setup.calibration_file:
         tally.add(
             'calibration_missing',
-            bool(len(detections)),
+            detects or bool(len(detections)),
             f'boxes stay unknown: there is no calib/{scan.name}.txt or calib.txt, '
             f'and {name}.calibration_file is not set',
         )
@@ -66,7 +84,7 @@ def _views(scan: ScanFiles, settings: Settings, tally: Tally) -> list[View]:
     try:
         rig.configure({name: setup})
     except InputError:
-        if scan.detections:
+        if scan.detections or detects:
             raise
         return []  # only a picture depended on it
     views = rig.views(Header(0, 'lidar'), {name: detections})

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.detector.pixels import is_raw
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE
@@ -49,6 +51,15 @@ def image_cameras(
         return cameras
     named = {camera.image for camera in cameras.values()}
     return cameras | {_name(camera.image): camera for camera in found if camera.image not in named}
+
+
+def has_raw_images(bag: Bag, camera: ImageCamera, settings: Settings) -> bool:
+    """Whether its images still have the lens's distortion, going by its first usable CameraInfo."""
+    for message in bag.messages([camera.info] if camera.info else []):
+        with suppress(InputError):
+            _, intrinsics = CAMERA_INFO.decode(message.data)
+            return is_raw(settings.detector.images, camera.image, intrinsics)
+    return settings.detector.images == 'raw'
 
 
 def image_topic_of(

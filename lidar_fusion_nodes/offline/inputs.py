@@ -15,8 +15,11 @@ from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
 from lidar_fusion_nodes.formats.poses import read_poses
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.offline import scan_poses
+from lidar_fusion_nodes.offline.bag_detection import BagDetection, answer_with
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import find_topics
+from lidar_fusion_nodes.offline.detection import CachedDetector
+from lidar_fusion_nodes.offline.detector_advice import advise_on_bag, advise_on_files
 from lidar_fusion_nodes.offline.file_scans import file_scans
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
@@ -28,6 +31,7 @@ class Input:
     count: int
     settings: Settings  # those given, with the cameras that a bag turned out to have
     files: list[Path]
+    detector: CachedDetector | None = None
 
 
 @contextmanager
@@ -42,14 +46,21 @@ def open_scans(
     if not is_bag(path):
         files = list_scans(path)
         poses = _poses_beside(path, files, tally) if settings.tracking.enabled else None
-        scans = file_scans(files, poses, settings, tally, with_images)
-        yield Input(scans, len(files), settings, [path, *(scan.cloud for scan in files)])
+        advise_on_files(files, settings, tally)
+        detector = CachedDetector(settings) if settings.detector.model else None
+        scans = file_scans(files, poses, settings, tally, with_images, detector)
+        yield Input(scans, len(files), settings, [path, *(scan.cloud for scan in files)], detector)
         return
     with Bag(path, tally) as bag:
         topics = find_topics(bag, settings, cloud_topic)
+        advise_on_bag(bag, topics, settings, tally)
+        detector = CachedDetector(settings) if settings.detector.model else None
         settings = topics.applied_to(settings)
+        answer = answer_with(detector, settings, tally) if detector else None
+        detection = BagDetection(bag, topics, settings, tally, answer) if answer else None
+        bag_scans = BagScans(bag, topics, settings, tally, with_images, detection)
         count = standard_count(bag, topics.cloud)
-        yield Input(BagScans(bag, topics, settings, tally, with_images), count, settings, [path])
+        yield Input(bag_scans, count, settings, [path], detector)
 
 
 def _poses_beside(path: Path, files: list[ScanFiles], tally: Tally) -> list[Array] | None:

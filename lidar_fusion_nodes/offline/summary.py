@@ -30,6 +30,11 @@ class Summary:
         for stage, spent in seconds.items():
             self._seconds[stage].append(spent)
 
+    def add_times(self, stage: str, seconds: list[float]) -> None:
+        """For a stage that does not run once for each scan."""
+        if seconds:
+            self._seconds[stage] += seconds
+
     def as_dict(self) -> dict[str, Any]:
         return {
             'format_version': FORMAT_VERSION,

@@ -26,9 +26,11 @@ from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.nodes.deskew import TWIST_TOPICS
+from lidar_fusion_nodes.nodes.replay.detector_link import DetectorLink
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.replay.player import PATIENCE_S, Player
 from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
+from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.summary import Summary
@@ -39,7 +41,7 @@ from lidar_fusion_nodes.tally import Tally
 
 _STAGES = {
     'points': 'ground', 'points_deskewed': 'ground', 'obstacles': 'clusters', 'clusters': 'boxes',
-    'synced/boxes': 'naming', 'objects': 'tracking',
+    'synced/boxes': 'naming', 'objects': 'tracking', 'detector': 'detector',
 }  # fmt: skip
 
 
@@ -53,17 +55,20 @@ def replay(
     with_images: bool = False,
 ) -> Generator[ScanResult, None, None]:
     # The offline reader says when a result is due, and adds the images. Every box is the nodes'.
+    link = DetectorLink(bag, topics, settings)
+    detection = BagDetection(bag, topics, settings, summary.tally, link.answer)
     offline = Tally()
-    scans = BagScans(bag, topics, settings, offline, with_images)
+    scans = BagScans(bag, topics, settings, offline, with_images, detection)
     naming = Naming(settings.fusion, offline)
     stay_on_this_machine(random.randint(1, 19), os.environ)
-    with private_fleet(_parameters(settings)) as fleet:
+    with private_fleet(_parameters(settings) | link.parameters) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
-        for name in deskew + (['pipeline'] if single_process else [*CHAIN, 'tracker']):
+        for name in link.nodes + deskew + (['pipeline'] if single_process else [*CHAIN, 'tracker']):
             deskewed = deskew and name in ('pipeline', 'ground_removal')
             fleet.start(name, *(('-r', 'points:=points_deskewed') if deskewed else ()))
         player = Player(fleet.node, rate, fleet.check)
         _route(player, bag, topics, settings)
+        link.route(player)
         for topic, codec in (('ground', CLOUD), ('clusters', CLUSTERS), ('track_states', CLOUD)):
             player.record(topic, codec)
         player.record('tracks', OBJECTS)
@@ -109,7 +114,8 @@ def _route(player: Player, bag: Bag, topics: BagTopics, settings: Settings) -> N
     for topic in topics.tf:
         player.route(topic, 'tf_static' if is_static(topic) else 'tf', TF, is_static(topic))
     for name, camera in topics.cameras.items():
-        player.route(camera.detections, f'{name}/detections', DETECTIONS_2D)
+        if camera.detections:
+            player.route(camera.detections, f'{name}/detections', DETECTIONS_2D)
         if camera.info:
             player.route(camera.info, f'{name}/camera_info', CAMERA_INFO)
     if settings.deskew.enabled and topics.odometry:

@@ -15,6 +15,7 @@ from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
+from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
     TimingSurvey,
@@ -49,10 +50,12 @@ def inspect_bag(
         survey = _BagSurvey(bag, clouds, topics, topics.applied_to(settings), tally)
         for message in progress(survey.messages(), 'Messages', survey.message_count):
             survey.read(message)
+        needs_flag = advise_on_bag(bag, topics, settings, tally)
         findings.add_warnings(tally)
         survey.report(findings)
         is_choice = bag.cloud_topics() != [topics.cloud]
-        findings.suggest_detect(path, *(('--cloud-topic', topics.cloud) if is_choice else ()))
+        options = ['--cloud-topic', topics.cloud] * is_choice + [FLAG] * needs_flag
+        findings.suggest_detect(path, *options)
     if bag.topics[topics.cloud].type_name not in PACKET_TYPES:  # live, those are the driver's job
         _suggest_launch(findings, topics)
     return findings

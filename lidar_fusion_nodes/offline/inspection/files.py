@@ -10,6 +10,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
 from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
 from lidar_fusion_nodes.formats.text import read_text
+from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_files
 from lidar_fusion_nodes.offline.file_scans import file_scans
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
@@ -81,8 +82,9 @@ def _inspect_scans(
             describe_mounting(view.camera_from_lidar),
             str(detections),
         ]
+    needs_flag = advise_on_files(files, settings, tally)
     findings.add_warnings(tally)
-    findings.suggest_detect(path)
+    findings.suggest_detect(path, *[FLAG] * needs_flag)
     return findings
 
 
