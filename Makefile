@@ -4,6 +4,9 @@ OUT ?= out
 RELEASE_CHECK ?= ../shared/tools/check_released.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet -c $(VENV)/constraints.txt
+# The extras of setup.py. PyTorch is pinned to a version that has a CPU build where CI runs.
+HUB := 'transformers>=5' torch==2.13.0
+DETECTOR := 'onnxruntime>=1.16'
 KERNELS := $(shell find lidar_fusion_nodes -name '*.pyx' -o -name '*.pxd')
 BASE := $(or $(ROS_DISTRO),wheels)
 # Taken as text: make does not expand it, and the shell gets it as one word.
@@ -30,7 +33,10 @@ $(VENV)/.kernels: $(KERNELS) | $(VENV)/.installed
 
 demo: setup
 	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --out $(OUT)/simulated
-	@$(BIN)/lidar-fusion replay "$${DEMO_BAG:-$(OUT)/simulated}" --out $(OUT)/demo --picture --report $(DEMO_OPTIONS)
+	@bag=$${DEMO_BAG:-$(OUT)/simulated}; \
+	set -- $$($(BIN)/python tools/demo_extra.py "$$bag" $(DEMO_OPTIONS)); \
+	case $$1 in hub) $(INSTALL) $(HUB);; detector) $(INSTALL) $(DETECTOR);; esac && \
+	$(BIN)/lidar-fusion replay "$$bag" $$2 --out $(OUT)/demo --picture --report $(DEMO_OPTIONS)
 
 # Other people's message types, for the live tests. A sourced ROS must have its own.
 $(VENV)/.test-messages: $(VENV)/.env-$(BASE)
@@ -53,6 +59,7 @@ docs: setup
 extras: setup
 	$(INSTALL) open3d kiss-icp 'velodyne-decoder>=3'
 	$(INSTALL) --no-deps 'ouster-sdk>=1'  # its decoder needs nothing more, and its pins would downgrade rosbags
+	$(INSTALL) $(HUB) $(DETECTOR) onnx
 
 bench: setup
 	$(INSTALL) -r benchmarks/requirements.txt

@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f'--rate is {arguments.rate:g}, but must be from 0.01 to 100')
     with Bag(arguments.input, tally) as bag:
         topics = find_topics(bag, settings, arguments.cloud_topic)
-        advise_on_bag(bag, topics, settings, tally)
+        advise_on_bag(topics, settings, tally)
         settings, count = topics.applied_to(settings), standard_count(bag, topics.cloud)
         try:
             from lidar_fusion_nodes.nodes.replay.session import replay

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -23,6 +22,7 @@ _DETR_SIZE = {'shortest_edge': 800, 'longest_edge': 1333}
 _RT_DETR_SIZE = {'height': 640, 'width': 640}
 _RT_DETR_TYPES = ('rt_detr', 'rt_detr_v2', 'd_fine')
 _SOFTMAX_TYPES = ('detr', 'yolos', 'table-transformer')
+_LARGEST_FACTOR = 1e6  # for scaling pixels; far beyond any in use
 _DETR_COCO_LOGITS = 92  # COCO's 91 ids, and no object
 
 
@@ -109,9 +109,9 @@ def _numbers(
     """One for each colour."""
     value = stated.get(key, default)
     values = tuple(value) if isinstance(value, list | tuple) else (value,) * 3
-    low = 0 if positive else -math.inf
+    low = 1 / _LARGEST_FACTOR if positive else -_LARGEST_FACTOR
     if len(values) != 3 or not all(
-        isinstance(v, int | float) and low < v < math.inf for v in values
+        isinstance(v, int | float) and low < v < _LARGEST_FACTOR for v in values
     ):
         kind = 'positive numbers' if positive else 'numbers'
         raise InputError(f'{key} in {PREPROCESSOR_FILE} must be one or three {kind}')

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.folders import ScanFiles
-from lidar_fusion_nodes.offline.bag_robots import robot_of
 from lidar_fusion_nodes.offline.bag_topics import BagTopics
-from lidar_fusion_nodes.offline.image_cameras import image_cameras
 from lidar_fusion_nodes.tally import Tally
 
 FLAG = '--detector'
 
 
-def advise_on_bag(bag: Bag, topics: BagTopics, settings: Settings, tally: Tally) -> bool:
-    """Whether the flag should be added. `settings` are the user's, without the bag's cameras."""
+def advise_on_bag(topics: BagTopics, settings: Settings, tally: Tally) -> bool:
+    """Whether the flag should be added. `settings` are the user's own, not yet the bag's."""
     if settings.detector.model:
         return _advise(bool(topics.images_to_detect()), False, settings, tally)
-    try:
-        has_images = not topics.cameras and image_cameras(robot_of(bag, topics.cloud), settings)
-    except InputError:  # an image_topic that only the live overlay was meant to use
-        return False
-    return _advise(bool(has_images), False, settings, tally)
+    has_images = bool(settings.cameras and topics.image_only)
+    return _advise(has_images, bool(topics.cameras), settings, tally)
 
 
 def advise_on_files(files: list[ScanFiles], settings: Settings, tally: Tally) -> bool:

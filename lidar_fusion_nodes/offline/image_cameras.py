@@ -11,7 +11,7 @@ from lidar_fusion_nodes.detector.pixels import is_raw
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE
-from lidar_fusion_nodes.offline.camera_pairing import CameraPairing, folder_of
+from lidar_fusion_nodes.offline.camera_pairing import CameraPairing, first_frame, folder_of
 
 # Depth images, a lidar's panoramas, and pictures that some node has drawn on.
 _NOT_PHOTOGRAPHS = re.compile(
@@ -80,16 +80,27 @@ def _all_cameras(bag: Bag, pairing: CameraPairing, uncalibrated_too: bool) -> li
     cameras = [ImageCamera(image, pairing.info_of(image)) for image in photographs]
     calibrated = [camera for camera in cameras if camera.info or uncalibrated_too]
 
+    # Another node's copy of a camera's image has that camera's frame, but lies elsewhere.
+    frames = {first_frame(bag, camera.image) for camera in filter(_is_beside_info, calibrated)}
+    calibrated = [
+        c
+        for c in calibrated
+        if _is_beside_info(c) or first_frame(bag, c.image) not in frames - {''}
+    ]
+
     def merit(camera: ImageCamera) -> tuple[bool, bool, bool, int]:
-        beside_info = folder_of(camera.image) == folder_of(camera.info or '')
         leaf = _uncompressed(camera.image).rpartition('/')[2]
         in_colour = 'mono' not in leaf and leaf != 'image_rect'  # as image_proc names them
-        return beside_info, in_colour, 'rect' in leaf, bag.topics[camera.image].count
+        return _is_beside_info(camera), in_colour, 'rect' in leaf, bag.topics[camera.image].count
 
     best: dict[str, ImageCamera] = {}
     for camera in sorted(calibrated or cameras, key=merit, reverse=True):
         best.setdefault(camera.info or folder_of(camera.image), camera)
     return sorted(best.values())
+
+
+def _is_beside_info(camera: ImageCamera) -> bool:
+    return camera.info is not None and folder_of(camera.image) == folder_of(camera.info)
 
 
 def _stated(bag: Bag, topic: str, known: list[str]) -> str:

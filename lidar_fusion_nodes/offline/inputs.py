@@ -53,7 +53,7 @@ def open_scans(
         return
     with Bag(path, tally) as bag:
         topics = find_topics(bag, settings, cloud_topic)
-        advise_on_bag(bag, topics, settings, tally)
+        advise_on_bag(topics, settings, tally)
         detector = CachedDetector(settings) if settings.detector.model else None
         settings = topics.applied_to(settings)
         answer = answer_with(detector, settings, tally) if detector else None

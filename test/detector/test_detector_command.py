@@ -78,14 +78,6 @@ def test_images_on_another_clock_get_the_offset_that_mends_it(detect, tmp_path):
     assert detect(tmp_path / 'bag', 'camera.stamp_offset_s=37')[0] == [1, 1]
 
 
-def test_recorded_detections_stay_where_there_are_no_images(detect, tmp_path):
-    assert main(['simulate', '--out', str(tmp_path / 'bag'), '--scans', '2', '--beams', '32']) == 0
-    without = detect(tmp_path / 'bag', flag=())[0]
-    cars, summary, _ = detect(tmp_path / 'bag')
-    print(summary)
-    assert cars == without and summary['dropped']['detector_without_images'] == 1
-
-
 def test_a_kitti_folder(detect, tmp_path):
     drive, sweep = one_car()
     camera, folder = drive.camera.model, tmp_path / 'kitti'

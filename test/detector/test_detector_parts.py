@@ -23,6 +23,7 @@ from lidar_fusion_nodes.formats.bags import Bag, BagWriter
 from lidar_fusion_nodes.formats.detection_cache import read_cached, write_cached
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.limits import MAX_MODEL_INPUT_PX
+from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.detection import for_fusion
 from lidar_fusion_nodes.offline.image_cameras import image_cameras
 from lidar_fusion_nodes.records.detections import Detections2D
@@ -122,6 +123,15 @@ def test_several_cameras_are_named_by_their_folders_and_can_be_chosen(tmp_path):
     assert cameras_of(tmp_path / 'b', topics, cameras=['rear']) == {'rear': rear}
     stated = {'camera.image_topic': 'rear/image_raw'}
     assert cameras_of(tmp_path / 'c', topics, **stated) == {'camera': rear}
+
+
+def test_cameras_without_images_keep_their_recorded_detections(data):
+    with Bag(data / 'sensors/lyft/bag') as bag:
+        recorded = find_topics(bag, Settings())
+        topics = find_topics(bag, Settings().updated({'detector.model': 'm.onnx'}))
+    assert topics.images_to_detect() == {'cam_front': '/cam_front/image/compressed'}
+    assert list(topics.cameras) == list(recorded.cameras)
+    assert topics.cameras['cam_back'] == recorded.cameras['cam_back']
 
 
 def test_a_camera_may_still_be_called_detector():

@@ -5,6 +5,7 @@ import threading
 
 import pytest
 import tiny_models as tiny
+from conftest import ROOT
 from scenes import header
 
 from lidar_fusion_nodes.detector import detector as library
@@ -100,3 +101,23 @@ def test_the_main_chain_imports_only_the_settings():
     code = 'import sys, lidar_fusion_nodes.nodes.pipeline; print(*sys.modules)'
     loaded = subprocess.check_output([sys.executable, '-c', code], text=True).split()
     assert {name.rpartition('.')[2] for name in loaded if '.detector.' in name} == {'settings'}
+
+
+def test_make_demo_installs_the_extra_and_adds_the_flag(tmp_path):
+    """With stand-ins for pip and for the command, which print what they are asked to do."""
+    tiny.write_image_bag(tmp_path / 'bag', 1)
+    hide_torch = 'import sys, runpy; sys.modules["torch"] = None; del sys.argv[0]; '
+    run_script = 'runpy.run_path(sys.argv[0], run_name="__main__")'
+    (tmp_path / 'bin').mkdir()
+    for name, line in (
+        ('python', f"{sys.executable} -c '{hide_torch}{run_script}'"),
+        ('pip', 'echo pip'),
+        ('lidar-fusion', 'echo'),
+    ):
+        (tmp_path / 'bin' / name).write_text(f'#!/bin/sh\n{line} "$@"\n')
+        (tmp_path / 'bin' / name).chmod(0o755)
+    command = ['make', '-s', '-o', 'setup', 'demo', f'BAG={tmp_path / "bag"}', f'VENV={tmp_path}']
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    install, replay = done.stdout.splitlines()
+    assert 'Installing the hub extra' in done.stderr and 'transformers' in install
+    assert replay.startswith(f'replay {tmp_path / "bag"} --detector --out')

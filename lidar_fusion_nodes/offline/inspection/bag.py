@@ -50,7 +50,7 @@ def inspect_bag(
         survey = _BagSurvey(bag, clouds, topics, topics.applied_to(settings), tally)
         for message in progress(survey.messages(), 'Messages', survey.message_count):
             survey.read(message)
-        needs_flag = advise_on_bag(bag, topics, settings, tally)
+        needs_flag = advise_on_bag(topics, settings, tally)
         findings.add_warnings(tally)
         survey.report(findings)
         is_choice = bag.cloud_topics() != [topics.cloud]
