@@ -10,6 +10,7 @@ import numpy as np
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
+from lidar_fusion_nodes.formats.bags.standard import standard_messages
 from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, DETECTIONS_2D, IMAGE, read_header
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
@@ -61,8 +62,9 @@ def answer_with(detector: CachedDetector, settings: Settings, tally: Tally) -> A
 def _times(bag: Bag, topics: list[str]) -> dict[str, Array]:
     """By topic: a row of stamp and log time for each message."""
     times: dict[str, list[tuple[int, int]]] = {topic: [] for topic in topics}
-    for message in bag.messages(topics):
-        with suppress(InputError):  # it is counted when it is read again
+    # A bad message is counted when it is read again.
+    for message in standard_messages(bag, topics, lambda topic, error: None):
+        with suppress(InputError):
             times[message.topic].append((read_header(message.data).stamp_ns, message.log_ns))
     return {topic: np.array(rows, np.int64).reshape(-1, 2) for topic, rows in times.items()}
 

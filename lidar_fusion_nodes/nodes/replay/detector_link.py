@@ -14,6 +14,8 @@ from lidar_fusion_nodes.offline.bag_detection import IMAGE_CODECS
 from lidar_fusion_nodes.offline.bag_topics import BagTopics
 from lidar_fusion_nodes.offline.detection import CachedDetector
 
+PATIENCE_S = 600.0  # for the node to load its model, or to run it on one image
+
 
 class DetectorLink:
     def __init__(self, bag: Bag, topics: BagTopics, settings: Settings) -> None:
@@ -27,11 +29,13 @@ class DetectorLink:
             self.parameters['detector.cache'] = str(folder or NO_CACHE)
         # The topic's own name is kept, since it tells the node whether the images are raw.
         for name, topic in self._images.items():
+            self.parameters['clock_stall_s'] = PATIENCE_S
             self.parameters[f'{name}.image_topic'] = self._played_on(name, topic)
 
     def route(self, player: Player) -> None:
         self._player = player
         for name, topic in self._images.items():
+            player.patience_s = PATIENCE_S
             player.record(f'{name}/detections', DETECTIONS_2D)
             codec = IMAGE_CODECS[self._bag.topics[topic].type_name]
             player.route(_key(name), self._played_on(name, topic), codec)

@@ -31,7 +31,7 @@ class Player:
         self._executor.add_node(node)
         self._routes: dict[str, list[Any]] = {}
         self._recorded: dict[str, Recent[Any]] = {}
-        self._now_ns = 0
+        self._now_ns, self.patience_s = 0, PATIENCE_S
         self.statuses: dict[str, dict[str, str]] = {}
         self._clock = node.create_publisher(Clock, 'clock', 10)
         node.create_subscription(DiagnosticArray, 'diagnostics', self._on_diagnostics, 50)
@@ -128,11 +128,13 @@ class Player:
     def _wait(
         self, condition: Callable[[], bool], what: str, step: Callable[[], None] | None = None
     ) -> None:
-        end_s = time.monotonic() + PATIENCE_S
+        end_s = time.monotonic() + self.patience_s
         while not condition():
             self._check()
             if time.monotonic() > end_s:
-                raise InputError(f'waited {PATIENCE_S:.0f} s for {what}; see the warnings above')
+                raise InputError(
+                    f'waited {self.patience_s:.0f} s for {what}; see the warnings above'
+                )
             step() if step else self._executor.spin_once(timeout_sec=0.02)
 
     def _on_diagnostics(self, array: DiagnosticArray) -> None:
