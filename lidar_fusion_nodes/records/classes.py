@@ -27,6 +27,9 @@ _NUMBERS = {name: number for number, name in enumerate(NUMBERED)}
 VEHICLES = frozenset({'car', 'van', 'truck', 'bus', 'tram', 'train'})
 PEOPLE = frozenset({'person', 'pedestrian'})
 CYCLES = frozenset({'bicycle', 'motorcycle'})
+FIXTURES = frozenset(
+    {'traffic light', 'fire hydrant', 'stop sign', 'parking meter', 'bench', 'potted plant'}
+)
 WHEELED = VEHICLES | CYCLES | {CYCLIST}
 VEHICLE, PERSON_OR_CYCLE, FIRST_OTHER_KIND = 1, 2, 3  # kinds
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.records.classes import VEHICLES
+from lidar_fusion_nodes.records.classes import FIXTURES, VEHICLES
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 
 NEAR_M = 30.0  # further off a car has few points, and its box can hop along a parked row
@@ -28,6 +28,7 @@ def is_moving(objects: Objects) -> Array:
     near = np.linalg.norm(centers, axis=1) < NEAR_M
     least = np.where(near, MIN_NEAR_VEHICLE_SPEED_MPS, MIN_FAR_VEHICLE_SPEED_MPS)
     least[~vehicle] = MIN_SPEED_MPS
+    least[np.array([name in FIXTURES for name in objects.names], bool)] = np.inf
     moving = (speeds >= least) & (~unknown | near & _is_car_sized(objects.boxes.size))
 
     flowing = unknown & (speeds >= MIN_NEAR_VEHICLE_SPEED_MPS)

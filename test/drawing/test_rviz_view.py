@@ -124,6 +124,7 @@ def test_a_label_is_legible_from_the_shipped_viewpoint(range_m):
         ('car', (4, 2, 1.5), 45, 12, True),
         ('person', (0.6, 0.6, 1.7), 35, 1.2, True),
         ('person', (0.6, 0.6, 1.7), 9, 0.4, False),
+        ('traffic light', (0.6, 0.6, 3), 9, 3, False),
         ('unknown', (1.8, 4, 1.5), 12, 6, True),  # a car that no camera sees
         ('unknown', (4, 1.8, 1.5), 12, 1.9, False),
         ('unknown', (4, 1.8, 1.5), 45, 12, False),
