@@ -229,6 +229,7 @@ def test_a_node_with_no_input_says_what_it_sees_instead(ros):
     [
         ({'/points': [CLOUD.type_name]}, 'Fast DDS profile'),
         ({'/points': ['sensor_msgs/msg/LaserScan']}, 'published as sensor_msgs/msg/LaserScan'),
+        ({'/livox/lidar': ['livox_ros_driver2/msg/CustomMsg']}, '/livox/lidar'),
         ({'/velodyne_packets': ['velodyne_msgs/msg/VelodyneScan']}, 'raw packets'),
         ({}, 'ROS_DOMAIN_ID'),
     ],

@@ -22,6 +22,8 @@ LIBRARY = 'ouster.sdk.core', 'FrameBatcher', 'ouster-sdk>=1'  # module, a name i
 LIDAR_FRAME = 'os_lidar'  # of the ROS 2 driver's clouds: half a turn from the housing's frame
 _LIDAR_FRAMES, _SENSOR_FRAMES = (LIDAR_FRAME, 'os1_lidar'), ('os_sensor', 'os1_sensor')
 _SAME_CLOCK_NS = 1_000_000_000  # between the sensor's stamp and the recorder's
+_TAI_AHEAD_NS = 37_000_000_000  # PTP time has no leap seconds
+_EARLIEST_DATE_NS = 10**18  # in 2001; no sensor has been switched on for that long
 _VALID_COLUMN = 1  # a bit of its status
 _METRES_PER_MM = 1e-3
 
@@ -35,6 +37,14 @@ def cloud_frame(topic: str, tf_frames: Iterable[str]) -> str:
         key=lambda frame: (namespace not in frame, frame.endswith(_SENSOR_FRAMES), frame),
         default=LIDAR_FRAME,
     )
+
+
+def scan_stamp(sensor_ns: int, logged_ns: int) -> int:
+    """The sensor's time, unless it counts from power-on, which is a clock that no camera shares."""
+    for stamp_ns in (sensor_ns, sensor_ns - _TAI_AHEAD_NS):
+        if abs(stamp_ns - logged_ns) < _SAME_CLOCK_NS:
+            return stamp_ns
+    return sensor_ns if _EARLIEST_DATE_NS < sensor_ns < 2 * _EARLIEST_DATE_NS else logged_ns
 
 
 class OusterScans:
@@ -91,14 +101,12 @@ class OusterScans:
             return None
         times_ns, ranges = scan.timestamp.astype(np.int64), scan.field('RANGE')
         start_ns = int(times_ns[is_valid].min())
-        # Unless it is synchronized, the sensor counts from its own start, which no camera shares.
         logged_ns = int(scan.packet_timestamp[scan.packet_timestamp > 0].min(initial=2**63 - 1))
-        stamp_ns = start_ns if abs(start_ns - logged_ns) < _SAME_CLOCK_NS else logged_ns
 
         rows, columns = np.nonzero((ranges > 0) & is_valid)
         rotation, shift = self._cloud_from_sensor[:3, :3], self._cloud_from_sensor[:3, 3]
         strength = scan.field('SIGNAL' if scan.has_field('SIGNAL') else 'REFLECTIVITY')
-        return Header(stamp_ns, self._frame), make_cloud(
+        return Header(scan_stamp(start_ns, logged_ns), self._frame), make_cloud(
             self._xyz_of(ranges)[rows, columns] @ rotation.T + shift,
             intensity=strength[rows, columns].astype(np.float32),
             t=(times_ns[columns] - start_ns).astype(np.uint32),

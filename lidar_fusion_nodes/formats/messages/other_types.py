@@ -25,3 +25,9 @@ STAND_INS: dict[Codec[Any], tuple[Codec[Any], ...]] = {
 def codecs_for(standard: Codec[Any]) -> dict[str, Codec[Any]]:
     """By type name, every codec that gives the values of `standard`, which comes first."""
     return {codec.type_name: codec for codec in (standard, *STAND_INS.get(standard, ()))}
+
+
+def stand_in_types(type_name: str) -> set[str]:
+    """The type and those that stand in for it, but not Detection3DArray, which seldom does."""
+    others = (c for s, codecs in STAND_INS.items() if s.type_name == type_name for c in codecs)
+    return {type_name, *(codec.type_name for codec in others if codec is not SPATIAL_DETECTIONS)}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from lidar_fusion_nodes.formats.messages.other_types import stand_in_types
+
 _OWN_TOPICS = (
     '/obstacles',
     '/ground',
@@ -33,7 +35,7 @@ def explain_silence(topic: str, type_name: str, published: Mapping[str, Sequence
     alike = sorted(
         other
         for other, types in published.items()
-        if type_name in types and not other.endswith(_OWN_TOPICS)
+        if stand_in_types(type_name).intersection(types) and not other.endswith(_OWN_TOPICS)
     )
     packets = sorted(other for other in published if 'packet' in other.lower())
     if alike:

@@ -173,6 +173,7 @@ class _CameraSurvey:
     def add_detections(self, message: BagMessage) -> None:
         header, detections = DETECTIONS_2D.decode(message.data)
         self._timing.detections.append((header.stamp_ns, message.log_ns))
+        self._timing.names_frame |= bool(header.frame)
         self._detections.add(detections, self._camera)
 
     def add_info(self, message: BagMessage) -> None:

@@ -68,6 +68,7 @@ class TimingSurvey:
         self._name, self._settings = name, settings
         self.detections: list[tuple[int, int]] = []
         self.infos: list[tuple[int, int]] = []
+        self.names_frame = False  # whether the detections' header does
 
     def report(self, scans: list[tuple[int, int]], findings: Findings) -> list[str]:
         """Lines of facts. Problems go straight to `findings`."""
@@ -81,6 +82,12 @@ class TimingSurvey:
         if lidar_lag_s is None or detector_lag_s is None:
             return []
         stated_s = settings.camera(name).stamp_offset_s
+        if not stated_s and self._is_stamped_late():
+            findings.problems.append(
+                f'the detections of {name!r} name no frame and share no stamp with its CameraInfo, '
+                "so they seem to be stamped after inference, as detectnet's are: set "
+                f'{name}.stamp_offset_s to minus the time that inference takes'
+            )
         # A slow detector looks like a clock that is behind. CameraInfo does not wait for it.
         camera_lag_s = _lag_s(self.infos) if len(self.infos) > 1 else None
         if camera_lag_s is None or not 0 <= detector_lag_s - camera_lag_s < _LONGEST_HOLD_S:
@@ -94,6 +101,12 @@ class TimingSurvey:
             )
             return []
         return self._latency(scans, findings)
+
+    def _is_stamped_late(self) -> bool:
+        """A detector that copies the image's header has its frame, or at least its stamp."""
+        images = {stamp_ns for stamp_ns, _ in self.infos}
+        copied = self.names_frame or any(stamp_ns in images for stamp_ns, _ in self.detections)
+        return len(images) > 1 and not copied
 
     def _latency(self, scans: list[tuple[int, int]], findings: Findings) -> list[str]:
         name, settings = self._name, self._settings
