@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from lidar_fusion_nodes.calibration.rig_files import CalibrationFiles
+from lidar_fusion_nodes.calibration.rig_models import CameraModels
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.camera_axes import lies_along_x
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY
 from lidar_fusion_nodes.records.detections import Detections2D
@@ -25,6 +27,8 @@ class Rig:
         self._base_frame = ''
         self._infos: dict[str, tuple[str, Camera]] = {}
         self._files = CalibrationFiles(tally)
+        self._models, self._quiet_models = CameraModels(tally), CameraModels(Tally())
+        self._along_x: dict[str, bool] = {}  # by the frame that a cloud shares with a camera
 
     def configure(self, settings: Mapping[str, CameraSettings], base_frame: str = '') -> None:
         """Take each camera's settings. Raises InputError for a newly named file that is no use."""
@@ -34,11 +38,22 @@ class Rig:
     def add_info(self, name: str, header: Header, camera: Camera) -> None:
         self._infos[name] = header.frame, camera
 
+    def add_image_size(self, name: str, size: tuple[int, int] | None) -> None:
+        """The width and height of the images themselves, where they are at hand."""
+        if size and all(size):
+            self._models.image_sizes[name] = size
+
+    def add_points(self, frame: str, points: Array) -> None:
+        """A depth camera's own points show along which axis of its frame it looks."""
+        frames = [setup.frame for setup in self._settings.values()]
+        frames += [stated for stated, _ in self._infos.values()]
+        if frame in frames and (along_x := lies_along_x(points)) is not None:
+            self._along_x[frame] = along_x
+
     def camera(self, name: str) -> Camera | None:
         """Its intrinsics, if any are known by now."""
-        settings, (_, sent) = self._settings[name], self._infos.get(name, ('', None))
         try:
-            return self._files.intrinsics(settings) or sent or self._files.calibration(settings)[0]
+            return self._quiet_models.choose(name, self._settings[name], self._sources(name))
         except InputError:  # `views` warns of it
             return None
 
@@ -55,37 +70,42 @@ class Rig:
 
     def view(self, name: str, scan: Header, detections: Detections2D) -> View:
         settings = self._settings[name]
-        stated = self._files.intrinsics(settings)
-        fallback, camera_from_lidar = self._files.calibration(settings)
-        frame, sent = self._infos.get(name, ('', None))
-        camera = stated or sent or fallback
-        if camera is None:
-            raise InputError(
-                f'no usable CameraInfo has come from {name!r}; publish {name}/camera_info, '
-                f'or set {name}.intrinsics_file'
-            )
+        _, camera_from_lidar = self._files.calibration(settings)
+        frame, _ = self._infos.get(name, ('', None))
+        camera = self._models.choose(name, settings, self._sources(name))
         if camera_from_lidar is None:
             frame = settings.frame or frame
             camera_from_lidar = self._from_tf(name, frame, scan)
             if self._is_body_frame(frame, scan, camera_from_lidar):
                 camera_from_lidar = OPTICAL_FROM_BODY @ camera_from_lidar
-                self._tally.add(
-                    'camera_frame_not_optical',
-                    warning=f'the frame {frame!r} of {name!r} has z up, so it is taken as x '
-                    f'forward; name the optical frame in CameraInfo or in {name}.frame',
-                )
+                self._warn_of_body_frame(name, frame, scan)
         return View(name, camera, camera_from_lidar, detections, settings)
+
+    def _sources(self, name: str) -> Iterator[tuple[str, Camera | None]]:
+        """The camera's models and their files, in the order of preference."""
+        settings = self._settings[name]
+        yield settings.intrinsics_file, self._files.intrinsics(settings)
+        yield '', self._infos.get(name, ('', None))[1]
+        yield settings.calibration_file, self._files.calibration(settings)[0]
+
+    def _warn_of_body_frame(self, name: str, frame: str, scan: Header) -> None:
+        fix = f'name the optical frame in CameraInfo or in {name}.frame'
+        if frame != scan.frame:
+            cause = f'the frame {frame!r} of {name!r} has z up, so it is taken as x forward'
+            self._tally.add('camera_frame_not_optical', warning=f'{cause}; {fix}')
+            return
+        if 'optical' in frame:
+            fix = 'give the cloud an x-forward frame, or tf will turn it on its side'
+        self._tally.add(
+            'camera_in_lidar_frame',
+            warning=f'{name!r} shares the frame {frame!r} with a cloud that is x forward, as '
+            f"Gazebo's depth cameras send it, so it is taken to look along x; {fix}",
+        )
 
     def _from_tf(self, name: str, frame: str, scan: Header) -> Array:
         advice = f'publish the extrinsics on /tf_static, or set {name}.calibration_file'
         if not frame:
             raise InputError(f'{name!r} names no frame; set {name}.frame and {advice}')
-        self._tally.add(
-            'camera_in_lidar_frame',
-            frame == scan.frame,
-            f"{name!r} names the lidar's frame {frame!r} as its own, so it is taken to look along "
-            f'z; if it does not, name its optical frame in CameraInfo or in {name}.frame',
-        )
         try:
             return self._history.lookup(frame, scan.frame, scan.stamp_ns)
         except InputError as error:
@@ -93,7 +113,9 @@ class Rig:
 
     def _is_body_frame(self, frame: str, scan: Header, camera_from_lidar: Array) -> bool:
         """An optical axis that points at the sky is really the z of an x-forward frame."""
-        if 'optical' in frame or frame == scan.frame:
+        if frame == scan.frame and frame in self._along_x:
+            return self._along_x[frame]
+        if 'optical' in frame:
             return False
         if self._base_frame:
             camera_from_lidar = self._history.lookup(frame, self._base_frame, scan.stamp_ns)

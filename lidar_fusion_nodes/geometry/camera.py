@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from lidar_fusion_nodes.geometry.arrays import Array
 MODELS = ('plumb_bob', 'rational_polynomial', 'equidistant')
 NEAR_PLANE_M = 0.1
 _NOT_RADIAL = [2, 3, 8, 9, 10, 11]  # tangential and thin-prism coefficients
+
+
+class Readout(NamedTuple):
+    """How binning and a region of interest made the image from the whole sensor."""
+
+    sensor_size: tuple[int, int]  # zero where the source does not say
+    image_from_sensor: Array  # 3 x 3, for pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,7 @@ class Camera:
     model: str = 'plumb_bob'
     rectification: Array = field(default_factory=lambda: np.eye(3))  # R
     projection: Array | None = None  # P, 3 x 4, of the rectified image; None means [K | 0]
+    readout: Readout | None = None  # already applied to the size, K and P
 
     @cached_property
     def rectified_from_optical(self) -> Array:

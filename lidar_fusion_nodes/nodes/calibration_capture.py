@@ -28,6 +28,7 @@ from lidar_fusion_nodes.formats.messages import (
     TF,
 )
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.camera_checks import check_camera
 from lidar_fusion_nodes.geometry.frames import frame_name
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
@@ -92,7 +93,12 @@ class CalibrationCapture(Part):
         synchronizer.registerCallback(lambda *pair: self._pairs.append(pair))
 
     def _on_camera(self, packet: Packet[Any]) -> None:
-        self._capture.camera = packet.value if packet.value.matrix.any() else None
+        checked = check_camera(packet.value)
+        # A calibration must not rest on a guess, when the images can tell.
+        self._capture.camera = None if checked.guessed else checked.camera
+        if warning := checked.warning('camera_info', packet.value):
+            instead = '. The intrinsics are estimated from the images' if checked.guessed else ''
+            self.host.tally.add('camera_model_unsound', warning=warning + instead)
 
     def _on_packet(self, source: int, packet: Packet[Array]) -> None:
         stamp_ns = max(packet.header.stamp_ns, 0)

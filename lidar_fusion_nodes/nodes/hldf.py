@@ -126,6 +126,7 @@ class Hldf(Part):
             name: self._answer(source, recent.take_current(stamp_ns))
             for name, (source, recent) in self._detections.items()
         }
+        self._rig.add_points(header.frame, boxes.boxes.center)
         views = self._rig.views(header, answers)
         source, recent = self._clusters
         found = recent.take(

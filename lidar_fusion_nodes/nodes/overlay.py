@@ -112,6 +112,8 @@ class Overlay(Part):
         for image, (cloud, boxes, detections) in pairs:
             host.transforms()
             self._state_input.drain()
+            self._rig.add_points(boxes.header.frame, boxes.value.boxes.center)
+            self._rig.add_image_size(name, image.value.shape[1::-1])
             try:
                 view = self._rig.view(name, boxes.header, detections.value)
             except InputError as error:

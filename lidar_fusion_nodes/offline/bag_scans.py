@@ -14,10 +14,12 @@ from lidar_fusion_nodes.detector.model import ModelError
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D
+from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
+from lidar_fusion_nodes.offline.image_sizes import first_image_size
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -49,6 +51,7 @@ class BagScans(BagPass):
         for name, camera in topics.cameras.items():
             self.listen(camera.detections, partial(self._add_detections, name))
             self.listen(camera.info, partial(self._add_info, name))
+            self._rig.add_image_size(name, first_image_size(bag, camera.image))
             if detection and not camera.detections:
                 self.listen(camera.image, partial(self._detect, detection, name))
 
@@ -119,6 +122,7 @@ class BagScans(BagPass):
         """Each scan with its views and its pose."""
         for released in due:
             header = released.scan.header
+            self._rig.add_points(header.frame, xyz_of(released.scan.cloud))
             answers = {c: NO_ANSWER if d is None else d for c, d in released.answers.items()}
             views = self._rig.views(header, answers)
             scan = replace(released.scan, views=views, late_views=self._late_views)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from lidar_fusion_nodes.calibration.rig import Rig
@@ -87,8 +88,7 @@ def _views(scan: ScanFiles, settings: Settings, tally: Tally, detects: bool) -> 
         if scan.detections or detects:
             raise
         return []  # only a picture depended on it
-    views = rig.views(Header(0, 'lidar'), {name: detections})
-    if views and scan.image and not views[0].camera.width:  # KITTI's files do not state the size
-        width, height = image_size(scan.image)
-        return [replace(views[0], camera=replace(views[0].camera, width=width, height=height))]
-    return views
+    if scan.image:
+        with suppress(InputError):  # whoever needs the picture reports that
+            rig.add_image_size(name, image_size(scan.image))
+    return rig.views(Header(0, 'lidar'), {name: detections})

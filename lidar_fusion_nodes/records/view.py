@@ -37,6 +37,9 @@ class CameraSettings(SettingsGroup):
         '', 'A file with the lidar-to-camera transform, used instead of tf.'
     )
     intrinsics_file: str = setting('', 'A camera calibration file, used instead of CameraInfo.')
+    check_model: bool = setting(
+        True, 'Repair a camera model that cannot be right, and warn; false takes it as it is.'
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import pytest
 
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.formats.bags import BagWriter
+from lidar_fusion_nodes.formats.calibration import write_camera
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import make_cloud
@@ -67,6 +68,14 @@ def inspect(capsys):
         return {heading.split()[0]: [line.strip() for line in lines] for heading, *lines in blocks}
 
     return run
+
+
+def test_a_camera_model_that_cannot_be_right(inspect, tmp_path):
+    stale = Camera(1280, 960, CAMERA.matrix)
+    write_camera(tmp_path / 'camera.yaml', stale)
+    for path in (write_bag(tmp_path / 'bag', camera=stale), tmp_path / 'camera.yaml'):
+        (problem,) = inspect(path)['Problems']
+        assert 'suits 640 x 480 px' in problem and 'Calibrate' in problem
 
 
 def test_a_sound_bag(inspect, tmp_path, monkeypatch):

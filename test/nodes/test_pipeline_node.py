@@ -1,6 +1,7 @@
 """The chain in one process: layouts, faults, transport, parameters and diagnostics."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -141,6 +142,25 @@ def test_hldf_alone_names_boxes_that_come_with_no_clusters(ros):
     camera.send(header(), drive.detections(0))
     unnamed = sweep.objects.unnamed(sweep.objects.boxes)
     assert answer(ros, boxes, [objects], 0, unnamed)[0].names == ['car']
+
+
+def test_hldf_names_through_gazebos_default_p_in_the_clouds_own_frame(ros):
+    drive, sweep = one_car()
+    host = ros.host('hldf', Hldf)
+    objects, boxes = ros.listen('objects', OBJECTS), ros.publisher('synced/boxes', OBJECTS)
+    camera = ros.publisher('synced/camera/detections', DETECTIONS_2D)
+    default_p = np.array([[277.0, 0, 160, 0], [0, 277, 120, 0], [0, 0, 1, 0]])
+    model = replace(drive.camera.model, projection=default_p)
+    ros.publisher('camera/camera_info', CAMERA_INFO, latched=True).send(header(), model)
+    ros.connected('hldf')
+    ros.wait(lambda: heard(host, 'camera/camera_info'))
+    camera.send(header(), drive.detections(0))
+    lidar_from_camera = np.linalg.inv(drive.lidar.base_from_lidar) @ drive.camera.base_from_camera
+    seen = replace(
+        sweep.objects.boxes, center=sweep.objects.boxes.center - lidar_from_camera[:3, 3]
+    )
+    assert answer(ros, boxes, [objects], 0, sweep.objects.unnamed(seen))[0].names == ['car']
+    assert {'camera_model_unsound', 'camera_in_lidar_frame'} <= set(host.tally.warnings)
 
 
 def test_an_upside_down_lidar_waits_for_tf_and_never_guesses(ros):

@@ -7,7 +7,7 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.camera import Camera, Readout
 from lidar_fusion_nodes.limits import MAX_FIELDS
 from lidar_fusion_nodes.records.header import Header
 
@@ -34,14 +34,18 @@ def _read(reader: Reader) -> Camera:
     image_from_sensor = np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) / [[bin_x], [bin_y], [1]]
     k[2, 2] = k[2, 2] or 1  # publishers that fill in only fx, fy, cx and cy
     p[2, 2] = p[2, 2] if p[2, :3].any() else 1
+    size = (roi_width or width) // bin_x, (roi_height or height) // bin_y
+    # Some drivers state the region's size in place of the sensor's.
+    fits = left + (roi_width or width) <= width and top + (roi_height or height) <= height
+    readout = Readout((width, height) if fits else (0, 0), image_from_sensor)
     return Camera(
-        (roi_width or width) // bin_x,
-        (roi_height or height) // bin_y,
+        *size,
         image_from_sensor @ (k if _has_focal_length(k) else p[:, :3]),
         distortion if len(distortion) else np.zeros(5),
         _MODEL_NAMES.get(model, model),
         r if r.any() else np.eye(3),
         image_from_sensor @ p if _has_focal_length(p) else None,
+        None if fits and size == (width, height) else readout,
     )
 
 

@@ -12,10 +12,15 @@ from lidar_fusion_nodes.formats.bags.lidars import PACKET_TYPES, require_decoder
 from lidar_fusion_nodes.formats.bags.standard import standard_count
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, read_header
 from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
+<<<<<<< HEAD
 from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag
+=======
+from lidar_fusion_nodes.offline.image_sizes import first_image_size
+>>>>>>> 6ac4c0a (Notice and repair camera models that cannot be right)
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
     TimingSurvey,
@@ -121,9 +126,12 @@ class _BagSurvey(BagPass):
         for camera in self._cameras:
             self.listen(camera.topics.detections, camera.add_detections)
             self.listen(camera.topics.info, camera.add_info)
+            camera.rig.add_image_size(camera.name, first_image_size(bag, camera.topics.image))
 
     def on_scan(self, scan: Scan, log_ns: int) -> None:
         self._scan = scan.header
+        for camera in self._cameras:
+            camera.rig.add_points(scan.frame, xyz_of(scan.cloud))
         self._clouds[self.topics.cloud].add(self.topics.cloud, scan.cloud, *scan.header)
         self._scans.append((scan.header.stamp_ns, log_ns))
 
@@ -163,9 +171,9 @@ class _CameraSurvey:
     def __init__(
         self, name: str, topics: CameraTopics, settings: Settings, history: TransformHistory
     ) -> None:
-        self._name, self.topics, self._tally = name, topics, Tally()
-        self._rig = Rig(history, self._tally)
-        self._rig.configure({name: settings.camera(name)}, settings.base_frame)
+        self.name, self.topics, self._tally = name, topics, Tally()
+        self.rig = Rig(history, self._tally)
+        self.rig.configure({name: settings.camera(name)}, settings.base_frame)
         self._detections = DetectionSurvey(name, settings, self._tally)
         self._timing = TimingSurvey(name, settings)
         self._camera: Camera | None = None
@@ -179,21 +187,21 @@ class _CameraSurvey:
     def add_info(self, message: BagMessage) -> None:
         self._timing.infos.append((read_header(message.data).stamp_ns, message.log_ns))
         header, self._camera = CAMERA_INFO.decode(message.data)
-        self._rig.add_info(self._name, header, self._camera)
+        self.rig.add_info(self.name, header, self._camera)
 
     def report(self, scan: Header, scans: list[tuple[int, int]], findings: Findings) -> None:
         topics, camera, mounting = self.topics, self._camera, []
         names = filter(None, (topics.detections, topics.info, topics.image))
         lines = [f'topics: {", ".join(names)}']
         try:
-            view = self._rig.view(self._name, scan, Detections2D.empty())
+            view = self.rig.view(self.name, scan, Detections2D.empty())
             camera, mounting = view.camera, [describe_mounting(view.camera_from_lidar)]
         except InputError as error:
             findings.problems.append(f'boxes stay unknown: {error}')
         if camera:
-            lines.append(describe_camera(camera, repr(self._name), findings.problems))
+            lines.append(describe_camera(camera, repr(self.name), findings.problems))
         lines += mounting
         if topics.detections:
             lines += [str(self._detections), *self._timing.report(scans, findings)]
-        findings.facts[f'Camera {self._name!r}'] = lines
+        findings.facts[f'Camera {self.name!r}'] = lines
         findings.add_warnings(self._tally)

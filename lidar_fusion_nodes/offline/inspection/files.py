@@ -10,7 +10,11 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
 from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
 from lidar_fusion_nodes.formats.text import read_text
+<<<<<<< HEAD
 from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_files
+=======
+from lidar_fusion_nodes.geometry.camera_checks import check_camera
+>>>>>>> 6ac4c0a (Notice and repair camera models that cannot be right)
 from lidar_fusion_nodes.offline.file_scans import file_scans
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
@@ -93,7 +97,10 @@ def _inspect_calibration(path: Path) -> Findings:
     lines = findings.facts[f'Calibration {path}'] = []
     errors, parameter = [], 'intrinsics_file'
     try:
-        lines.append(describe_camera(read_camera(path), str(path), findings.problems))
+        camera = read_camera(path)
+        lines.append(describe_camera(camera, str(path), findings.problems))
+        if warning := check_camera(camera).warning(str(path), camera):
+            findings.problems.append(warning)
     except InputError as error:
         errors.append(error)
         lines.append(f'intrinsics: none ({error})')
