@@ -1,0 +1,74 @@
+"""Checking the grid of corners that a detector returns, and refining it."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from lidar_fusion_nodes.calibration.corners.lighting import SQUARE_WINDOW, evenly_lit, smoothed
+from lidar_fusion_nodes.geometry.arrays import Array
+
+_MIN_CONTRAST = 0.2  # of the range of the four squares at a corner
+_NEIGHBOURS = 8
+# Squares between a corner and the place that its neighbours give it.
+_RESTART_SQUARES, _MAX_OFF_SQUARES = 0.06, 0.12
+
+
+def is_whole_pattern(grey: Array, grid: Array) -> bool:
+    """The detectors also return part of a larger board, and take a board's rim for corners."""
+    wider = np.pad(grid, ((1, 1), (1, 1), (0, 0)), 'reflect', reflect_type='odd')
+    down, right = np.gradient(wider, axis=(0, 1))
+    smooth = smoothed(grey)
+
+    def shade(across: float, along: float) -> Array:
+        at = (wider + across * right + along * down).astype(np.float32)
+        return cv2.remap(smooth, at, None, cv2.INTER_LINEAR)
+
+    one = np.array([shade(0.25, 0.25), shade(-0.25, -0.25)])
+    other = np.array([shade(0.25, -0.25), shade(-0.25, 0.25)])
+    # At a true corner both squares of one diagonal are lighter than both of the other. Each
+    # corner is judged by its own light.
+    contrast = np.maximum(one.min(0) - other.max(0), other.min(0) - one.max(0))
+    crossing = contrast > _MIN_CONTRAST * np.ptp(np.r_[one, other], axis=0)
+    inner = crossing[1:-1, 1:-1]
+    beyond = (crossing[0, 1:-1], crossing[-1, 1:-1], crossing[1:-1, 0], crossing[1:-1, -1])
+    rims = (inner[0], inner[-1], inner[:, 0], inner[:, -1])
+    return all(rim.mean() > 0.5 for rim in rims) and not any(line.mean() > 0.7 for line in beyond)
+
+
+def sharpened(grey: Array, grid: Array) -> Array | None:
+    """To a fraction of a pixel. None if a corner is out of line, as where glare has erased it."""
+    steps = [np.linalg.norm(np.diff(grid, axis=axis), axis=2) for axis in (0, 1)]
+    shortest, longest = min(step.min() for step in steps), max(step.max() for step in steps)
+    half = int(np.clip(0.3 * shortest, 2, 15))  # the window must hold no second corner
+    stop = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 40, 0.001)
+    # A slope or an edge in the light would pull the corners towards it.
+    even = evenly_lit(grey, SQUARE_WINDOW * longest)
+
+    def refined(starts: Array) -> Array:
+        inside = np.clip(starts, 0, np.array(grey.shape[::-1]) - 1).astype(np.float32)
+        found = cv2.cornerSubPix(even, inside.reshape(-1, 1, 2), (half, half), (-1, -1), stop)
+        return found.reshape(-1, 2).astype(float)
+
+    corners, restarted = refined(grid), set()
+    while True:
+        expected, squares_off = _expected_from_neighbours(corners, grid.shape[:2])
+        worst = int(squares_off.argmax())
+        if squares_off[worst] <= _RESTART_SQUARES or worst in restarted:
+            return corners if squares_off[worst] <= _MAX_OFF_SQUARES else None
+        restarted.add(worst)
+        corners[worst] = refined(expected[worst])[0]
+
+
+def _expected_from_neighbours(corners: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Where the nearest other corners put each corner, and by how many squares it is off."""
+    places = np.indices(shape).reshape(2, -1).T.astype(float)
+    expected, squares_off = corners.copy(), np.full(len(corners), np.inf)
+    for i, place in enumerate(places):
+        near = np.argsort(np.linalg.norm(places - place, axis=1))[1 : _NEIGHBOURS + 1]
+        homography = cv2.findHomography(places[near], corners[near])[0]
+        if homography is not None:
+            expected[i] = cv2.perspectiveTransform(place[None, None], homography)[0, 0]
+            reach = np.linalg.norm(corners[near[:2]] - expected[i], axis=1).mean()
+            squares_off[i] = np.linalg.norm(corners[i] - expected[i]) / max(reach, 1)
+    return expected, squares_off
