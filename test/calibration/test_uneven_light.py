@@ -39,13 +39,21 @@ def errors_px(corners, truth):
 @pytest.mark.parametrize('kind', LIGHTS)
 def test_corners_lie_where_they_were_rendered(kind):
     corners = find_corners(lit(kind, pair_of(0)[0][..., 0], TRUTH), BOARD, thorough=False)
-    assert errors_px(corners, TRUTH).mean() < 0.3
+    errors = errors_px(corners, TRUTH)
+    assert errors.mean() < 0.3 and errors.max() < 1.5
 
 
 def test_a_wrong_count_finds_nothing_in_shade_and_gets_the_right_one():
     image = lit('shadow edge', pair_of(0)[0][..., 0], TRUTH)
     assert find_corners(image, Board(3, 5, 0.1)) is None  # as many as are in the light
     assert suggest_count([image], Board(8, 6, 0.1)) == '7x5'
+
+
+def test_a_corner_under_a_highlight_is_placed_by_its_neighbours():
+    grey, grid = pair_of(0)[0][..., 0].copy(), TRUTH.reshape(BOARD.rows, BOARD.columns, 2)
+    radius = round(0.2 * np.linalg.norm(grid[2, 4] - grid[2, 3]))
+    cv2.circle(grey, [round(at) + radius // 2 for at in grid[2, 3]], radius, 255, -1)
+    assert errors_px(sharpened(grey, grid), TRUTH).max() < 0.3
 
 
 def test_a_corner_that_the_detector_misplaced_is_put_back():

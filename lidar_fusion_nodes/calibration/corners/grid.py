@@ -11,7 +11,9 @@ from lidar_fusion_nodes.geometry.arrays import Array
 _MIN_CONTRAST = 0.2  # of the range of the four squares at a corner
 _NEIGHBOURS = 8
 # Squares between a corner and the place that its neighbours give it.
-_RESTART_SQUARES, _MAX_OFF_SQUARES = 0.06, 0.12
+_IN_LINE_SQUARES, _MAX_OFF_SQUARES, _OTHER_CORNER_SQUARES = 0.02, 0.12, 0.5
+_MIN_SYMMETRY = 0.9  # the correlation of a corner's window with itself, turned by half
+_MAX_INFERRED_SHARE = 0.15  # of the corners, which may be placed by their neighbours alone
 
 
 def is_whole_pattern(grey: Array, grid: Array) -> bool:
@@ -37,7 +39,7 @@ def is_whole_pattern(grey: Array, grid: Array) -> bool:
 
 
 def sharpened(grey: Array, grid: Array) -> Array | None:
-    """To a fraction of a pixel. None if a corner is out of line, as where glare has erased it."""
+    """To a fraction of a pixel. None if too many corners are spoiled and out of line."""
     steps = [np.linalg.norm(np.diff(grid, axis=axis), axis=2) for axis in (0, 1)]
     shortest, longest = min(step.min() for step in steps), max(step.max() for step in steps)
     half = int(np.clip(0.3 * shortest, 2, 15))  # the window must hold no second corner
@@ -50,14 +52,36 @@ def sharpened(grey: Array, grid: Array) -> Array | None:
         found = cv2.cornerSubPix(even, inside.reshape(-1, 1, 2), (half, half), (-1, -1), stop)
         return found.reshape(-1, 2).astype(float)
 
-    corners, restarted = refined(grid), set()
+    corners = refined(grid)
+    restarted: set[int] = set()
+    inferred: list[int] = []
     while True:
         expected, squares_off = _expected_from_neighbours(corners, grid.shape[:2])
-        worst = int(squares_off.argmax())
-        if squares_off[worst] <= _RESTART_SQUARES or worst in restarted:
+        corners[inferred], squares_off[inferred] = expected[inferred], 0
+        # A lens also bends rows, so a corner that looks like one is believed.
+        spoiled = [
+            int(i)
+            for i in np.flatnonzero(squares_off > _IN_LINE_SQUARES)
+            if not _is_symmetric(even, corners[i], half)
+        ]
+        if not spoiled:
+            return corners if squares_off.max() < _OTHER_CORNER_SQUARES else None
+        worst = max(spoiled, key=lambda i: squares_off[i])
+        if len(inferred) >= _MAX_INFERRED_SHARE * len(corners):
             return corners if squares_off[worst] <= _MAX_OFF_SQUARES else None
-        restarted.add(worst)
-        corners[worst] = refined(expected[worst])[0]
+        if worst in restarted:
+            inferred.append(worst)
+            corners[worst] = expected[worst]
+        else:
+            restarted.add(worst)
+            corners[worst] = refined(expected[worst])[0]
+
+
+def _is_symmetric(even: Array, corner: Array, half: int) -> bool:
+    """A corner looks the same after a half turn, unless a shadow's edge or glare lies on it."""
+    patch = cv2.getRectSubPix(even, (2 * half + 1,) * 2, (float(corner[0]), float(corner[1])))
+    patch = patch - patch.mean()
+    return bool((patch * patch[::-1, ::-1]).sum() > _MIN_SYMMETRY * (patch * patch).sum())
 
 
 def _expected_from_neighbours(corners: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
