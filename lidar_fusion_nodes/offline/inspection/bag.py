@@ -16,11 +16,8 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
-<<<<<<< HEAD
 from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag
-=======
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
->>>>>>> 6ac4c0a (Notice and repair camera models that cannot be right)
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
     TimingSurvey,

@@ -10,11 +10,8 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.calibration import read_camera, read_extrinsics
 from lidar_fusion_nodes.formats.folders import ScanFiles, list_scans
 from lidar_fusion_nodes.formats.text import read_text
-<<<<<<< HEAD
-from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_files
-=======
 from lidar_fusion_nodes.geometry.camera_checks import check_camera
->>>>>>> 6ac4c0a (Notice and repair camera models that cannot be right)
+from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_files
 from lidar_fusion_nodes.offline.file_scans import file_scans
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
