@@ -46,7 +46,7 @@ def assert_finds(expected, found, least_score, pixels):
 
 def test_detr_finds_what_the_data_sets_detections_hold(street):
     _, expected, found = street
-    assert_finds(expected, found, 0.95, 5)
+    assert_finds(expected, found, 0.99, 10)
 
 
 def test_an_onnx_export_of_detr_finds_the_same(detr, street, tmp_path):
