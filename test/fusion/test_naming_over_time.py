@@ -70,7 +70,8 @@ FAULTS = {
     "no obstacle's points": posed(lambda pose: pose @ rigid(about_z(2.4))),
     'detector_size to [640, 360]': boxed(lambda boxes: boxes / 2),
     'detector_size to [416, 416]': boxed(lambda boxes: boxes * 416 / (1280, 720, 1280, 720)),
-    'fusion.class_names': lambda view: sending(view, names=['5'] * len(view.detections)),
+    'detector_fit to pad': boxed(lambda boxes: boxes / 2 + (0, 140, 0, 140)),
+    'fusion.class_sizes': lambda view: sending(view, names=['bus'] * len(view.detections)),
     'detections with no class': lambda view: sending(view, names=[''] * len(view.detections)),
     'more than 45 m away': speck,
 }
@@ -80,6 +81,11 @@ FAULTS = {
 def test_the_cause_is_named_within_a_few_seconds(words):
     (scan, text), *_ = said(lambda _: [FAULTS[words](street()[1])])
     assert words in text and "'camera0'" in text and scan >= 20
+
+
+def test_the_list_that_fits_the_class_numbers_is_named():
+    view = sending(street()[1], names=['2'] * 3)
+    assert 'fit the list coco80' in said(lambda _: [view], class_names=('bus',) * 3)[0][1]
 
 
 def test_scores_below_the_threshold_and_a_lidar_that_finds_nothing():

@@ -158,7 +158,9 @@ def _why_ignored(samples: Sequence[Sample], ignored: Tally, settings: FusionSett
             f'their scores, {best:.2f} at best, are below fusion.min_score '
             f'({settings.min_score:g}). Lower that setting'
         )
-    warnings = '; '.join(ignored.warnings.values())
+    warnings = '; '.join(
+        text for why, text in ignored.warnings.items() if why.startswith('detections_')
+    )
     return Cause(warnings.replace(f'{samples[0].view.name}: ', ''))
 
 

@@ -14,10 +14,12 @@ from lidar_fusion_nodes.fusion.cameras.projection import image_size
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, about_z, invert, rigid
-from lidar_fusion_nodes.records.view import View
+from lidar_fusion_nodes.records.class_lists import CLASS_LISTS
+from lidar_fusion_nodes.records.view import CameraSettings, View
 
 NETWORK_SIDES = (300, 320, 416, 512, 640, 1280)  # of the usual detectors' square inputs
 STREAM_SIZES = ((640, 480), (1280, 720), (1920, 1080))
+FITS = CameraSettings.specs()['detector_fit'].choices
 IMAGE_SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2)
 YAWS_DEG = (180, 90, -90, 4, -4, 8, -8, 12, -12, 16, -16, 20, -20, 30, -30, 45, -45, 60, -60)
 PITCHES_DEG = (4, -4, 8, -8, 12, -12, 16, -16, 20, -20)
@@ -40,6 +42,12 @@ def usual_mistakes(views: Sequence[View], settings: FusionSettings) -> list[Mist
 def _of_classes(views: Sequence[View], settings: FusionSettings) -> Iterator[Mistake]:
     sent = sorted({name for view in views for name in view.detections.names})
     shown = ', '.join(map(repr, sent[:5]))
+    for preset in CLASS_LISTS if any(not name.strip()[:1].isalpha() for name in sent) else ():
+        yield Mistake(
+            f'its class numbers ({shown}) fit the list {preset}. Set fusion.class_names to that',
+            lambda view: view,
+            replace(settings, class_names=(preset,)),
+        )
     for name in ('car', 'person'):
         yield Mistake(
             f'its classes ({shown}) do not suit what the lidar sees there, but {name!r} does. '
@@ -74,7 +82,7 @@ def _of_images(views: Sequence[View]) -> Iterator[tuple[str, Callable[[View], Vi
                 f'its boxes fit an image of {across} x {down}, not the {width} x {height} of its '
                 f'calibration. Set {name}.detector_size to [{across}, {down}], or to the size '
                 f'that the detector really uses, and {name}.detector_fit to {fit}',
-                partial(_set, {'detector_size': (across, down)}),
+                partial(_set, {'detector_size': (across, down), 'detector_fit': fit}),
             )
     if views[0].camera.distortion.any():
         yield (
@@ -87,9 +95,6 @@ def _of_images(views: Sequence[View]) -> Iterator[tuple[str, Callable[[View], Vi
         'their middle',
         _centred,
     )
-
-
-FITS = ('stretch',)
 
 
 def _of_extrinsics(name: str) -> Iterator[tuple[str, Callable[[View], View]]]:
