@@ -88,6 +88,15 @@ def test_the_list_that_fits_the_class_numbers_is_named():
     assert 'fit the list coco80' in said(lambda _: [view], class_names=('bus',) * 3)[0][1]
 
 
+@pytest.mark.parametrize('size', [(0, 0), (1280, 720)])
+def test_damaged_detections_do_not_upset_the_search(size):
+    view = posed(invert)(street()[1])
+    view = replace(view, camera=replace(view.camera, width=size[0], height=size[1]))
+    boxes = np.vstack([view.detections.rectangles, [[0, np.nan, np.nan, np.inf]]])
+    view = sending(view, rectangles=boxes, names=['car'] * 4, scores=np.array([1, 1, 1, np.nan]))
+    assert 'when inverted' in said(lambda _: [view], 1, finish=True)[0][1]
+
+
 def test_scores_below_the_threshold_and_a_lidar_that_finds_nothing():
     view = sending(street()[1], scores=np.full(3, 0.4))
     assert '0.40 at best' in said(lambda _: [view], 1, finish=True, min_score=0.5)[0][1]

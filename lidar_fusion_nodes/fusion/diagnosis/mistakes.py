@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.cameras.projection import image_size
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, about_z, invert, rigid
@@ -35,7 +34,7 @@ class Mistake(NamedTuple):
 
 def usual_mistakes(views: Sequence[View], settings: FusionSettings) -> list[Mistake]:
     """Those that could explain these views of one camera, the plainest first."""
-    changes = [*_of_images(views), *_of_extrinsics(views[0].name)]
+    changes = [*_of_sizes(views), *_of_pixels(views[0]), *_of_extrinsics(views[0].name)]
     return [*_of_classes(views, settings), *(Mistake(*change, settings) for change in changes)]
 
 
@@ -58,9 +57,11 @@ def _of_classes(views: Sequence[View], settings: FusionSettings) -> Iterator[Mis
         )
 
 
-def _of_images(views: Sequence[View]) -> Iterator[tuple[str, Callable[[View], View]]]:
+def _of_sizes(views: Sequence[View]) -> Iterator[tuple[str, Callable[[View], View]]]:
     name, stated = views[0].name, views[0].settings
-    width, height = (round(side) for side in image_size(views[0]))
+    width, height = views[0].camera.width, views[0].camera.height
+    if not (width and height):  # boxes cannot be scaled to an image of unknown size
+        return
     corners = np.concatenate([view.detections.rectangles[:, 2:] for view in views])
     reach = corners[np.isfinite(corners).all(axis=1)].max(axis=0, initial=0)
     if stated.detector_size:
@@ -69,7 +70,7 @@ def _of_images(views: Sequence[View]) -> Iterator[tuple[str, Callable[[View], Vi
             partial(_set, {'detector_size': ()}),
         )
     sizes: list[tuple[int, ...]] = [
-        (round(width * scale), round(height * scale)) for scale in IMAGE_SCALES
+        (math.ceil(width * scale), math.ceil(height * scale)) for scale in IMAGE_SCALES
     ]
     sizes += [stated.detector_size or (width, height), *STREAM_SIZES]
     sizes += [(side, side) for side in NETWORK_SIDES]
@@ -84,7 +85,11 @@ def _of_images(views: Sequence[View]) -> Iterator[tuple[str, Callable[[View], Vi
                 f'that the detector really uses, and {name}.detector_fit to {fit}',
                 partial(_set, {'detector_size': (across, down), 'detector_fit': fit}),
             )
-    if views[0].camera.distortion.any():
+
+
+def _of_pixels(view: View) -> Iterator[tuple[str, Callable[[View], View]]]:
+    name, stated = view.name, view.settings
+    if view.camera.distortion.any():
         yield (
             f'its boxes fit the {"raw" if stated.rectified else "rectified"} image. '
             f'Set {name}.rectified to {str(not stated.rectified).lower()}',
