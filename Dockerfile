@@ -1,8 +1,11 @@
 # UNTRIED: written without a Docker engine at hand.
 #   docker build --build-arg DISTRO=humble -t lidar-fusion .
-#   docker run --rm --net=host --ipc=host lidar-fusion \
-#     ros2 launch lidar_fusion_nodes fusion.launch.xml cloud_topic:=/velodyne_points
-# Without --ipc=host, Fast DDS's shared memory cannot reach a driver outside the container.
+# Beside a driver, shared memory needs the host's IPC and the driver's user:
+#   docker run --rm --net=host --ipc=host --user "$(id -u):$(id -g)" -e HOME=/tmp lidar-fusion \
+#     ros2 launch lidar_fusion_nodes fusion.launch.py cloud_topic:=/velodyne_points
+# On its own, the container needs more than Docker's 64 MB of it, since each process takes 34 MB:
+#   docker run --rm --shm-size=1g --user "$(id -u):$(id -g)" -e HOME=/tmp -v "$PWD:/data" \
+#     lidar-fusion ros2 launch lidar_fusion_nodes fusion.launch.py bag:=/data/drive
 ARG DISTRO=jazzy
 FROM ros:${DISTRO}-ros-base
 
@@ -21,4 +24,4 @@ COPY . src/lidar_fusion_nodes/
 RUN . "/opt/ros/$ROS_DISTRO/setup.sh" && colcon build
 
 ENTRYPOINT ["bash", "-c", "source /workspace/install/setup.bash && exec \"$@\"", "--"]
-CMD ["ros2", "launch", "lidar_fusion_nodes", "fusion.launch.xml"]
+CMD ["ros2", "launch", "lidar_fusion_nodes", "fusion.launch.py"]

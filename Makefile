@@ -13,7 +13,7 @@ BASE := $(or $(ROS_DISTRO),wheels)
 unexport BAG
 export DEMO_BAG := $(value BAG)
 
-.PHONY: setup demo test lint docs extras bench soak test-humble test-install test-released
+.PHONY: setup demo test lint docs extras bench soak test-humble test-jazzy test-install test-released
 
 setup: $(VENV)/.kernels
 
@@ -71,6 +71,9 @@ soak: setup
 
 test-humble:
 	bash tools/test_humble_versions.sh
+
+test-jazzy: setup
+	bash tools/test_jazzy.sh $(VENV) $(VENV)-jazzy
 
 test-install: setup
 	bash tools/test_installs.sh $(VENV)

@@ -12,6 +12,7 @@ from typing import Any
 from lidar_fusion_nodes.calibration.settings import CaptureSettings
 from lidar_fusion_nodes.detector.settings import DetectorSettings
 from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.lidar.deskew.settings import DeskewSettings
 from lidar_fusion_nodes.lidar.settings import (
@@ -66,6 +67,9 @@ class Settings(SettingsGroup):
     )
     fixed_frame: str = setting(
         '', 'The tf frame to track and map in; empty takes odom, or else the root of the tree.'
+    )
+    view_frame: str = setting(
+        VIEW_FRAME, 'The level frame at the lidar that is added to tf for RViz.', restart=True
     )
     filter: FilterSettings = field(default_factory=FilterSettings)
     ground: GroundSettings = field(default_factory=GroundSettings)

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import launch_testing
 import rclpy
+from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import AnyLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 from sensor_msgs.msg import PointCloud2
 from vision_msgs.msg import Detection3DArray
 
-from launch import LaunchDescription
 from lidar_fusion_nodes.formats.messages import CLOUD
 from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
 

@@ -23,3 +23,6 @@ cd "$work"
 .venv/bin/pip install --quiet -r tools/requirements-humble.txt
 .venv/bin/python setup.py --quiet build_ext --inplace
 PYTHONPATH=$work .venv/bin/python -m pytest --without-ros "$@"
+# `colcon test` gets the system's pytest.
+.venv/bin/pip install --quiet pytest==6.2.5
+PYTHONPATH=$work .venv/bin/python -m pytest --without-ros --collect-only -qq > /dev/null

@@ -31,17 +31,20 @@ check git pip/bin/lidar-fusion
 pip/bin/pip uninstall --quiet --yes lidar_fusion_nodes
 
 # colcon's --symlink-install needs `setup.py develop`, which setuptools 80 removed.
-pip/bin/pip install --quiet colcon-common-extensions Cython 'setuptools<80'
+pip/bin/pip install --quiet colcon-common-extensions Cython 'setuptools<80' hypothesis
 for option in '' --symlink-install; do
   space=$work/workspace$option
   git clone --quiet "$root" "$space/src/lidar_fusion_nodes"
   (cd "$space" && "$work/pip/bin/colcon" build $option)
+  (cd "$space" && "$work/pip/bin/colcon" test --return-code-on-test-failure \
+    --pytest-args test/lidar/test_clustering.py test/launching)
   (
     set +u
     source "$space/install/setup.bash"
     prefix=$space/install/lidar_fusion_nodes
     test -x "$prefix/lib/lidar_fusion_nodes/hldf"
     test -f "$prefix/share/lidar_fusion_nodes/launch/fusion.launch.xml"
+    test -f "$prefix/share/lidar_fusion_nodes/launch/fusion.launch.py"
     check "colcon$option" "$prefix/lib/lidar_fusion_nodes/lidar-fusion"
   )
 done

@@ -20,6 +20,8 @@ COMMANDS = {
     'inspect': 'say what an input holds and what is wrong with it',
     'view': 'step through scans in 3D',
 }
+# Ubuntu 24.04's pip needs the variable, and 22.04's lacks the option. ROS needs its own NumPy.
+_INSTALL_LINE = 'PIP_BREAK_SYSTEM_PACKAGES=1 pip install rosbags mcap rich "numpy<2"'
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -49,7 +51,7 @@ def main(argv: list[str] | None = None) -> int:
                 'rich',
             ):  # rosdep does not bring these
                 raise
-            return _refuse(name, f'{package} is missing: pip install rosbags mcap rich')
+            return _refuse(name, f'{package} is missing: {_INSTALL_LINE}')
         except OSError as error:
             where = f'{error.filename}: ' if error.filename else ''
             return _refuse(name, f'{where}{error.strerror or error}')

@@ -12,6 +12,7 @@ from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.bags.standard import standard_count
+from lidar_fusion_nodes.nodes.runtime.environment import use_private_domain
 from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.detector_advice import advise_on_bag
 from lidar_fusion_nodes.offline.summary import Summary
@@ -35,6 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
         topics = find_topics(bag, settings, arguments.cloud_topic)
         advise_on_bag(topics, settings, tally)
         settings, count = topics.applied_to(settings), standard_count(bag, topics.cloud)
+        use_private_domain()
         try:
             from lidar_fusion_nodes.nodes.replay.session import replay
         except ImportError as error:

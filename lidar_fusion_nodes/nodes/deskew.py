@@ -7,13 +7,8 @@ from typing import Any
 import numpy as np
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.formats.messages import (
-    CLOUD,
-    ODOMETRY,
-    TWIST,
-    TWIST_STAMPED,
-    TWIST_WITH_COVARIANCE_STAMPED,
-)
+from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY
+from lidar_fusion_nodes.formats.messages.motion import TWIST_TOPICS
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import rows_of
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
@@ -22,12 +17,6 @@ from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
-
-TWIST_TOPICS = {
-    'twist': TWIST_STAMPED,
-    'twist_with_covariance': TWIST_WITH_COVARIANCE_STAMPED,
-    'twist_unstamped': TWIST,
-}
 
 
 class Deskew(Part):

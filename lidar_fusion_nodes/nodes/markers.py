@@ -21,6 +21,8 @@ from lidar_fusion_nodes.records.header import Header
 
 
 class Markers(Part):
+    SECTIONS = ('view_frame',)
+
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self._markers = host.advertise('markers', MARKERS)
@@ -66,7 +68,8 @@ class Markers(Part):
         if header.frame and header.frame != self._view_parent:
             self._view_parent = header.frame
             upright = rigid(levelling(objects.boxes.up).T)
-            self._view.publish(header, [Link(header.frame, VIEW_FRAME, header.stamp_ns, upright)])
+            view = self.host.settings.view_frame or VIEW_FRAME
+            self._view.publish(header, [Link(header.frame, view, header.stamp_ns, upright)])
 
 
 def main() -> int:

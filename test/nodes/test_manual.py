@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
+from conftest import IS_COMPILED, ROOT
 from scenes import one_car
 
 PAGES = [ROOT / 'README.md', *sorted((ROOT / 'docs').glob('*.md'))]
@@ -41,7 +41,10 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize('page', list(filter(commands_of, PAGES)), ids=lambda page: page.name)
 def test_commands_run(page, tmp_path, request):
     commands, environment = commands_of(page), dict(os.environ)
-    environment['PATH'] = f'{Path(sys.executable).parent}{os.pathsep}{environment["PATH"]}'
+    prefixes = filter(None, environment.get('AMENT_PREFIX_PATH', '').split(os.pathsep))
+    by_colcon = [f'{prefix}/lib/lidar_fusion_nodes' for prefix in prefixes]
+    folders = [str(Path(sys.executable).parent), *by_colcon, environment['PATH']]
+    environment['PATH'] = os.pathsep.join(folders)
     if any('$LIDAR_FUSION_DATA' in command for command in commands):
         environment['LIDAR_FUSION_DATA'] = str(request.getfixturevalue('data').resolve())
     for command in commands:
@@ -88,6 +91,7 @@ def test_the_public_names_are_at_their_new_paths_and_take_the_listed_arguments()
                 assert ', '.join(shown) == arguments, name
 
 
+@pytest.mark.skipif(not IS_COMPILED, reason='built by colcon, not by make')
 def test_make_demo_takes_a_bag_whose_name_is_only_text(simulated_bag, tmp_path):
     bag = tmp_path / 'it\'s $(my) "bag"; `here`'
     bag.symlink_to(simulated_bag)

@@ -1,40 +1,18 @@
 """Bags that hold more than one robot's sensors: our own old outputs, and other robots."""
 
-import numpy as np
 import pytest
-from scenes import header
+from named_topics import OUTPUTS, ROBOT, SENSORS, under, write_bag
 
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages as m
-from lidar_fusion_nodes.formats.bags import Bag, BagWriter
-from lidar_fusion_nodes.geometry.cloud import make_cloud
+from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.offline.bag_topics import find_topics
-
-SENSORS = {'/points': m.CLOUD, '/cam/detections': m.DETECTIONS_2D, '/cam/image': m.IMAGE}
-ROBOT = {'/tf': m.TF, '/tf_static': m.TF, '/odom': m.ODOMETRY} | SENSORS
-OUTPUTS = {
-    '/ground': m.CLOUD,
-    '/clusters': m.CLOUD,
-    '/boxes': m.OBJECTS,
-    '/lidar_0/points_deskewed': m.CLOUD,
-    '/synced/cam/detections': m.DETECTIONS_2D,
-    '/cam/overlay/compressed': m.COMPRESSED_IMAGE,
-}
-
-
-def under(namespace, topics):
-    return {namespace + topic: codec for topic, codec in topics.items()}
 
 
 def bag_of(folder, topics):
-    """Only the topics' names and types matter, so each gets the same message."""
-    data = m.CLOUD.encode(header(), make_cloud(np.ones((9, 3), np.float32)))
-    with BagWriter(folder / 'bag') as bag:
-        for topic, codec in topics.items():
-            bag.write(topic, codec, 1, data)
-    return Bag(folder / 'bag')
+    return Bag(write_bag(folder / 'bag', topics))
 
 
 @pytest.mark.parametrize('namespace', ['/lidar_fusion', '/front', '/robot/lidar_fusion', ''])

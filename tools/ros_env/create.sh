@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# create.sh DIR: a virtual environment with ROS 2, the sourced one if any, else pinned wheels.
+# create.sh DIR [WHEELS]: a virtual environment with ROS 2, the sourced one if any, else pinned
+# wheels. WHEELS is their list, which is Kilted's by default.
 set -euo pipefail
 venv=$1
 here=$(dirname "$0")
+wheels=${2:-$here/requirements.txt}
 python=${PYTHON:-python3}
 base=${ROS_DISTRO:-wheels}
 
@@ -25,6 +27,6 @@ else
   echo "$base" > "$venv/.base"
   : > "$venv/constraints.txt"
   echo 'Installing ROS 2 from wheels (about two minutes, once)'
-  "$venv/bin/pip" install --quiet -r "$here/requirements.txt" -r "$here/../requirements-dev.txt"
+  "$venv/bin/pip" install --quiet -r "$wheels" -r "$here/../requirements-dev.txt"
   "$venv/bin/python" "$here/build_messages.py"
 fi

@@ -97,3 +97,9 @@ TWIST_WITH_COVARIANCE_STAMPED: Codec[Twist] = Codec(
 )
 ODOMETRY: Codec[Odometry] = Codec('nav_msgs/msg/Odometry', _read_odometry, _write_odometry)
 TF: Codec[list[Link]] = Codec('tf2_msgs/msg/TFMessage', _read_tf, _write_tf, has_header=False)
+# A topic has one type, so a node has an input for each type of twist.
+TWIST_TOPICS = {
+    'twist': TWIST_STAMPED,
+    'twist_with_covariance': TWIST_WITH_COVARIANCE_STAMPED,
+    'twist_unstamped': TWIST,
+}

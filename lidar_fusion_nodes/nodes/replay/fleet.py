@@ -8,20 +8,21 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import rclpy
-import yaml
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory
+from lidar_fusion_nodes.formats.parameters import write_parameters
+from lidar_fusion_nodes.nodes import CHAIN as CHAIN
+from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory, stop_signals
 
-CHAIN = ('ground_removal', 'clustering', 'box_fitting', 'time_synchronizer', 'hldf')
 _GLOBAL_TOPICS = ('clock', 'tf', 'tf_static', 'diagnostics')
 _PR_SET_PDEATHSIG = 1
 
@@ -59,15 +60,25 @@ class Fleet:
 
 
 @contextmanager
+def _interruptible() -> Iterator[None]:
+    """Take each signal to stop as Ctrl-C, so that the block is left in good order."""
+    numbers = stop_signals() if threading.current_thread() is threading.main_thread() else []
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
 def private_fleet(parameters: Mapping[str, Any], log_level: str = 'error') -> Iterator[Fleet]:
     """Nodes started in the block get these parameters, and end with it."""
     keep_freed_memory()
     namespace = f'/private_{os.getpid()}'
-    # ROS cannot read an empty list from a file; a list of one empty text stands for it.
-    values = {name: [''] if value == [] else value for name, value in parameters.items()}
-    with tempfile.TemporaryDirectory() as folder:
+    with _interruptible(), tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / 'parameters.yaml'
-        file.write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
+        write_parameters(file, parameters)
         arguments = ['--params-file', str(file), '-r', f'__ns:={namespace}']
         arguments += ['--log-level', log_level, '--disable-external-lib-logs']
         for topic in _GLOBAL_TOPICS:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import random
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -29,7 +27,7 @@ from lidar_fusion_nodes.nodes.deskew import TWIST_TOPICS
 from lidar_fusion_nodes.nodes.replay.detector_link import DetectorLink
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.replay.player import PATIENCE_S, Player
-from lidar_fusion_nodes.nodes.runtime.environment import stay_on_this_machine
+from lidar_fusion_nodes.nodes.runtime.environment import use_private_domain
 from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
@@ -60,7 +58,7 @@ def replay(
     offline = Tally()
     scans = BagScans(bag, topics, settings, offline, with_images, detection)
     naming = Naming(settings.fusion, offline)
-    stay_on_this_machine(random.randint(1, 19), os.environ)
+    use_private_domain()
     with private_fleet(_parameters(settings) | link.parameters) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
         for name in link.nodes + deskew + (['pipeline'] if single_process else [*CHAIN, 'tracker']):

@@ -28,10 +28,14 @@ class GuardedNode(Node):
         self._clock_jumps = JumpDetector(_CLOCK_NOISE_NS)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._nested_s = 0.0
+        self._has_past = False  # whether a scan has come since time last started
 
     def now_ns(self) -> int:
         """The node's clock: 0 under use_sim_time until /clock comes."""
         return int(self.get_clock().now().nanoseconds)
+
+    def count_clocks(self) -> int:
+        return int(self.count_publishers(self.resolve_topic_name('/clock')))
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Timer:
         """A timer that runs whatever the simulated clock does."""
@@ -57,7 +61,7 @@ class GuardedNode(Node):
         self._nested_s = outer_s + spent_s
 
     def note_latency(self, stamp_ns: int) -> None:
-        now_ns = self.now_ns()
+        now_ns, self._has_past = self.now_ns(), True
         if stamp_ns and now_ns:
             self.health.add_time('latency_ms', (now_ns - stamp_ns) / 1e9)
 
@@ -67,7 +71,10 @@ class GuardedNode(Node):
 
     def time_went_back(self, to_ns: int, source: str) -> None:
         self.tally.add('time_jumps')
-        self.get_logger().info(f'{source} went back to {to_ns / 1e9:.3f} s: starting afresh')
+        # A player's clock rewinds after its delay, and two clocks have a warning of their own.
+        if self._has_past and self.count_clocks() < 2:
+            self.get_logger().info(f'{source} went back to {to_ns / 1e9:.3f} s: starting afresh')
+        self._has_past = False
         for listener in self.on_time_jump:
             listener(to_ns)
 

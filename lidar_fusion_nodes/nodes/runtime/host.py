@@ -13,7 +13,14 @@ from lidar_fusion_nodes.geometry.poses import PoseLookup
 from lidar_fusion_nodes.nodes.runtime.diagnostics import PERIOD_S, Diagnostics
 from lidar_fusion_nodes.nodes.runtime.guarded_node import GuardedNode
 from lidar_fusion_nodes.nodes.runtime.parameters import Parameters
-from lidar_fusion_nodes.nodes.runtime.topics import Input, Output, Packet, message_class, qos_of
+from lidar_fusion_nodes.nodes.runtime.topics import (
+    Input,
+    Output,
+    Packet,
+    SubscriptionEventCallbacks,
+    message_class,
+    qos_of,
+)
 from lidar_fusion_nodes.records.header import Header
 
 T = TypeVar('T')
@@ -43,6 +50,7 @@ class Host(GuardedNode):
         self.history = TransformHistory()  # stays empty until `use_tf`
         self._poses = PoseLookup(self.history)
         self._tf: Input[Any] | None = None
+        self._last_static = b''
         self.diagnostics = Diagnostics(self, self.inputs, self.outputs)
         sections = [section for part in parts for section in part.SECTIONS]
         self._params = Parameters(self, sections, self.tally)
@@ -99,11 +107,16 @@ class Host(GuardedNode):
         self._tf = self.listen('/tf', TF, self._add_links, required=False)
         self._tf.follow_publishers()
 
-        def add_static(data: bytes) -> None:
-            self.guarded('/tf_static', lambda: self._add_links(Packet.received(TF, data), True))
-
-        kind, qos = message_class(TF.type_name), qos_of(TF, latched=True)
-        self.create_subscription(kind, '/tf_static', add_static, qos, raw=True)
+        # tf2 latches /tf_static, but a bag that a script wrote plays it as volatile.
+        kind, quiet = (
+            message_class(TF.type_name),
+            SubscriptionEventCallbacks(use_default_callbacks=False),
+        )
+        for latched in (True, False):
+            qos = qos_of(TF, latched=latched)
+            self.create_subscription(
+                kind, '/tf_static', self._add_static, qos, event_callbacks=quiet, raw=True
+            )
 
     def transforms(self) -> TransformHistory:
         """`history`, with every transform that has arrived by now."""
@@ -125,6 +138,11 @@ class Host(GuardedNode):
 
     def _add_links(self, packet: Packet[Any], static: bool = False) -> None:
         self.history.add_message(packet.value, static, self.tally)
+
+    def _add_static(self, data: bytes) -> None:
+        if data != self._last_static:  # a latching publisher reaches both subscriptions
+            self._last_static = data
+            self.guarded('/tf_static', lambda: self._add_links(Packet.received(TF, data), True))
 
     def _follow_graph(self) -> None:
         for source in self.inputs:

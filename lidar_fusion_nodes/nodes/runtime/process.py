@@ -12,16 +12,19 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory, use_large_cloud_profile
+from lidar_fusion_nodes.nodes.runtime.environment import (
+    REFUSED,
+    catch_stop_signals,
+    keep_freed_memory,
+    stop_signals,
+    use_large_cloud_profile,
+)
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 
 
 def run(name: str, *parts: type[Part]) -> int:
-    """Returns the exit status: 0 after Ctrl-C, or 2 for parameters that cannot be used."""
-    # A flag, not an exception: Ctrl-C comes twice under `ros2 launch`, and may hit a callback.
-    stop: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: stop.append(number))
+    """Returns the exit status: 0 after a signal, or 2 for parameters that cannot be used."""
+    stop = catch_stop_signals()
     use_large_cloud_profile()
     keep_freed_memory()
     try:
@@ -34,13 +37,16 @@ def run(name: str, *parts: type[Part]) -> int:
         executor.add_node(host)
         gc.freeze()  # or a full collection walks every imported module in the middle of a scan
         while not stop:
-            executor.spin_once()  # the host's timers wake it
+            try:
+                executor.spin_once()  # the host's timers wake it
+            except ValueError as error:  # from rclpy's reader of /clock; our callbacks are guarded
+                host.bad_message('/clock', InputError(f'{error}; is the bag empty?'))
         executor.shutdown()
         host.destroy_node()
     except (InputError, InvalidTopicNameException) as error:
         return _refuse(name, error)
     finally:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in stop_signals():
             signal.signal(number, signal.SIG_IGN)
         rclpy.try_shutdown()
     return 0
@@ -48,4 +54,4 @@ def run(name: str, *parts: type[Part]) -> int:
 
 def _refuse(name: str, error: Exception) -> int:
     print(f'{name}: error: {error}', file=sys.stderr)
-    return 2
+    return REFUSED

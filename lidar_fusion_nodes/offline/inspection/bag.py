@@ -101,7 +101,7 @@ def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
     arguments = [f'cloud_topic:={topics.cloud}', f'cameras:=[{", ".join(names) or repr("")}]']
     if parameters:
         arguments.append('params_file:=vehicle.yaml')
-    findings.suggest('ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.xml', *arguments)
+    findings.suggest('ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.py', *arguments)
     findings.commands += [f'# in vehicle.yaml, a copy of fusion.yaml: {p}' for p in parameters]
 
 

@@ -1,0 +1,1 @@
+"""What launch/fusion.launch.py decides, as plain functions that need neither launch nor rclpy."""
