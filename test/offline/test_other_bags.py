@@ -254,9 +254,8 @@ def test_real_ouster_packets_give_the_cloud_that_the_driver_published(data):
         ours = [scans.add(m.data, m.log_ns) for m in bag.messages(['/os1_node/lidar_packets'])]
         _, theirs = CLOUD.decode(list(bag.messages(['/os1_cloud_node/points']))[1].data)
     _, cloud = next(filter(None, ours))
-    # The packets begin at column 208 of the driver's second turn.
-    same = theirs.reshape(64, 2048)[:, 208:]
-    same = same[same['range'] > 0]
+    # The packets begin at column 208 of the 2048 in the driver's second turn.
+    same = theirs[(theirs['range'] > 0) & (theirs['t'] > 207.5 / 2048 * 100 * MS)]
     assert np.array_equal(np.sort(cloud['intensity']), np.sort(same['intensity']))
     # This sensor's own beam angles are not in the bag, so single points cannot be compared.
     assert np.allclose(xyz_of(cloud).mean(axis=0), xyz_of(same).mean(axis=0), atol=0.02)
