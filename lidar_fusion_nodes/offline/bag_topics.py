@@ -60,9 +60,7 @@ class BagTopics:
 def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) -> BagTopics:
     cloud = bag.cloud_topic(cloud_topic)
     bag = robot_of(bag, cloud)
-    cameras = _recorded_cameras(bag, settings)
-    if settings.detector.model:
-        cameras = _with_detector(bag, settings, cameras)
+    cameras = (_with_detector if settings.detector.model else _recorded_cameras)(bag, settings)
     odometry = sorted(bag.topics_of(ODOMETRY), key=len)
     twists = [topic for codec in TWISTS for topic in bag.topics_of(codec) if 'cmd' not in topic]
     motion = next(iter(odometry), None), next(iter(twists), None)
@@ -113,13 +111,17 @@ def _image_only(
     }
 
 
-def _with_detector(
-    bag: Bag, settings: Settings, recorded: dict[str, CameraTopics]
-) -> dict[str, CameraTopics]:
+def _with_detector(bag: Bag, settings: Settings) -> dict[str, CameraTopics]:
     """Each camera with images is left to the detector. The others keep their detections."""
-    cameras = dict(recorded)
-    known_as = {camera.info: name for name, camera in recorded.items()}
-    for name, found in image_cameras(bag, settings).items():
+    with_images = image_cameras(bag, settings)
+    try:
+        cameras = _recorded_cameras(bag, settings)
+    except InputError:  # a vehicle's settings may name detections that were never recorded
+        if not set(settings.camera_names) <= set(with_images):
+            raise
+        cameras = {}
+    known_as = {camera.info: name for name, camera in cameras.items()}
+    for name, found in with_images.items():
         is_raw = has_raw_images(bag, found, settings)
         cameras[known_as.pop(found.info, name)] = CameraTopics('', found.info, found.image, is_raw)
     return cameras

@@ -57,7 +57,8 @@ def test_without_the_flag_it_is_named(detect, tmp_path, capsys):
     cars, _, printed = detect(tmp_path / 'bag', flag=())
     assert cars == [0] and 'add --detector' in printed
     assert main(['inspect', str(tmp_path / 'bag')]) == 0
-    assert 'bag --detector --out run' in capsys.readouterr().out
+    advice = capsys.readouterr().out
+    assert 'bag --detector --out run' in advice and "'cameras:=[cam]' detector:=true" in advice
 
 
 def test_a_raw_topic_is_fused_as_raw(detect, tmp_path):
@@ -66,7 +67,8 @@ def test_a_raw_topic_is_fused_as_raw(detect, tmp_path):
     shifted[0, 2] += 250  # so that taking one image for the other misses the car
     camera = replace(camera, distortion=np.array([-0.2, 0, 0, 0, 0]), projection=shifted)
     tiny.write_image_bag(tmp_path / 'bag', 1, '/cam/image_raw', camera)
-    cars, summary, _ = detect(tmp_path / 'bag', 'camera.detector_size=64,64')
+    for_another_detector = 'camera.detector_size=64,64', 'camera.detections_topic=/yolo/boxes'
+    cars, summary, _ = detect(tmp_path / 'bag', *for_another_detector)
     assert cars == [1] and summary['settings']['camera.rectified'] is False
     assert detect(tmp_path / 'bag', 'detector.images=rectified')[0] == [0]
 

@@ -16,6 +16,7 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
+from lidar_fusion_nodes.offline.camera_pairing import folder_of
 from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
 from lidar_fusion_nodes.offline.inspection.cameras import (
@@ -91,14 +92,20 @@ def _topic_table(bag: Bag) -> list[str]:
 def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
     """For the same sensors, live."""
     names, parameters = [], []
-    for known_as, camera in topics.cameras.items():
-        name = camera.detections.rpartition('/')[0].strip('/') or known_as
+    cameras = topics.cameras or {n: c for n, c in topics.image_only.items() if c.info}
+    for known_as, camera in cameras.items():
+        name = folder_of(camera.detections or camera.image or '').strip('/') or known_as
         names.append(name)
-        if camera.detections != f'/{name}/detections':
+        if not camera.detections:
+            if camera.image not in (f'/{name}/image', f'/{name}/image/compressed'):
+                parameters.append(f'{name}.image_topic: {camera.image}')
+        elif camera.detections != f'/{name}/detections':
             parameters.append(f'{name}.detections_topic: {camera.detections}')
         if camera.info and camera.info != f'/{name}/camera_info':
             parameters.append(f'{name}.info_topic: {camera.info}')
     arguments = [f'cloud_topic:={topics.cloud}', f'cameras:=[{", ".join(names) or repr("")}]']
+    if not all(camera.detections for camera in cameras.values()):
+        arguments.append('detector:=true')
     if parameters:
         arguments.append('params_file:=vehicle.yaml')
     findings.suggest('ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.py', *arguments)
