@@ -30,21 +30,22 @@ def publisher_command(camera_from_lidar: Array, lidar_frame: str, camera_frame: 
     )
 
 
-def details(calibration: Calibration, lidar_frame: str, camera_frame: str) -> dict[str, Any]:
-    def six(values: Array) -> dict[str, list[float]]:
-        return {
-            'rotation_deg': np.degrees(values[:3]).round(4).tolist(),
-            'translation_m': values[3:].round(5).tolist(),
-        }
+def pose_entries(values: Array) -> dict[str, list[float]]:
+    return {
+        'rotation_deg': np.degrees(values[:3]).round(4).tolist(),
+        'translation_m': values[3:].round(5).tolist(),
+    }
 
+
+def details(calibration: Calibration, lidar_frame: str, camera_frame: str) -> dict[str, Any]:
     command = publisher_command(calibration.camera_from_lidar, lidar_frame, camera_frame)
     return {
         'lidar_frame': lidar_frame,
         'camera_frame': camera_frame,
         'static_transform_publisher': command,
         'uncertainty': {
-            'standard_deviation': six(calibration.deviation),
-            'interval_95': six(calibration.interval_95),
+            'standard_deviation': pose_entries(calibration.deviation),
+            'interval_95': pose_entries(calibration.interval_95),
         },
         'residual_m': round(calibration.residual_m, 5),
         'held_out_m': round(calibration.held_out_m, 5),

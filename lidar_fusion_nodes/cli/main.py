@@ -17,6 +17,7 @@ COMMANDS = {
     'evaluate': 'score a run against KITTI or SemanticKITTI labels',
     'map': 'build a registered cloud and an occupancy map',
     'calibrate': 'find the lidar-camera transform from checkerboard poses',
+    'refine': 'correct a rough calibration and the time offset from an ordinary recording',
     'inspect': 'say what an input holds and what is wrong with it',
     'view': 'step through scans in 3D',
 }

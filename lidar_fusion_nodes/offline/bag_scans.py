@@ -46,6 +46,8 @@ class BagScans(BagPass):
         self._hold: HoldTimer[Scan, Detections2D] = HoldTimer(settings.hold_rule(), tally)
         self._images = BagImages(self) if with_images else None
         self._before_jump: deque[Scan] = deque()
+        # Hears each camera's name, stamp and detections, whether or not they pair with a scan.
+        self.on_detections: Callable[[str, int, Detections2D], None] = lambda *_: None
         self._has_scans, self._lidar_frame = False, ''
         self._late_views: list[tuple[int, View]] = []
         for name, camera in topics.cameras.items():
@@ -104,6 +106,7 @@ class BagScans(BagPass):
 
     def _add_detections(self, name: str, message: BagMessage) -> None:
         header, detections = DETECTIONS_2D.decode(message.data)
+        self.on_detections(name, header.stamp_ns, detections)
         scan_ns = self._hold.add_detections(name, header.stamp_ns, detections, message.log_ns)
         if scan_ns is not None:
             views = self._rig.views(Header(scan_ns, self._lidar_frame), {name: detections})

@@ -33,7 +33,7 @@ def frustums_of(view: View) -> list[Frustum]:
     # The camera may be mounted on its side or upside down: the top is the edge that faces down.
     top_edge = inward[..., 2].argmin(axis=1)
     sides = np.arange(len(normals))[:, None], (top_edge[:, None] + _SIDES_FROM_TOP) % 4
-    columns = normals[sides], _bearing_planes(middles, inward)[sides], _truncated(view)[sides]
+    columns = normals[sides], _bearing_planes(middles, inward)[sides], truncated_edges(view)[sides]
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return [Frustum(apex, *row) for row in rows]
 
@@ -62,7 +62,7 @@ def _bearing_planes(middles: Array, inward: Array) -> Array:
     return _unit(_towards(normals, inward[..., :2]))
 
 
-def _truncated(view: View) -> Array:
+def truncated_edges(view: View) -> Array:
     """(D, 4): the edges that lie on the image's border."""
     size, rectangles = image_size(view), view.detections.rectangles
     to_border = np.concatenate([rectangles[:, :2], size - rectangles[:, 2:]], axis=1)

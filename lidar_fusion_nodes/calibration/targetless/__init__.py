@@ -1,0 +1,1 @@
+"""Calibration with no board, from the road users that both sensors see."""
