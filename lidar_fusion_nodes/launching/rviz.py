@@ -31,4 +31,10 @@ def rviz_config(
         display['Topic']['Value'] = joined(namespace, name)
         if (feature := name.rpartition('/')[2]) in features:
             display['Enabled'] = display['Value'] = features[feature]
+    # RViz opens the panel of an Image display even if it is off, and that switches it on.
+    manager['Displays'] = [
+        display
+        for display in manager['Displays']
+        if display['Enabled'] or not display['Class'].endswith('/Image')
+    ]
     return config

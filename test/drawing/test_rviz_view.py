@@ -17,6 +17,7 @@ from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.formats.result_bag import ResultBag
 from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.launching.rviz import rviz_config
 from lidar_fusion_nodes.records.detections import NO_ID, Objects
 from lidar_fusion_nodes.records.moving import is_moving
 from lidar_fusion_nodes.tally import Tally
@@ -198,3 +199,11 @@ def test_only_the_displays_of_features_that_always_run_are_on():
     overlay = DISPLAYS['Camera overlay']
     assert overlay['Class'] == 'rviz_default_plugins/Image'
     assert overlay['Topic']['Value'] == '/lidar_fusion/camera/overlay'
+
+
+@pytest.mark.parametrize('overlay', [False, True])
+def test_a_launch_has_the_overlays_panel_only_if_something_fills_it(overlay):
+    config = rviz_config('/lidar_fusion', '', 'front', {'overlay': overlay})
+    displays = config['Visualization Manager']['Displays']
+    panels = [display['Enabled'] for display in displays if display['Name'] == 'Camera overlay']
+    assert panels == [True] * overlay
