@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 
 from lidar_fusion_nodes.config import Settings
@@ -45,7 +46,7 @@ def survey(path: Path, options: Options, settings: Settings, notes: list[str]) -
             topics = find_topics(bag, settings, cloud) if cloud else None
             if topics and options.detector and all(c.detections for c in topics.cameras.values()):
                 raise InputError(f'{path} has no camera with images for the detector to run on')
-            notes += bag.damage
+            notes += bag.damage + (_unplayable(topics, types) if topics else [])
             return Recording(path, types, topics, _in_the_way(bag, topics, settings) & set(types))
     except InputError as error:
         raise InputError(f'bag: {error}'.replace('--cloud-topic', 'cloud_topic:=TOPIC')) from None
@@ -69,6 +70,18 @@ def player_arguments(recording: Recording, rate: float, name: str) -> list[str]:
         arguments += ['--clock', str(CLOCK_HZ)]
     remaps = [f'{topic}:={recording.played_as(topic)}' for topic in sorted(recording.aside)]
     return [*arguments, '--remap', f'__node:={name}', *remaps]
+
+
+def _unplayable(topics: BagTopics, types: dict[str, str]) -> list[str]:
+    """A note for each input that `ros2 bag play` will pass over for want of its package."""
+    inputs = [topics.cloud, *(camera.detections for camera in topics.cameras.values())]
+    packages = {topic: types[topic].partition('/')[0] for topic in inputs if topic in types}
+    return [
+        f'ros2 bag play cannot play {topic} without {package}: source the workspace that has it, '
+        'or use lidar-fusion replay, which needs no such package'
+        for topic, package in packages.items()
+        if not find_spec(package)
+    ]
 
 
 def _in_the_way(bag: Bag, topics: BagTopics | None, settings: Settings) -> set[str]:

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 import yaml
+from bag_variants import write_sqlite
 from conftest import ROOT
 from named_topics import OUTPUTS, ROBOT, SENSORS, under, write_bag
 
@@ -231,6 +232,11 @@ def test_raw_packets_need_a_decoder(plan, data):
     with pytest.raises(InputError, match='raw packets'):
         plan(bag=bag)
     assert plan(bag=bag, cloud_topic='/decoded').nodes[0].remaps == {'points': '/decoded'}
+
+
+def test_a_type_that_cannot_be_played_is_named(plan, tmp_path):
+    bag = write_sqlite(tmp_path / 'a.db3', [('/livox', 'livox_interfaces/msg/CustomMsg', 1, b'')])
+    assert any('/livox without livox_interfaces' in note for note in plan(bag=str(bag)).notes)
 
 
 def test_a_ros_1_bag_is_sent_to_replay(plan, tmp_path):
