@@ -80,8 +80,7 @@ def test_a_named_box_is_filled_on_all_six_faces_and_its_points_show_through():
 @pytest.mark.parametrize(
     ('name', 'speed', 'text'),
     [
-        ('car', 0, 'car'),
-        ('car', 8, 'car\n8.0m/s'),
+        ('car', 8, 'car'),
         ('traffic light', 0, 'traffic_light'),
         ('fußgänger 人', 0, 'fu?ganger_?'),
         ('x' * 99, 0, 'x' * 14),
@@ -98,7 +97,7 @@ def test_a_label_stands_just_above_its_box(up):
         at = label.pose.position
         offset = np.array([at.x, at.y, at.z]) - center
         np.testing.assert_allclose(np.cross(offset, up), 0, atol=1e-9)
-        gap_m = offset @ up - 1.5 / 2 - label.scale.z * len(label.text.split('\n')) / 2
+        gap_m = offset @ up - 1.5 / 2 - label.scale.z / 2
         assert 0 < gap_m < label.scale.z
 
 

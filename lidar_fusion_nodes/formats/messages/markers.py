@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from lidar_fusion_nodes.formats.colours import GREY, Colour, class_colour, lightened
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Writer
 from lidar_fusion_nodes.formats.text import as_ascii
-from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import EDGES
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.records.header import Header
@@ -28,6 +27,7 @@ NAMED_LINE_M, UNKNOWN_LINE_M = 0.08, 0.03
 UNKNOWN_ALPHA, FILL_ALPHA = 0.3, 0.14
 # Text grows with range, so that from behind the vehicle all labels are about as large.
 TEXT_HEIGHT_M, TEXT_GROWTH, MAX_TEXT_HEIGHT_M = 0.45, 0.02, 1.5
+LABEL_LIFT = 1.3  # text heights from the roof to the label's middle, which RViz centres on
 MAX_LABEL_LETTERS = 14  # the longest COCO name
 ARROW_SCALE_M = (0.2, 0.6, 0.7)  # the shaft's diameter, the head's, and the head's length
 ARROW_COLOUR: Colour = (255, 255, 255)  # no class has it, and it shows against the box's points
@@ -57,8 +57,7 @@ _CLEAR = _Marker('', 0, ARROW, action=DELETEALL)
 
 
 def _write(writer: Writer, header: Header, objects: Objects) -> None:
-    moving = is_moving(objects)
-    markers = [_CLEAR, *_boxes(objects), *_labels(objects, moving), *_arrows(objects, moving)]
+    markers = [_CLEAR, *_boxes(objects), *_labels(objects), *_arrows(objects)]
     writer.numbers('I', len(markers))
     for marker in markers:
         _write_marker(writer, header, marker)
@@ -79,27 +78,24 @@ def _boxes(objects: Objects) -> Iterator[_Marker]:
             yield _Marker('fill', number, TRIANGLE_LIST, colour, FILL_ALPHA, points=faces)
 
 
-def _labels(objects: Objects, moving: Array) -> Iterator[_Marker]:
-    """The class, and the speed of what moves. There are no spaces: RViz draws them very wide."""
+def _labels(objects: Objects) -> Iterator[_Marker]:
+    """The class alone, since more would crowd a street. RViz draws a space very wide."""
     boxes = objects.boxes
     ranges = np.linalg.norm(boxes.center, axis=1)
     heights = np.minimum(TEXT_HEIGHT_M + TEXT_GROWTH * ranges, MAX_TEXT_HEIGHT_M)
     for k, name in enumerate(objects.names):
         if name == UNKNOWN:
             continue
-        lines = [as_ascii(name)[:MAX_LABEL_LETTERS].replace(' ', '_') or '?']
-        if objects.velocity is not None and moving[k]:
-            lines.append(f'{np.linalg.norm(objects.velocity[k]):.1f}m/s')
-        # RViz centres the text on its position. Half a line more leaves a gap above the roof.
-        lift = boxes.size[k, 2] / 2 + heights[k] * (len(lines) + 1) / 2
+        text = as_ascii(name)[:MAX_LABEL_LETTERS].replace(' ', '_') or '?'
+        lift = boxes.size[k, 2] / 2 + LABEL_LIFT * heights[k]
         above = tuple(boxes.center[k] + lift * np.array(boxes.up))
         scale, colour = (0, 0, heights[k]), lightened(class_colour(name))
-        yield _Marker('labels', k, TEXT_VIEW_FACING, colour, 1, scale, above, text='\n'.join(lines))
+        yield _Marker('labels', k, TEXT_VIEW_FACING, colour, 1, scale, above, text=text)
 
 
-def _arrows(objects: Objects, moving: Array) -> Iterator[_Marker]:
+def _arrows(objects: Objects) -> Iterator[_Marker]:
     """From each moving box to where it will be in a second."""
-    for k in np.flatnonzero(moving).tolist():
+    for k in np.flatnonzero(is_moving(objects)).tolist():
         assert objects.velocity is not None
         ends = objects.boxes.center[k] + np.outer((0, 1), objects.velocity[k])
         yield _Marker('velocity', k, ARROW, ARROW_COLOUR, scale=ARROW_SCALE_M, points=ends)
