@@ -69,14 +69,15 @@ class Settings(SettingsGroup):
         '', 'The tf frame to track and map in; empty takes odom, or else the root of the tree.'
     )
     view_frame: str = setting(
-        VIEW_FRAME, 'The level frame at the lidar that is added to tf for RViz.', restart=True
-    )
+        VIEW_FRAME, 'The level frame at the lidar that is added to tf for RViz.',
+        restart=True, kw_only=True,
+    )  # fmt: skip
     filter: FilterSettings = field(default_factory=FilterSettings)
     ground: GroundSettings = field(default_factory=GroundSettings)
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
     box: BoxSettings = field(default_factory=BoxSettings)
     fusion: FusionSettings = field(default_factory=FusionSettings)
-    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    detector: DetectorSettings = field(default_factory=DetectorSettings, kw_only=True)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     deskew: DeskewSettings = field(default_factory=DeskewSettings)
     map: MapSettings = field(default_factory=MapSettings)

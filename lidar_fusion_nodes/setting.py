@@ -90,11 +90,15 @@ def setting(
     kind: type | None = None,
     length: int | None = None,
     restart: bool = False,
+    kw_only: bool = False,
 ) -> T:
-    """A field of a SettingsGroup. A tuple default makes a list; give `kind` if it is empty."""
+    """A field of a SettingsGroup. A tuple default makes a list; give `kind` if it is empty.
+
+    A field that stands before released ones is `kw_only`, so that they keep their positions.
+    """
     kind = kind or type(default[0] if isinstance(default, tuple) else default)
     spec = Spec(default, help, kind, unit, low, high, choices, length, restart)
-    return cast(T, dataclasses.field(default=default, metadata={'spec': spec}))
+    return cast(T, dataclasses.field(default=default, metadata={'spec': spec}, kw_only=kw_only))
 
 
 @dataclass(frozen=True)

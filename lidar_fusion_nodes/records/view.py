@@ -26,11 +26,11 @@ class CameraSettings(SettingsGroup):
     )  # fmt: skip
     detector_fit: str = setting(
         'stretch', 'How the image became detector_size: stretched, or scaled evenly and then '
-        'padded or cropped about its centre.', choices=('stretch', 'pad', 'crop'),
+        'padded or cropped about its centre.', choices=('stretch', 'pad', 'crop'), kw_only=True,
     )  # fmt: skip
     character_ids: bool = setting(
         False, 'Each class id is one raw character, as detectnet sends, even if it looks like a '
-        'digit or a letter.',
+        'digit or a letter.', kw_only=True,
     )  # fmt: skip
     frame: str = setting('', "The camera's optical frame in tf; empty takes CameraInfo's.")
     calibration_file: str = setting(
@@ -38,8 +38,9 @@ class CameraSettings(SettingsGroup):
     )
     intrinsics_file: str = setting('', 'A camera calibration file, used instead of CameraInfo.')
     check_model: bool = setting(
-        True, 'Repair a camera model that cannot be right, and warn; false takes it as it is.'
-    )
+        True, 'Repair a camera model that cannot be right, and warn; false takes it as it is.',
+        kw_only=True,
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
