@@ -31,6 +31,24 @@ class Detections2D:
 
 
 @dataclass(frozen=True, eq=False)
+class TrackDetails:
+    """What a tracker knows of K objects besides their velocity. Axes are the boxes' frame's."""
+
+    pose_covariance: Array  # (K, 6, 6): of the centre (m) and of turns about the axes (rad)
+    velocity_covariance: Array  # (K, 3, 3), (m/s)^2
+    yaw_rate: Array  # (K,), rad/s about the boxes' up
+    age_s: Array  # (K,): since the track's first box
+
+    def turned(self, rotation: Array) -> TrackDetails:
+        both = np.kron(np.eye(2), rotation)
+        return replace(
+            self,
+            pose_covariance=both @ self.pose_covariance @ both.T,
+            velocity_covariance=rotation @ self.velocity_covariance @ rotation.T,
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Objects:
     """Boxes with a class each."""
 
@@ -41,6 +59,8 @@ class Objects:
         Array  # (K,) int64: the cluster's label before fusion, the track's after tracking, or NO_ID
     )
     velocity: Array | None = None  # (K, 3), m/s along the boxes' frame axes, once tracked
+    moving: Array | None = None  # (K,) bool, once tracked: there is evidence that it moves
+    details: TrackDetails | None = None  # once tracked
 
     @classmethod
     def unnamed(cls, boxes: Boxes, ids: Array | None = None) -> Objects:
@@ -52,9 +72,12 @@ class Objects:
         return len(self.boxes)
 
     def levelled(self) -> Objects:
-        velocity = None if self.velocity is None else self.velocity @ levelling(self.boxes.up).T
-        return replace(self, boxes=self.boxes.levelled(), velocity=velocity)
+        return self._turned(self.boxes.levelled(), levelling(self.boxes.up))
 
     def tilted(self, up: tuple[float, float, float]) -> Objects:
-        velocity = None if self.velocity is None else self.velocity @ levelling(up)
-        return replace(self, boxes=self.boxes.tilted(up), velocity=velocity)
+        return self._turned(self.boxes.tilted(up), levelling(up).T)
+
+    def _turned(self, boxes: Boxes, rotation: Array) -> Objects:
+        velocity = None if self.velocity is None else self.velocity @ rotation.T
+        details = self.details and self.details.turned(rotation)
+        return replace(self, boxes=boxes, velocity=velocity, details=details)

@@ -1,6 +1,7 @@
-"""The extended Kalman filter, for all tracks at once: (T, 5) states and (T, 5, 5) covariances.
+"""The linear Kalman filter, for all tracks at once: (T, 5) states and (T, 5, 5) covariances.
 
-The letters are the textbook's. No function changes its arguments.
+The letters are the textbook's. No function changes its arguments. What is not linear is in
+filters.py.
 """
 
 from __future__ import annotations
@@ -8,13 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.tracking import motion_model
-
-
-def predict(states: Array, P: Array, step_s: float, Q: Array) -> tuple[Array, Array]:
-    """The states and their covariances `P` after `step_s`, with the process noise `Q`."""
-    F = motion_model.jacobians(states, step_s)
-    return motion_model.propagate(states, step_s), _times_transposed(F @ P, F) + Q
 
 
 def update(states: Array, P: Array, innovations: Array, H: Array, R: Array) -> tuple[Array, Array]:
@@ -24,10 +18,15 @@ def update(states: Array, P: Array, innovations: Array, H: Array, R: Array) -> t
     `H` is the measurement's Jacobian: (T, M, 5), or (M, 5) if it is the same for all.
     """
     PHt = _times_transposed(P, H)
-    HP = _transposed(PHt)
-    S = _times_transposed(HP, H) + R  # the innovation covariance
-    K = PHt @ _inverse(S)  # the gain
-    P = P - K @ HP
+    return apply_gain(states, P, innovations, PHt, _times_transposed(_transposed(PHt), H) + R)
+
+
+def apply_gain(
+    states: Array, P: Array, innovations: Array, Pxz: Array, S: Array
+) -> tuple[Array, Array]:
+    """The same from the innovations' covariance `S`, and their cross-covariance with the state."""
+    K = Pxz @ _inverse(S)
+    P = P - K @ _transposed(Pxz)
     symmetric = (P + P.swapaxes(-1, -2)) / 2  # or rounding errors would build up
     return states + np.einsum('tij,tj->ti', K, innovations), symmetric
 

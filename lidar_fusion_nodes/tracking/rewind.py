@@ -7,6 +7,7 @@ those have been published.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,9 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_LATE_NS, MAX_LATE_SCANS
 from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.sync.late import ScanWindow
+from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
@@ -36,15 +39,16 @@ class _Step:
     objects: Objects  # the latest revision of `first`
     ids: Array  # of `objects`, as far as they were published
     late: Array | None = None  # which of `objects` a revision has named
+    radar: Sequence[RadarScan] = ()
 
 
 class RewindingTracker(Tracker):
     """A tracker that also takes a scan's objects a second time, once more of them have names."""
 
-    def __init__(self, settings: TrackingSettings) -> None:
+    def __init__(self, settings: TrackingSettings, tally: Tally | None = None) -> None:
         self._steps: ScanWindow[_Step]
         self._revisions: dict[int, Objects]
-        super().__init__(settings)
+        super().__init__(settings, tally)
 
     def reset(self) -> None:
         super().reset()
@@ -59,7 +63,11 @@ class RewindingTracker(Tracker):
                 del self._revisions[next(iter(self._revisions))]
 
     def update(
-        self, objects: Objects, stamp_ns: int, fixed_from_lidar: Array | None = None
+        self,
+        objects: Objects,
+        stamp_ns: int,
+        fixed_from_lidar: Array | None = None,
+        radar: Sequence[RadarScan] = (),
     ) -> Objects:
         if not self.settings.enabled:
             return objects
@@ -72,8 +80,10 @@ class RewindingTracker(Tracker):
                 if self._steps.newest_ns < stamp_ns <= revised_ns <= stamp_ns + MAX_LATE_NS
             }
         tracks, ego = self._tracks, self._ego
-        tracked = super().update(objects, stamp_ns, fixed_from_lidar)
-        step = _Step(tracks, ego, fixed_from_lidar, objects, tracked, objects, tracked.ids)
+        tracked = super().update(objects, stamp_ns, fixed_from_lidar, radar)
+        step = _Step(
+            tracks, ego, fixed_from_lidar, objects, tracked, objects, tracked.ids, radar=radar
+        )
         self._steps.advance(stamp_ns, step)
         return tracked
 
@@ -91,7 +101,7 @@ class RewindingTracker(Tracker):
             if stamp_ns in self._revisions:
                 step = _revised(step, self._revisions[stamp_ns])
             steps[stamp_ns], again._next_id = step, next_id
-            again._advance(step.objects, stamp_ns, step.fixed_from_lidar, step.late)
+            again._advance(step.objects, stamp_ns, step.fixed_from_lidar, step.late, step.radar)
             again._tracks.ids, next_id = _published_ids(again._tracks, step.ids, named_ids, next_id)
         self._tracks, self._next_id, self._steps.kept = again._tracks, next_id, steps
 

@@ -18,3 +18,6 @@ class TrackingSettings(SettingsGroup):
         2.0, 'Typical acceleration: higher follows faster, lower gives smoother velocities.',
         'm/s^2', 0.01, 100,
     )  # fmt: skip
+    filter: str = setting(
+        'ekf', 'The extended or the unscented Kalman filter.', choices=('ekf', 'ukf')
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
@@ -9,12 +11,15 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.radar import RadarScan
+from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.association import associate
 from lidar_fusion_nodes.tracking.class_vote import count_votes
 from lidar_fusion_nodes.tracking.correction import correct
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.heading import face_forward
 from lidar_fusion_nodes.tracking.prediction import change_reference, predict
+from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
 from lidar_fusion_nodes.tracking.velocity import Speeds, reported_velocities, velocity_prior
@@ -26,8 +31,9 @@ class Tracker:
     That equals tracking in the fixed frame, whatever its axes, and survives losing the pose.
     """
 
-    def __init__(self, settings: TrackingSettings) -> None:
+    def __init__(self, settings: TrackingSettings, tally: Tally | None = None) -> None:
         self.settings = settings
+        self._radar_update = RadarUpdate(tally)
         self._next_id = 0  # outlives a reset, so an id never names two objects
         self.reset()
 
@@ -35,19 +41,24 @@ class Tracker:
         self._tracks, self._ego = _blank()
 
     def update(
-        self, objects: Objects, stamp_ns: int, fixed_from_lidar: Array | None = None
+        self,
+        objects: Objects,
+        stamp_ns: int,
+        fixed_from_lidar: Array | None = None,
+        radar: Sequence[RadarScan] = (),
     ) -> Objects:
         """The same objects in the same order and frame, with track ids and velocities.
 
         Names come from each track's vote, and boxes may be grown or turned. Coasting tracks are
         not returned.
         Velocities are over ground if `fixed_from_lidar` is given, else relative to the lidar.
+        `radar` holds the scans that have come since the last call, up to this stamp.
         A call that is refused or interrupted leaves the tracker as it was.
         """
         if not self.settings.enabled:
             return objects
         check_input(objects, fixed_from_lidar)
-        return self._advance(objects, stamp_ns, fixed_from_lidar)
+        return self._advance(objects, stamp_ns, fixed_from_lidar, radar=radar)
 
     def _advance(
         self,
@@ -55,6 +66,7 @@ class Tracker:
         stamp_ns: int,
         fixed_from_lidar: Array | None,
         late: Array | None = None,
+        radar: Sequence[RadarScan] = (),
     ) -> Objects:
         boxes, up = objects.boxes.levelled(), objects.boxes.up
         tracks, ego = self._predicted(stamp_ns, fixed_from_lidar, up)
@@ -67,6 +79,9 @@ class Tracker:
 
         in_order_of_boxes = np.concatenate([matches.box_rows, unmatched]).argsort(kind='stable')
         seen = continued.joined(started).take(in_order_of_boxes)
+        if radar:
+            both = self._radar_update(seen.joined(coasting), radar, ego, self.settings)
+            seen, coasting = map(both.take, np.split(np.arange(len(both)), [len(seen)]))
         votes = count_votes(seen.votes, objects, late)
         seen.set_votes(votes)
         speeds = Speeds.of(seen)
@@ -95,7 +110,7 @@ class Tracker:
         ego = before.advanced(stamp_ns, fixed_from_lidar, up)
         if ego.over_ground != before.over_ground:
             tracks = change_reference(tracks, ego)
-        return predict(tracks, ego, self.settings.acceleration_mps2), ego
+        return predict(tracks, ego, self.settings.acceleration_mps2, self.settings.filter), ego
 
 
 def _blank() -> tuple[Tracks, EgoMotion]:

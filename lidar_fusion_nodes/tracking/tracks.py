@@ -42,6 +42,9 @@ class Tracks:
     votes: Array  # of ClassVote
     kinds: Array  # this and the next repeat `votes` as numbers; set_votes keeps them in step
     wheeled: Array
+    age_s: Array  # since the first box
+    doppler_hits: Array  # how many radar scans in a row, up to now, saw it move over the ground
+    since_doppler_s: Array  # since the last radar scan that saw it
 
     @classmethod
     def start(cls, boxes: Boxes, first_id: int, velocity: Array | float = 0.0) -> Tracks:
@@ -62,6 +65,9 @@ class Tracks:
             votes=np.full(count, NO_CLASS, object),
             kinds=np.full(count, NO_KIND, np.int64),
             wheeled=np.zeros(count, bool),
+            age_s=np.zeros(count),
+            doppler_hits=np.zeros(count, np.int64),
+            since_doppler_s=np.zeros(count),
         )
 
     def __len__(self) -> int:

@@ -1,0 +1,1 @@
+"""Radar returns as measurements of the tracks that the lidar has started."""

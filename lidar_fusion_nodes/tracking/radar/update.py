@@ -1,0 +1,94 @@
+"""Update the tracks with the radar scans that have come since the last lidar scan.
+
+The tracks stay at the lidar's time, and the measurement model runs them back to each radar's.
+A radar that is late is therefore used with a later lidar scan, and nothing ever waits for it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.radar import RadarScan
+from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.filters import FILTERS
+from lidar_fusion_nodes.tracking.motion_model import POSITION
+from lidar_fusion_nodes.tracking.radar.agreement import AgreementWatch
+from lidar_fusion_nodes.tracking.radar.assignment import Pairs, assign, pair
+from lidar_fusion_nodes.tracking.radar.measurement import RadarModel, dot
+from lidar_fusion_nodes.tracking.radar.returns import Returns
+from lidar_fusion_nodes.tracking.settings import TrackingSettings
+from lidar_fusion_nodes.tracking.tracks import Tracks
+
+SHARED_RATE_STD_MPS = 0.05  # does not average out over returns: the error of the radar's own speed
+MIN_MOVING_MPS = 0.5  # a slow walk; beyond what an error of the vehicle's own speed explains
+
+
+class RadarUpdate:
+    """It remembers nothing but how well each radar agrees with the lidar, for its warnings."""
+
+    def __init__(self, tally: Tally | None = None) -> None:
+        self._watch = AgreementWatch(tally or Tally())
+
+    def __call__(
+        self, tracks: Tracks, scans: Sequence[RadarScan], ego: EgoMotion, settings: TrackingSettings
+    ) -> Tracks:
+        if ego.fixed_from_level is not None and not ego.over_ground:
+            return tracks  # the vehicle's velocity takes two poses
+        for scan in sorted(scans, key=lambda scan: scan.stamp_ns):
+            returns = Returns.of(scan, ego)
+            pairs = pair(tracks, returns)
+            self._watch.add(scan, pairs)
+            assigned = assign(pairs, returns, len(tracks))
+            if len(assigned.tracks):
+                tracks = _updated(tracks, returns, assigned, ego.over_ground, settings)
+        return tracks
+
+
+def _updated(
+    tracks: Tracks, returns: Returns, pairs: Pairs, over_ground: bool, settings: TrackingSettings
+) -> Tracks:
+    """The mean of a track's returns is one measurement, since their errors are not independent."""
+    rows, groups, counts = np.unique(pairs.tracks, return_inverse=True, return_counts=True)
+
+    def mean(values: Array) -> Array:
+        if values.ndim > 1:
+            return np.stack([mean(column) for column in values.T], axis=1)
+        return np.bincount(groups, values) / counts
+
+    rays = mean(returns.points[pairs.returns]) - returns.radar
+    ranges = np.sqrt(dot(rays, rays))
+    model = RadarModel(returns.radar, rays / ranges[:, None], mean(pairs.offsets), returns.step_s)
+    states, covariances = tracks.states.copy(), tracks.covariances.copy()
+    # Each return has a line of sight of its own, so it is their innovations that are averaged.
+    measured = model(states[rows, None])[:, 0]
+    measured += np.stack([ranges - measured[:, 0], -measured[:, 1], mean(pairs.innovations)], 1)
+
+    # Where on its body an object reflects is not known.
+    extent = dot(tracks.size[rows], tracks.size[rows]) / 4
+    range_std, bearing_std, _ = returns.noise
+    unmodelled_mps = np.hypot(SHARED_RATE_STD_MPS, settings.acceleration_mps2 * returns.step_s)
+    variances = [
+        range_std**2 + extent,
+        bearing_std**2 + extent / ranges**2,
+        mean(pairs.noise) / counts + unmodelled_mps**2,
+    ]
+    R = np.stack(variances, axis=1)[:, None] * np.eye(3)
+    states[rows], covariances[rows] = FILTERS[settings.filter].update(
+        states[rows], covariances[rows], measured, model, R
+    )
+
+    # The box of a track that coasts is only the prediction, and follows the state.
+    center, coasts = tracks.center.copy(), rows[tracks.coasting_s[rows] > 0]
+    center[coasts, :2] = states[coasts, POSITION]
+    tracks = replace(tracks, states=states, covariances=covariances, center=center)
+    if not over_ground:
+        return tracks
+    moves = (np.abs(mean(pairs.range_rates)) > MIN_MOVING_MPS) & (mean(pairs.standing) < 1 / 2)
+    hits, since_s = tracks.doppler_hits.copy(), tracks.since_doppler_s.copy()
+    hits[rows], since_s[rows] = (hits[rows] + 1) * moves, 0
+    return replace(tracks, doppler_hits=hits, since_doppler_s=since_s)
