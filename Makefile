@@ -59,6 +59,7 @@ docs: setup
 extras: setup
 	$(INSTALL) open3d kiss-icp 'velodyne-decoder>=3'
 	$(INSTALL) --no-deps 'ouster-sdk>=1'  # its decoder needs nothing more, and its pins would downgrade rosbags
+	$(INSTALL) --no-deps 'trackeval>=1.3'  # its metrics need nothing more, and it would add a second OpenCV
 	$(INSTALL) $(HUB) $(DETECTOR) onnx
 
 bench: setup

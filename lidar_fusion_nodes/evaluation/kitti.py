@@ -39,7 +39,7 @@ def read_kitti_truth(folder: Path, name: str) -> Truth:
     if scan.exists():
         points = xyz_of(read_cloud(scan))
         boxes = [
-            replace(box, counted=box.counted and _points_in(box, points) >= MIN_POINTS)
+            replace(box, counted=box.counted and box.holds(points).sum() >= MIN_POINTS)
             for box in boxes
         ]
     images = (folder / 'image_2' / f'{name}{suffix}' for suffix in IMAGE_SUFFIXES)
@@ -77,9 +77,3 @@ def _box(kind: str, values: list[float], lidar_from_camera: Array) -> Box:
         and occlusion <= MAX_OCCLUSION
         and truncation <= MAX_TRUNCATION,
     )
-
-
-def _points_in(box: Box, points: Array) -> int:
-    along, across = box.offsets(points[:, 0], points[:, 1])
-    inside = (along <= box.size[0] / 2) & (across <= box.size[1] / 2)
-    return int(np.count_nonzero(np.abs(points[inside, 2] - box.center[2]) <= box.size[2] / 2))

@@ -20,17 +20,21 @@ GROUP_OF = {name: group for group, names in _MEMBERS.items() for name in names.s
 REACH_M = 0.75  # a box whose centre is this near an object's footprint has found it
 LABELLED_DEPTH_M = (0.5, 45)
 REGION_MARGIN_PX = 5
+MOVING_MPS = 1.0  # a faster box is said to move
+STANDING_MPS = 0.5  # labels jitter, so a slower one stands
 
 
 def score_objects(scans: list[tuple[Truth, list[Box]]]) -> Figures:
     hits: list[tuple[Box, Box]] = []
+    standing_speeds: list[float] = []
     false = 0
     for truth, boxes in scans:
         pairs, strays = _pair(truth, boxes)
-        hits += [(box, label) for box, label in pairs if _is_wanted(label)]
-        false += sum(_is_labelled_area(truth, box) for box in strays)
+        hits += [(box, label) for box, label in pairs if is_wanted(label)]
+        standing_speeds += [box.speed_mps or 0 for box, label in pairs if _is_standing(label)]
+        false += sum(is_in_labelled_area(truth, box) for box in strays)
     wanted = Counter(
-        GROUP_OF[label.name] for truth, _ in scans for label in truth.boxes if _is_wanted(label)
+        GROUP_OF[label.name] for truth, _ in scans for label in truth.boxes if is_wanted(label)
     )
     total = sum(wanted.values())
     vehicles = [(box, label) for box, label in hits if GROUP_OF[label.name] == 'vehicle']
@@ -53,7 +57,17 @@ def score_objects(scans: list[tuple[Truth, list[Box]]]) -> Figures:
         switches = _id_switches(tracked)
         errors = total - len(hits) + false + switches
         figures.update(id_switches=switches, mota=percent(1 - errors / total))
+    if tracked and standing_speeds:
+        moving = sum(speed_mps > MOVING_MPS for speed_mps in standing_speeds)
+        figures['standing_vehicles_moving'] = percent_of(moving, len(standing_speeds))
     return figures
+
+
+def scored_boxes(truth: Truth, boxes: list[Box]) -> list[Box]:
+    """The named boxes that are right or wrong, without those that the labels cannot judge."""
+    pairs, strays = _pair(truth, boxes)
+    hits = [box for box, label in pairs if is_wanted(label)]
+    return hits + [box for box in strays if is_in_labelled_area(truth, box)]
 
 
 def footprint_iou(a: Box, b: Box) -> float:
@@ -63,8 +77,13 @@ def footprint_iou(a: Box, b: Box) -> float:
     return share(common, math.prod(a.size[:2]) + math.prod(b.size[:2]) - common)
 
 
-def _is_wanted(label: Box) -> bool:
+def is_wanted(label: Box) -> bool:
     return label.counted and label.name in GROUP_OF
+
+
+def _is_standing(label: Box) -> bool:
+    is_slow = label.speed_mps is not None and label.speed_mps < STANDING_MPS
+    return is_slow and GROUP_OF.get(label.name) == 'vehicle'
 
 
 def _pair(truth: Truth, boxes: list[Box]) -> tuple[list[tuple[Box, Box]], list[Box]]:
@@ -73,7 +92,7 @@ def _pair(truth: Truth, boxes: list[Box]) -> tuple[list[tuple[Box, Box]], list[B
     for box in sorted(boxes, key=lambda box: box.score, reverse=True):
         if box.name not in GROUP_OF:
             continue
-        options = [label for label in labels if _finds(box, label)]
+        options = [label for label in labels if finds(box, label)]
         if not options:
             strays.append(box)
             continue
@@ -84,7 +103,7 @@ def _pair(truth: Truth, boxes: list[Box]) -> tuple[list[tuple[Box, Box]], list[B
     return pairs, strays
 
 
-def _finds(box: Box, label: Box) -> bool:
+def finds(box: Box, label: Box) -> bool:
     """A label of no group, such as a trailer, excuses any name."""
     if label.name in GROUP_OF and GROUP_OF[label.name] != GROUP_OF[box.name]:
         return False
@@ -92,7 +111,7 @@ def _finds(box: Box, label: Box) -> bool:
     return bool(along <= label.size[0] / 2 + REACH_M and across <= label.size[1] / 2 + REACH_M)
 
 
-def _is_labelled_area(truth: Truth, box: Box) -> bool:
+def is_in_labelled_area(truth: Truth, box: Box) -> bool:
     """Only where every object has a label is a box without one wrong."""
     column, row, depth = truth.pixel_from_lidar @ (*box.center, 1)
     if not LABELLED_DEPTH_M[0] < depth < LABELLED_DEPTH_M[1]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,8 +23,17 @@ def _among(*classes: int) -> Array:
 IS_GROUND = _among(40, 44, 48, 49, 60, 72)  # road, parking, sidewalk, other, marking, terrain
 IS_UNLABELLED = _among(0, 1)
 IS_UNSCORED = IS_UNLABELLED | _among(70)  # vegetation may be a lawn or a tree
-IS_ROAD_USER = _among(10, 11, 13, 15, 16, 18, 20, 30, 31, 32, *range(252, 260))
+IS_VEHICLE = _among(10, 13, 16, 18, 20, 252, 256, 257, 258, 259)
+IS_PERSON = _among(11, 15, 30, 31, 32, 253, 254, 255)  # with cycles and their riders
+IS_ROAD_USER = IS_VEHICLE | IS_PERSON
+IS_MOVING = _among(*range(252, 260))
 MIN_INSTANCE_POINTS = 30
+Labels = TypeVar('Labels', int, Array)
+
+
+def classes_of(labels: Labels) -> Labels:
+    """A label's low 16 bits are its class. The high ones number the instance, from 1."""
+    return labels & 0xFFFF
 
 
 def score_points(truth_files: list[Path], run_folder: Path) -> Figures:
@@ -31,7 +41,7 @@ def score_points(truth_files: list[Path], run_folder: Path) -> Figures:
     ground, ious, lost, users = [], [], 0, 0
     for path in truth_files:
         truth, found = _read_pair(path, run_folder / path.name)
-        classes, called_ground = truth & 0xFFFF, IS_GROUND[found & 0xFFFF]
+        classes, called_ground = classes_of(truth), IS_GROUND[classes_of(found)]
         right = np.count_nonzero(called_ground & IS_GROUND[classes])
         precision = share(right, np.count_nonzero(called_ground & ~IS_UNSCORED[classes]))
         recall = share(right, np.count_nonzero(IS_GROUND[classes]))
@@ -58,7 +68,7 @@ def score_points(truth_files: list[Path], run_folder: Path) -> Figures:
 
 def _instance_ious(truth: Array, clusters: Array) -> list[float]:
     """Each road user's overlap with the cluster that suits it best."""
-    classes = truth & 0xFFFF
+    classes = classes_of(truth)
     cluster_sizes = np.bincount(clusters[~IS_UNLABELLED[classes]])
     numbered = IS_ROAD_USER[classes] & (truth > 0xFFFF)
     _, instance_of, sizes = np.unique(truth[numbered], return_inverse=True, return_counts=True)
@@ -78,7 +88,7 @@ def _read_pair(truth_path: Path, found_path: Path) -> tuple[Array, Array]:
             f'{found_path} is missing, so {truth_path} has nothing to score: run '
             '`lidar-fusion detect --labels` on all of these scans'
         )
-    truth, found = _read(truth_path), _read(found_path)
+    truth, found = read_labels(truth_path), read_labels(found_path)
     if len(truth) != len(found):
         raise InputError(
             f'{found_path} labels {len(found):,} points, but {truth_path} labels {len(truth):,}: '
@@ -87,7 +97,7 @@ def _read_pair(truth_path: Path, found_path: Path) -> tuple[Array, Array]:
     return truth, found
 
 
-def _read(path: Path) -> Array:
+def read_labels(path: Path) -> Array:
     data = read_bytes(path, 4 * MAX_POINTS)
     if len(data) % 4:
         raise InputError(f'{path} is cut off or is no label file: a label has 4 bytes')

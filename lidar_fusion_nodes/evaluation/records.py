@@ -30,6 +30,7 @@ class Box:
     id: str | None = None
     score: float = 1.0
     counted: bool = True  # false for labelled objects that are too small or hidden to ask for
+    speed_mps: float | None = None
 
     def offsets(self, x: Any, y: Any) -> tuple[Any, Any]:
         """How far places lie from the centre, along the length and along the width."""
@@ -40,6 +41,13 @@ class Box:
             math.sin(self.yaw),
         )
         return abs(x * cos + y * sin), abs(y * cos - x * sin)
+
+    def holds(self, points: Array, margin_m: float = 0.0) -> Array:
+        """Which of the (N, 3) points lie inside."""
+        along, across = self.offsets(points[:, 0], points[:, 1])
+        length, width, height = np.divide(self.size, 2) + margin_m
+        above = abs(points[:, 2] - self.center[2])
+        return (along <= length) & (across <= width) & (above <= height)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +62,8 @@ class Truth:
 
 def read_run(path: Path) -> list[tuple[str, list[Box]]]:
     """Each scan's name and boxes."""
+    if not path.exists():
+        raise InputError(f'{path} is missing: RUN is the --out of `lidar-fusion detect`')
     return _read_lines(path, lambda line: (str(line.get('frame')), _boxes(line, path, 'score')))
 
 
@@ -80,9 +90,16 @@ def _boxes(line: dict[str, Any], path: Path, further_key: str) -> list[Box]:
             None if record.get('id') is None else str(record['id']),
             score=_finite([record['score']], 1)[0] if further_key == 'score' else 1.0,
             counted=further_key != 'counted' or bool(record['counted']),
+            speed_mps=_speed(record),
         )
         for record in line['objects']
     ]
+
+
+def _speed(record: dict[str, Any]) -> float | None:
+    if record.get('velocity') is not None:
+        return math.hypot(*_finite(record['velocity'], 3))
+    return None if record.get('speed') is None else _finite([record['speed']], 1)[0]
 
 
 def _finite(values: list[Any], count: int) -> tuple[float, ...]:

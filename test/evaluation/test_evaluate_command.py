@@ -1,33 +1,20 @@
 import json
-import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from evaluated_runs import figures, reference, thing, write_lines
 
 from lidar_fusion_nodes.cli.main import main
 
 FORWARD = [[600, -700, 0, 0], [180, 0, -700, 0], [1, 0, 0, 0]]
-
-
-def thing(name, x, y, id=None, **more):
-    box = {'center': [x, y, -1], 'size': [4, 2, 1.5], 'yaw': 0, 'score': 0.9, 'counted': True}
-    return {'id': id, 'class': name, **box, **more}
-
-
-def write_lines(path, scans, **keys):
-    path.parent.mkdir(exist_ok=True)
-    path.write_text(''.join(json.dumps({'objects': scan, **keys}) + '\n' for scan in scans))
+CAMERA = {'pixel_from_lidar': FORWARD, 'image_size': [1200, 360], 'unlabelled_regions': []}
 
 
 def write_labels(folder, labels):
     (folder / 'labels').mkdir(parents=True, exist_ok=True)
     np.array(labels, '<u4').tofile(folder / 'labels' / 'a.label')
-
-
-def figures(capsys, data, run):
-    assert main(['evaluate', str(data), str(run)]) == 0
-    return json.loads(capsys.readouterr().out)
 
 
 @pytest.fixture
@@ -37,8 +24,7 @@ def folders(tmp_path):
         thing('pedestrian', 20, 5, 'b'),
         thing('car', 30, 9, counted=False),
     ]
-    camera = {'pixel_from_lidar': FORWARD, 'image_size': [1200, 360], 'unlabelled_regions': []}
-    write_lines(tmp_path / 'data' / 'truth.jsonl', [truth, truth], **camera)
+    write_lines(tmp_path / 'data' / 'truth.jsonl', [truth, truth], **CAMERA)
     first = [thing('truck', 10, 0, 1), thing('person', 20, 5, 2), thing('car', 30, 9, 3)]
     second = [thing('car', 11, 0, 4), thing('car', 20, -5, 5), thing('car', -9, 0, 6)]
     write_lines(tmp_path / 'run' / 'objects.jsonl', [first, second])
@@ -58,7 +44,62 @@ def test_objects_counted_by_hand(folders, capsys):
         'heading_median_deg': 0,
         'id_switches': 1,
         'mota': 25,
+        'car_ap_bev': 0,
+        'car_ap_3d': 0,
+        'pedestrian_ap_bev': 50,
+        'pedestrian_ap_3d': 50,
     }
+
+
+@pytest.mark.parametrize(('false_score', 'ap'), [(0.5, 100), (0.9, 66.67), (1, 66.67)])
+def test_a_false_box_costs_precision_unless_it_scores_lower(folders, capsys, false_score, ap):
+    raised = thing('car', 10, 0, center=[10, 0, -0.5], score=0.8)
+    scans = [[thing('car', 10, 0), thing('car', 20, -5, score=false_score)], [raised]]
+    write_lines(folders[1] / 'objects.jsonl', scans)
+    found = figures(capsys, *folders)
+    assert found['car_ap_bev'] == ap
+    assert found['car_ap_3d'] == (50 if false_score < 0.9 else 25)
+
+
+def test_standing_vehicles_that_are_said_to_move_are_counted(folders, capsys):
+    data, run = folders
+    truth = [thing('car', 10, 3 * k, k, speed=speed) for k, speed in enumerate((0, 0.1, 9))]
+    boxes = [thing('car', 10, 3 * k, k, velocity=[0, v, 0]) for k, v in enumerate((0.9, 2, 9))]
+    write_lines(data / 'truth.jsonl', [truth], **CAMERA)
+    write_lines(run / 'objects.jsonl', [boxes])
+    assert figures(capsys, data, run)['standing_vehicles_moving'] == 50
+
+
+@pytest.fixture
+def trackeval():
+    if not find_spec('trackeval'):  # importing it here would print
+        pytest.skip('TrackEval is not installed')
+
+
+@pytest.mark.parametrize(('ids', 'hota', 'mota'), [((1, 1), 100, 100), ((1, 2), 86.6, 75)])
+def test_trackeval_counts_a_switch_as_we_do(trackeval, folders, capsys, ids, hota, mota):
+    scans = [[thing('car', 10, 0, id), thing('person', 20, 5, 7)] for id in ids]
+    write_lines(folders[1] / 'objects.jsonl', scans)
+    found = figures(capsys, *folders, '--hota')
+    assert (found['hota'], found['trackeval_mota'], found['mota']) == (hota, mota, mota)
+
+
+def test_trackeval_confirms_our_mota_on_the_drive(trackeval, data, tmp_path, capsys):
+    assert main(['detect', str(data / 'drive' / 'bag'), '--out', str(tmp_path)]) == 0
+    capsys.readouterr()
+    found = figures(capsys, data / 'drive', tmp_path, '--hota')
+    assert found['trackeval_mota'] == pytest.approx(found['mota'], abs=1)
+    assert found['hota'] > 70
+
+
+def test_hota_says_what_it_lacks(folders, capsys, monkeypatch):
+    command = ['evaluate', *map(str, folders), '--hota']
+    monkeypatch.setitem(sys.modules, 'trackeval', None)
+    assert main(command) == 2
+    assert 'needs TrackEval' in capsys.readouterr().err
+    write_lines(folders[0] / 'truth.jsonl', [[thing('car', 10, 0)]] * 2, **CAMERA)
+    assert main(command) == 2
+    assert 'have ids' in capsys.readouterr().err
 
 
 def test_points_are_scored_too_once_the_run_has_labels(folders, capsys):
@@ -129,15 +170,12 @@ def spoilt_points(folder, run):
 
 @pytest.mark.parametrize('name', ['objects', 'drive', 'ground/hdl64', 'ground/hdl32'])
 def test_agrees_with_the_reference_scorer(data, tmp_path, capsys, name):
-    scorer = data.parent / 'tools' / 'score.py'
-    if not scorer.exists():
-        pytest.skip(f'the real data comes without its scorer, {scorer}')
     kind, spoil = ('points', spoilt_points) if 'ground' in name else ('objects', spoilt_objects)
     spoil(data / name, tmp_path)
-    expected = subprocess.check_output([sys.executable, scorer, kind, data / name, tmp_path])
-    assert list(figures(capsys, data / name, tmp_path).items()) == list(
-        json.loads(expected).items()
-    )
+    expected = reference(data, 'score.py', kind, data / name, tmp_path)
+    if kind == 'objects':
+        expected |= reference(data, 'score_ap.py', data / name, tmp_path)
+    assert list(figures(capsys, data / name, tmp_path).items()) == list(expected.items())
 
 
 def test_plain_kitti_labels_give_the_same_figures(data, tmp_path, capsys):
