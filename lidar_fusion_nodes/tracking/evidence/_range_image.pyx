@@ -1,0 +1,181 @@
+"""A scan as a range image, and what it says of a place: seen through, occupied or hidden.
+
+The pixels are finer than most lidars' rays, so many stay empty. A look-up widens its window until
+it has rays on every side, and so needs to know nothing of the beam pattern.
+"""
+
+from libc.stdint cimport int32_t, uint8_t, uint16_t
+
+from lidar_fusion_nodes.lidar._common cimport pseudo_azimuth, sqrtf, vector_loop
+
+import numpy as np
+
+cdef enum:
+    COLUMNS = 1024  # a power of two, so that a mask wraps them
+    ROWS = 384  # equal steps in the sine of the elevation: 0.3 degrees at the horizon
+    NO_RETURN = 0xFFFF
+    BATCH = 256  # points that are projected at a time, in a loop that vectorises
+    MAX_REACH = 10  # pixels from a place to the rays around it: 3 degrees, the sparsest lidars' gap
+
+cdef enum:  # verdicts, as in range_image.py
+    HIDDEN = 0
+    OCCUPIED = 1
+    FREE = 2
+    NO_RAYS = 3
+
+cdef enum:  # the sides of a place on which a ray has passed
+    ABOVE = 1
+    BELOW = 2
+    LEFT = 4
+    RIGHT = 8
+    ALL_SIDES = 15
+
+cdef float STEPS_PER_M = 100  # ranges are kept in centimetres
+cdef float COLUMNS_PER_RAD = COLUMNS / 6.2832
+
+
+cdef struct Pixels:  # of a batch of points
+    float x[BATCH]
+    float y[BATCH]
+    float z[BATCH]
+    int32_t row[BATCH]
+    int32_t column[BATCH]
+    int32_t steps[BATCH]  # the range, or NO_RETURN
+
+
+cdef struct Place:
+    int32_t row, column
+    int32_t nearest, farthest  # a return between these ranges is the place's own surface
+
+
+cdef struct Rays:  # what those of a window have shown
+    int32_t sides
+    bint occupied, hidden
+
+
+cdef vector_loop project(Pixels* pixels, int32_t count) nogil:
+    cdef int32_t i
+    cdef float x, y, z, range_m, steps
+    cdef float steps_per_m = STEPS_PER_M
+    cdef bint usable
+    for i in range(count):
+        x, y, z = pixels.x[i], pixels.y[i], pixels.z[i]
+        range_m = sqrtf(x * x + y * y + z * z)
+        steps = range_m * steps_per_m
+        usable = (steps >= <float>1) & (steps < <float>NO_RETURN)  # and so not NaN
+        x, y = (x if usable else <float>1), (y if usable else <float>0)
+        z = z / range_m if usable else <float>0
+        pixels.steps[i] = <int32_t>(steps if usable else <float>NO_RETURN)
+        pixels.row[i] = min(<int32_t>((z + <float>1) * <float>(ROWS // 2)), ROWS - 1)
+        pixels.column[i] = <int32_t>(pseudo_azimuth(x, y) * <float>COLUMNS) & (COLUMNS - 1)
+
+
+def blank():
+    return np.full((ROWS, COLUMNS), NO_RETURN, np.uint16)
+
+
+def draw(uint16_t[:, ::1] image, const float[:, :] points):
+    """Each pixel keeps its nearest return."""
+    cdef Pixels pixels
+    cdef Py_ssize_t start = 0
+    cdef int32_t i, count
+    cdef uint16_t* pixel
+    with nogil:
+        while start < points.shape[0]:
+            count = min(points.shape[0] - start, BATCH)
+            for i in range(count):
+                pixels.x[i] = points[start + i, 0]
+                pixels.y[i] = points[start + i, 1]
+                pixels.z[i] = points[start + i, 2]
+            project(&pixels, count)
+            for i in range(count):
+                pixel = &image[pixels.row[i], pixels.column[i]]
+                pixel[0] = min(<int32_t>pixel[0], pixels.steps[i])
+            start += count
+
+
+cdef inline void look(
+    const uint16_t* image, const Place* place, int32_t down, int32_t up, int32_t right,
+    int32_t left, Rays* rays,
+) nogil:
+    """Add the rays of a window, whose bounds are offsets from the place's pixel."""
+    cdef int32_t row, column, steps
+    for row in range(max(down, -place.row), min(up, ROWS - 1 - place.row) + 1):
+        for column in range(right, left + 1):
+            steps = image[(place.row + row) * COLUMNS + ((place.column + column) & (COLUMNS - 1))]
+            if steps == NO_RETURN:
+                continue
+            if steps < place.nearest:
+                rays.hidden = True
+            elif steps <= place.farthest:
+                rays.occupied = True
+                return
+            else:
+                rays.sides |= (
+                    (ABOVE if row > 0 else BELOW if row < 0 else 0)
+                    | (LEFT if column > 0 else RIGHT if column < 0 else 0)
+                )
+
+
+cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t width) nogil:
+    """`width` is the number of columns to each side that the place itself may be off by."""
+    cdef Rays rays
+    rays.sides, rays.occupied, rays.hidden = 0, False, False
+    cdef int32_t down = -1, up = 1, reach = 1
+    look(image, place, 0, 0, 0, 0, &rays)  # this settles most of what stands still
+    if not rays.occupied:
+        look(image, place, down, up, -width, width, &rays)
+    while not (rays.occupied or rays.hidden or rays.sides == ALL_SIDES or reach == MAX_REACH):
+        reach += 1
+        if not rays.sides & ABOVE:
+            up += 1
+            look(image, place, up, up, -width, width, &rays)
+        if not rays.sides & BELOW:
+            down -= 1
+            look(image, place, down, down, -width, width, &rays)
+        # Most lidars are denser across than up, so the window widens at half the pace.
+        if reach & 1 and rays.sides & (LEFT | RIGHT) != LEFT | RIGHT:
+            width += 1
+            look(image, place, down, up, -width, -width, &rays)
+            look(image, place, down, up, width, width, &rays)
+    if rays.occupied:
+        return OCCUPIED
+    if rays.hidden:
+        return HIDDEN
+    return FREE if rays.sides == ALL_SIDES else NO_RAYS
+
+
+def look_up(
+    const uint16_t[:, ::1] image,
+    const float[:, ::1] points,
+    const float[:, ::1] image_from_points,
+    float along_m,
+    float across_m,
+):
+    verdicts = np.empty(points.shape[0], np.uint8)
+    cdef uint8_t[::1] out = verdicts
+    cdef const float* m = &image_from_points[0, 0]
+    cdef Pixels pixels
+    cdef Place place
+    cdef Py_ssize_t start = 0
+    cdef int32_t i, count, width, margin = <int32_t>(along_m * STEPS_PER_M)
+    cdef float x, y, z, width_times_steps = across_m * STEPS_PER_M * COLUMNS_PER_RAD
+    with nogil:
+        while start < points.shape[0]:
+            count = min(points.shape[0] - start, BATCH)
+            for i in range(count):
+                x, y, z = points[start + i, 0], points[start + i, 1], points[start + i, 2]
+                pixels.x[i] = m[0] * x + m[1] * y + m[2] * z + m[3]
+                pixels.y[i] = m[4] * x + m[5] * y + m[6] * z + m[7]
+                pixels.z[i] = m[8] * x + m[9] * y + m[10] * z + m[11]
+            project(&pixels, count)
+            for i in range(count):
+                if pixels.steps[i] == NO_RETURN:
+                    out[start + i] = NO_RAYS
+                    continue
+                place.row, place.column = pixels.row[i], pixels.column[i]
+                place.nearest, place.farthest = pixels.steps[i] - margin, pixels.steps[i] + margin
+                width = 1 + min(<int32_t>(width_times_steps / pixels.steps[i]), MAX_REACH)
+                out[start + i] = verdict(&image[0, 0], &place, width)
+            start += count
+    return verdicts

@@ -1,0 +1,95 @@
+"""A few points of each cluster, and the box that each of them belongs to."""
+
+from libc.stdint cimport int32_t
+
+from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of
+
+import numpy as np
+
+
+def draw_samples(
+    const float[:, :] points, const int32_t[::1] labels, int32_t clusters, float least, float share
+):
+    """About `least` points of each cluster plus a `share` of it, and where each cluster starts."""
+    cdef Py_ssize_t i, count = 0
+    cdef int32_t label, axis
+    cdef int32_t[::1] sizes = np.zeros(clusters, np.int32)
+    cdef double[::1] limits = np.empty(clusters)  # of the hash, which is uniform over 32 bits
+    cdef int32_t[::1] chosen = np.empty(points.shape[0] + 1, np.int32)
+    starts = np.zeros(clusters + 1, np.int32)
+    cdef int32_t[::1] start = starts
+    with nogil:
+        for i in range(points.shape[0]):
+            if 0 <= labels[i] < clusters:
+                sizes[labels[i]] += 1
+        for label in range(clusters):
+            limits[label] = (least / max(sizes[label], 1) + share) * 4294967296.0
+        for i in range(points.shape[0]):
+            label = labels[i]
+            if 0 <= label < clusters:
+                chosen[count] = i
+                count += hash_of(points[i, 0], points[i, 1]) < limits[label]
+        for i in range(count):
+            start[labels[chosen[i]] + 1] += 1
+        for label in range(clusters):
+            start[label + 1] += start[label]
+            sizes[label] = 0
+    samples = np.empty((count, 3), np.float32)
+    cdef float[:, ::1] sample = samples
+    for i in range(count):
+        label = labels[chosen[i]]
+        for axis in range(3):
+            sample[start[label] + sizes[label], axis] = points[chosen[i], axis]
+        sizes[label] += 1
+    return samples, starts
+
+
+def find_owners(
+    const float[:, ::1] samples,
+    const int32_t[::1] starts,
+    const float[:, ::1] centers,
+    const float[:, :, ::1] axes,
+    const float[:, ::1] halves,
+    const float[:, ::1] reaches,
+):
+    """The first box that holds each sample, or -1. `reaches` are the half sides along x, y, z."""
+    owners = np.full(samples.shape[0], -1, np.int32)
+    cdef int32_t[::1] owner = owners
+    cdef Py_ssize_t cluster, b, i, axis, left
+    cdef float low[3]
+    cdef float high[3]
+    cdef float x, y, z
+    cdef bint inside
+    with nogil:
+        for cluster in range(starts.shape[0] - 1):
+            left = starts[cluster + 1] - starts[cluster]
+            if not left:
+                continue
+            for axis in range(3):
+                low[axis] = high[axis] = samples[starts[cluster], axis]
+                for i in range(starts[cluster], starts[cluster + 1]):
+                    low[axis] = min(low[axis], samples[i, axis])
+                    high[axis] = max(high[axis], samples[i, axis])
+            for b in range(centers.shape[0]):
+                if (
+                    (centers[b, 0] + reaches[b, 0] < low[0])
+                    | (centers[b, 0] - reaches[b, 0] > high[0])
+                    | (centers[b, 1] + reaches[b, 1] < low[1])
+                    | (centers[b, 1] - reaches[b, 1] > high[1])
+                ):
+                    continue
+                for i in range(starts[cluster], starts[cluster + 1]):
+                    x = samples[i, 0] - centers[b, 0]
+                    y = samples[i, 1] - centers[b, 1]
+                    z = samples[i, 2] - centers[b, 2]
+                    inside = owner[i] < 0
+                    for axis in range(3):
+                        inside &= fabsf(
+                            x * axes[b, 0, axis] + y * axes[b, 1, axis] + z * axes[b, 2, axis]
+                        ) <= halves[b, axis]
+                    if inside:
+                        owner[i] = b
+                        left -= 1
+                if not left:
+                    break
+    return owners
