@@ -19,7 +19,12 @@ SCENERY_NEIGHBOURS = 9
 
 
 def is_moving(objects: Objects) -> Array:
-    """(K,) bool. A velocity alone does not tell: walls and bushes have one as shadows pass."""
+    """(K,) bool: the tracker's flags, or a guess for objects that come without them."""
+    return seems_to_move(objects) if objects.moving is None else objects.moving
+
+
+def seems_to_move(objects: Objects) -> Array:
+    """From boxes alone, whose velocity does not tell: walls and bushes have one as shadows pass."""
     if objects.velocity is None:
         return np.zeros(len(objects), bool)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)

@@ -10,6 +10,8 @@ def match_boxes(
     velocity_variances: Array,
     boxes: Boxes,
     kinds: Array,
+    track_states: Array | None = None,
+    box_states: Array | None = None,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     """Match level boxes with predicted tracks, one to one, the cheapest pair first.
 

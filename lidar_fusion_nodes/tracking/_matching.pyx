@@ -15,6 +15,11 @@ cdef enum:
     UNMATCHED = -1
     MAX_CANDIDATES = 3  # tracks kept for each box, so that memory stays linear in a crowd
 
+cdef enum:  # what free space has shown of a box or a track, as in evidence/belief.py
+    UNSURE = 0
+    STANDS = 1
+    MOVES = 2
+
 # Fitted yaws often differ by exactly 45 degrees. Rounding must not decide which way those turn.
 QUARTER_TIE_BREAK = 1e-4  # quarter turns
 cdef double TIE_BREAK = QUARTER_TIE_BREAK
@@ -36,6 +41,7 @@ cdef double MAX_UNLIKE_SHIFT_M = 0.6  # and it takes a box that looks different 
 # Gating by shape. A size ratio is the product of the three sides' ratios, each 1 or more.
 cdef double SIDE_PADDING_M = 0.5  # added to each side, so that thin things compare as equal
 cdef double MAX_ALIKE_SIZE_RATIO = 1.8  # about a fifth on each side
+cdef double MAX_MOVER_SIZE_RATIO = 4.0  # movers are few, so one is seldom taken for another
 cdef double MAX_SIZE_RATIO = 12.0  # more than double on each side is another object
 cdef double MAX_GROWTH_M = 1.0  # an unnamed box that outgrows a named track is something else
 cdef double MAX_HEIGHT_LOSS_M = 0.5  # and so is a named box this much lower than an unnamed track
@@ -45,11 +51,12 @@ cdef double MAX_PARTIAL_TURN_RAD = 0.23  # a partial box that is turned more has
 cdef double SHAPE_COST = 3.0  # times the log of the size ratio; a doubled side costs about 2
 cdef double SAME_KIND_COST = -16.0  # outweighs any distance inside the gate
 cdef double PARTIAL_COST = -8.0  # a named object is likelier to be seen again than clutter is
+cdef double SAME_MOTION_COST = -4.0  # both move; its opposite if one of the two stands
 
 
 cdef struct Box:
     double x, y, z, length, width, height, yaw
-    int64_t kind
+    int64_t kind, state
 
 
 cdef struct Covariance:  # of a place, in m^2
@@ -133,7 +140,8 @@ cdef inline double size_ratio(const Box* a, const Box* b) nogil:
 
 
 cdef inline bint looks_alike(const Box* box, const Box* track, double ratio) nogil:
-    return is_same_kind(box, track) or ratio < MAX_ALIKE_SIZE_RATIO
+    cdef double most = MAX_MOVER_SIZE_RATIO if box.state == MOVES else MAX_ALIKE_SIZE_RATIO
+    return is_same_kind(box, track) or ratio < most
 
 
 cdef inline bint passes_shape_gate(const Box* box, const Box* track, double ratio) nogil:
@@ -202,6 +210,12 @@ cdef inline double class_cost(const Box* box, const Box* track) nogil:
     return PARTIAL_COST if is_partial(box, track) else 0
 
 
+cdef inline double motion_cost(const Box* box, const Box* track) nogil:
+    if box.state == UNSURE or track.state == UNSURE or box.state == track.state == STANDS:
+        return 0
+    return SAME_MOTION_COST if box.state == track.state else -SAME_MOTION_COST
+
+
 cdef inline Comparison compare(const Box* box, const Box* track) nogil:
     cdef Comparison compared
     compared.box = aligned(box, track)
@@ -219,9 +233,15 @@ cdef double gated_cost(const Comparison* compared, const Track* track) nogil:
     if (
         track.velocity_variance > square(UNKNOWN_VELOCITY_STD_MPS)
         and x * x + y * y > square(MAX_UNLIKE_SHIFT_M)
-        and not looks_alike(box, &track.box, compared.size_ratio)
+        and (box.state == STANDS or not looks_alike(box, &track.box, compared.size_ratio))
     ):
         return INFINITY
+    if (
+        track.box.state == MOVES
+        and box.state == STANDS
+        and not looks_alike(box, &track.box, compared.size_ratio)
+    ):
+        return INFINITY  # a mover that goes out of sight does not turn into the bush that hides it
     cdef Covariance covariance = innovation_covariance(track, &compared.measurement)
     cdef double distance = squared_mahalanobis(x, y, &covariance)
     if not distance < GATE:
@@ -231,6 +251,7 @@ cdef double gated_cost(const Comparison* compared, const Track* track) nogil:
     return (
         distance + log(determinant(&covariance))
         + SHAPE_COST * log(compared.size_ratio) + class_cost(box, &track.box)
+        + motion_cost(box, &track.box)
     )
 
 
@@ -247,20 +268,22 @@ cdef class BoxTable:
     cdef Py_ssize_t count
     cdef const double[:, ::1] center, size
     cdef const double[::1] yaw
-    cdef const int64_t[::1] kinds
+    cdef const int64_t[::1] kinds, states
 
-    def __init__(self, boxes, kinds):
+    def __init__(self, boxes, kinds, states):
         self.count = len(boxes)
         self.center = checked(boxes.center, np.float64, (self.count, 3))
         self.size = checked(boxes.size, np.float64, (self.count, 3))
         self.yaw = checked(boxes.yaw, np.float64, (self.count,))
         self.kinds = checked(kinds, np.int64, (self.count,))
+        states = np.full(self.count, UNSURE) if states is None else states
+        self.states = checked(states, np.int64, (self.count,))
 
     cdef inline Box box(self, Py_ssize_t row) nogil:
         cdef Box box
         box.x, box.y, box.z = self.center[row, 0], self.center[row, 1], self.center[row, 2]
         box.length, box.width, box.height = self.size[row, 0], self.size[row, 1], self.size[row, 2]
-        box.yaw, box.kind = self.yaw[row], self.kinds[row]
+        box.yaw, box.kind, box.state = self.yaw[row], self.kinds[row], self.states[row]
         return box
 
 
@@ -364,10 +387,13 @@ cdef assign_greedily(candidates, costs, Py_ssize_t track_count):
     return assigned
 
 
-def match_boxes(track_boxes, track_kinds, position_covariances, velocity_variances, boxes, kinds):
-    cdef BoxTable seen = BoxTable(boxes, kinds)
+def match_boxes(
+    track_boxes, track_kinds, position_covariances, velocity_variances, boxes, kinds,
+    track_states=None, box_states=None,
+):
+    cdef BoxTable seen = BoxTable(boxes, kinds, box_states)
     cdef TrackTable tracks = TrackTable(
-        BoxTable(track_boxes, track_kinds), position_covariances, velocity_variances
+        BoxTable(track_boxes, track_kinds, track_states), position_covariances, velocity_variances
     )
     candidates, costs = find_candidates(tracks, seen)
     assigned = assign_greedily(candidates, costs, tracks.boxes.count)

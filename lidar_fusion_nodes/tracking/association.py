@@ -15,7 +15,8 @@ from lidar_fusion_nodes.records.classes import kind_number
 from lidar_fusion_nodes.records.detections import UNKNOWN
 from lidar_fusion_nodes.tracking._matching import match_boxes
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
-from lidar_fusion_nodes.tracking.motion_model import POSITION, VX
+from lidar_fusion_nodes.tracking.evidence.belief import track_states
+from lidar_fusion_nodes.tracking.motion_model import POSITION, VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
 
@@ -31,16 +32,23 @@ class Matches:
     boxes: Boxes  # as the tracks take them on: facing the same way, and of the remembered size
 
 
-def associate(tracks: Tracks, boxes: Boxes, names: list[str]) -> Matches:
-    """Global nearest neighbour, solved greedily, between predicted tracks and level boxes."""
+def associate(
+    tracks: Tracks, boxes: Boxes, names: list[str], box_states: Array | None = None
+) -> Matches:
+    """Global nearest neighbour, solved greedily, between predicted tracks and level boxes.
+
+    `box_states` says which boxes free space has shown to stand or to move.
+    """
     kinds = np.array([NO_KIND if n == UNKNOWN else kind_number(n) for n in names], np.int64)
     found = match_boxes(
         tracks.boxes,
         tracks.kinds,
         tracks.covariances[:, POSITION, POSITION],
-        tracks.covariances[:, VX, VX],
+        np.maximum(tracks.covariances[:, VX, VX], tracks.covariances[:, VY, VY]),
         boxes,
         kinds,
+        track_states(tracks),
+        box_states,
     )
     box_rows, track_rows, innovations, noise, shape_change, size, yaw = found
     matched = Boxes(boxes.center[box_rows].astype(float), size, yaw)

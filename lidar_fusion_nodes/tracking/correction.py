@@ -9,20 +9,20 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.tracking import kalman
 from lidar_fusion_nodes.tracking.association import Matches
+from lidar_fusion_nodes.tracking.ego_motion import USUAL_STEP_S
 from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, VELOCITY, VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
 POSITION_JACOBIAN = np.eye(STATE_SIZE)[POSITION]  # a box measures the position
 OUTLIER_STDS = 2.5  # an innovation beyond this many standard deviations is an outlier
 PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps as much of it is one too
-MANOEUVRE_GAIN_PER_S = 10.0  # an innovation's growth over one scan at 10 Hz, as a velocity
 MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the two or three scans it takes to show
 UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
 SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; above 1 / SIGNIFICANT_STDS, so it is noise
 SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
 
 
-def correct(tracks: Tracks, matches: Matches) -> Tracks:
+def correct(tracks: Tracks, matches: Matches, step_s: float = USUAL_STEP_S) -> Tracks:
     """`tracks` has a row for each of `matches`."""
     # A box's centre also jumps when more or less of the object is seen. That part of the jump is
     # no motion, so it goes straight into the position, and only the innovation into the filter.
@@ -38,7 +38,7 @@ def correct(tracks: Tracks, matches: Matches) -> Tracks:
     manoeuvre, skipped = (outlier & suspect).nonzero()[0], (outlier & ~suspect).nonzero()[0]
     covariances = tracks.covariances.copy()
     covariances[manoeuvre] += _manoeuvre_noise(
-        matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre]
+        matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre], step_s or USUAL_STEP_S
     )
     prediction = states[skipped], covariances[skipped]
     states, covariances = kalman.update(
@@ -77,12 +77,12 @@ def _is_outlier(tracks: Tracks, matches: Matches) -> Array:
     return unlikely | persists
 
 
-def _manoeuvre_noise(innovations: Array, last_outlier: Array) -> Array:
+def _manoeuvre_noise(innovations: Array, last_outlier: Array, step_s: float) -> Array:
     """The covariance to add so that the filter follows a jump of the box, or a manoeuvre.
 
     After a jump the innovation stays as it was. Only a change of velocity makes it grow.
     """
-    velocity_change = MANOEUVRE_GAIN_PER_S * (innovations - last_outlier)
+    velocity_change = (innovations - last_outlier) / step_s
     noise = np.zeros((len(innovations), STATE_SIZE, STATE_SIZE))
     noise[:, POSITION, POSITION] = _outer(innovations)
     noise[:, VELOCITY, VELOCITY] = _outer(

@@ -7,7 +7,6 @@ those have been published.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,13 +14,13 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_LATE_NS, MAX_LATE_SCANS
 from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
-from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.sync.late import ScanWindow
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
-from lidar_fusion_nodes.tracking.tracker import Tracker, check_input
+from lidar_fusion_nodes.tracking.tracker import Measurements, Tracker, check_input
 from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, Tracks
 
 PART_MARGIN_M = 0.3  # how far outside a completed box the centre of one of its parts may lie
@@ -33,13 +32,11 @@ class _Step:
 
     tracks: Tracks
     ego: EgoMotion
-    fixed_from_lidar: Array | None
+    space: FreeSpace
+    scan: Measurements  # with the latest revision of `first`
     first: Objects  # as they came in time
     published: Objects
-    objects: Objects  # the latest revision of `first`
-    ids: Array  # of `objects`, as far as they were published
-    late: Array | None = None  # which of `objects` a revision has named
-    radar: Sequence[RadarScan] = ()
+    ids: Array  # of the objects of `scan`, as far as they were published
 
 
 class RewindingTracker(Tracker):
@@ -62,15 +59,8 @@ class RewindingTracker(Tracker):
             if len(self._revisions) > MAX_LATE_SCANS:
                 del self._revisions[next(iter(self._revisions))]
 
-    def update(
-        self,
-        objects: Objects,
-        stamp_ns: int,
-        fixed_from_lidar: Array | None = None,
-        radar: Sequence[RadarScan] = (),
-    ) -> Objects:
-        if not self.settings.enabled:
-            return objects
+    def _advance(self, scan: Measurements) -> Objects:
+        stamp_ns = scan.stamp_ns
         if self._revisions:
             self._rewind()
             # One may have overtaken its own scan on the way here, and waits for the next call.
@@ -79,11 +69,9 @@ class RewindingTracker(Tracker):
                 for revised_ns, revised in self._revisions.items()
                 if self._steps.newest_ns < stamp_ns <= revised_ns <= stamp_ns + MAX_LATE_NS
             }
-        tracks, ego = self._tracks, self._ego
-        tracked = super().update(objects, stamp_ns, fixed_from_lidar, radar)
-        step = _Step(
-            tracks, ego, fixed_from_lidar, objects, tracked, objects, tracked.ids, radar=radar
-        )
+        before = self._tracks, self._ego, self._space
+        tracked = super()._advance(scan)
+        step = _Step(*before, scan, scan.objects, tracked, tracked.ids)
         self._steps.advance(stamp_ns, step)
         return tracked
 
@@ -94,16 +82,18 @@ class RewindingTracker(Tracker):
         if start_ns is None:
             return
         again, next_id = Tracker(self.settings), self._next_id
-        again._tracks, again._ego = steps[start_ns].tracks, steps[start_ns].ego
+        start = steps[start_ns]
+        again._tracks, again._ego, again._space = start.tracks, start.ego, start.space
         named_ids = self._tracks.ids[self._tracks.kinds != NO_KIND]
         for stamp_ns in [stamp_ns for stamp_ns in steps if stamp_ns >= start_ns]:
-            step = replace(steps[stamp_ns], tracks=again._tracks)
+            step = replace(steps[stamp_ns], tracks=again._tracks, space=again._space)
             if stamp_ns in self._revisions:
                 step = _revised(step, self._revisions[stamp_ns])
             steps[stamp_ns], again._next_id = step, next_id
-            again._advance(step.objects, stamp_ns, step.fixed_from_lidar, step.late, step.radar)
+            again._advance(step.scan)
             again._tracks.ids, next_id = _published_ids(again._tracks, step.ids, named_ids, next_id)
-        self._tracks, self._next_id, self._steps.kept = again._tracks, next_id, steps
+        memory = again._tracks, again._space, next_id, steps
+        self._tracks, self._space, self._next_id, self._steps.kept = memory
 
 
 def _revised(step: _Step, objects: Objects) -> _Step:
@@ -129,7 +119,8 @@ def _revised(step: _Step, objects: Objects) -> _Step:
 
     named_in_time = np.array([*(name != UNKNOWN for name in step.first.names), False])
     ids = np.append(step.published.ids, NO_ID)[rows]
-    return replace(step, objects=objects, ids=ids, late=named & ~named_in_time[rows])
+    scan = replace(step.scan, objects=objects, late=named & ~named_in_time[rows])
+    return replace(step, scan=scan, ids=ids)
 
 
 def _published_ids(

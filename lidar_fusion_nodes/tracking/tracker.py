@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,12 +18,32 @@ from lidar_fusion_nodes.tracking.association import associate
 from lidar_fusion_nodes.tracking.class_vote import count_votes
 from lidar_fusion_nodes.tracking.correction import correct
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, hold_still, weigh
+from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
+from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints, Sweep
 from lidar_fusion_nodes.tracking.heading import face_forward
 from lidar_fusion_nodes.tracking.prediction import change_reference, predict
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
-from lidar_fusion_nodes.tracking.velocity import Speeds, reported_velocities, velocity_prior
+from lidar_fusion_nodes.tracking.velocity import (
+    Speeds,
+    moving_flags,
+    reported_velocities,
+    velocity_prior,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """All that came with one scan."""
+
+    objects: Objects
+    stamp_ns: int
+    fixed_from_lidar: Array | None
+    radar: Sequence[RadarScan]
+    sweep: Sweep | None
+    late: Array | None = None  # which of `objects` a late answer has named
 
 
 class Tracker:
@@ -39,6 +60,7 @@ class Tracker:
 
     def reset(self) -> None:
         self._tracks, self._ego = _blank()
+        self._space = FreeSpace()
 
     def update(
         self,
@@ -46,6 +68,7 @@ class Tracker:
         stamp_ns: int,
         fixed_from_lidar: Array | None = None,
         radar: Sequence[RadarScan] = (),
+        points: ScanPoints | None = None,
     ) -> Objects:
         """The same objects in the same order and frame, with track ids and velocities.
 
@@ -53,38 +76,43 @@ class Tracker:
         not returned.
         Velocities are over ground if `fixed_from_lidar` is given, else relative to the lidar.
         `radar` holds the scans that have come since the last call, up to this stamp.
+        With the scan's `points`, a box has a velocity only if free space shows that it moves.
         A call that is refused or interrupted leaves the tracker as it was.
         """
         if not self.settings.enabled:
             return objects
         check_input(objects, fixed_from_lidar)
-        return self._advance(objects, stamp_ns, fixed_from_lidar, radar=radar)
+        sweep = points and Sweep.of(points)
+        return self._advance(Measurements(objects, stamp_ns, fixed_from_lidar, radar, sweep))
 
-    def _advance(
-        self,
-        objects: Objects,
-        stamp_ns: int,
-        fixed_from_lidar: Array | None,
-        late: Array | None = None,
-        radar: Sequence[RadarScan] = (),
-    ) -> Objects:
+    def _advance(self, scan: Measurements) -> Objects:
+        objects, radar = scan.objects, scan.radar
         boxes, up = objects.boxes.levelled(), objects.boxes.up
-        tracks, ego = self._predicted(stamp_ns, fixed_from_lidar, up)
+        tracks, ego = self._predicted(scan.stamp_ns, scan.fixed_from_lidar, up)
+        space = self._compared(scan, ego)
+        evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
+        if not evidence.usable:
+            tracks.motion_odds = np.zeros(len(tracks))
 
-        matches = associate(tracks, boxes, objects.names)
-        continued = correct(tracks.take(matches.track_rows), matches)
+        matches = associate(tracks, boxes, objects.names, evidence.states)
+        continued = tracks.take(matches.track_rows)
         unmatched = np.delete(np.arange(len(boxes)), matches.box_rows)
         started = Tracks.start(boxes.take(unmatched), self._next_id, velocity_prior(tracks, ego))
+        if evidence.usable:
+            departures = space.departures(continued.sightings)
+            continued = weigh(continued, evidence, matches.box_rows, departures, ego.step_s)
+            started.motion_odds = evidence.first_odds(unmatched)
+        continued = correct(continued, matches, ego.step_s)
         coasting = tracks.coasting(matches.track_rows, self.settings.max_unseen_s)
 
         in_order_of_boxes = np.concatenate([matches.box_rows, unmatched]).argsort(kind='stable')
-        seen = continued.joined(started).take(in_order_of_boxes)
+        seen = hold_still(continued.joined(started).take(in_order_of_boxes))
         if radar:
             both = self._radar_update(seen.joined(coasting), radar, ego, self.settings)
             seen, coasting = map(both.take, np.split(np.arange(len(both)), [len(seen)]))
-        votes = count_votes(seen.votes, objects, late)
+        votes = count_votes(seen.votes, objects, scan.late)
         seen.set_votes(votes)
-        speeds = Speeds.of(seen)
+        speeds = Speeds.of(seen, ego, evidence.usable)
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
         seen.size, seen.yaw = kept.size, kept.yaw
         tracked = Objects(
@@ -92,14 +120,24 @@ class Tracker:
             [vote.name for vote in votes],
             np.array([vote.score for vote in votes], float),
             seen.ids,
-            reported_velocities(seen, speeds, ego),
+            reported_velocities(seen, speeds),
         )
+        tracked = replace(tracked, moving=moving_flags(tracked, seen, speeds, evidence.usable))
         tracked = tracked if up == Z_UP else tracked.tilted(up)
 
         # Nothing above has changed what the tracker remembers.
         tracks, next_id = seen.joined(coasting), self._next_id + len(started)
-        self._tracks, self._ego, self._next_id = tracks, ego, next_id
+        tracks.sightings = space.noted(tracks.sightings, len(seen))
+        self._tracks, self._ego, self._space, self._next_id = tracks, ego, space, next_id
         return tracked
+
+    def _compared(self, scan: Measurements, ego: EgoMotion) -> FreeSpace:
+        """With no pose at all the lidar is taken to stand, and the evidence shows if it does."""
+        pose = scan.fixed_from_lidar
+        unposed = pose is None and self._ego.fixed_from_level is None
+        space = self._space if ego.step_s and (ego.over_ground or unposed) else FreeSpace()
+        pose = np.eye(4) if pose is None else pose
+        return space.advanced(scan.sweep, scan.objects.boxes, scan.stamp_ns, pose)
 
     def _predicted(
         self, stamp_ns: int, fixed_from_lidar: Array | None, up: tuple[float, float, float]

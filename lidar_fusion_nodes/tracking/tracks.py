@@ -9,6 +9,8 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking.class_vote import NO_CLASS, NO_KIND, ClassVote
+from lidar_fusion_nodes.tracking.evidence.free_space import SWEEPS_KEPT
+from lidar_fusion_nodes.tracking.evidence.sweep import NO_BOX
 from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, VELOCITY
 
 INITIAL_POSITION_STD_M = 0.2  # a box's faces are known about this well
@@ -45,6 +47,8 @@ class Tracks:
     age_s: Array  # since the first box
     doppler_hits: Array  # how many radar scans in a row, up to now, saw it move over the ground
     since_doppler_s: Array  # since the last radar scan that saw it
+    motion_odds: Array  # the log odds that it moves: see evidence/belief.py
+    sightings: Array  # (T, SWEEPS_KEPT): its box in each of the sweeps that are kept, or NO_BOX
 
     @classmethod
     def start(cls, boxes: Boxes, first_id: int, velocity: Array | float = 0.0) -> Tracks:
@@ -68,6 +72,8 @@ class Tracks:
             age_s=np.zeros(count),
             doppler_hits=np.zeros(count, np.int64),
             since_doppler_s=np.zeros(count),
+            motion_odds=np.zeros(count),
+            sightings=np.full((count, SWEEPS_KEPT), NO_BOX, np.int32),
         )
 
     def __len__(self) -> int:

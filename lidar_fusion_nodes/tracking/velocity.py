@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.moving import seems_to_move
 from lidar_fusion_nodes.tracking import kalman
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.evidence.belief import has_evidence
 from lidar_fusion_nodes.tracking.motion_model import VELOCITY, VX, VY
 from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks
 
@@ -17,6 +20,7 @@ SIGNIFICANT_STDS = 2.5  # noise alone seldom reaches this many standard deviatio
 SETTLED_SPEED_STD_MPS = 1.0  # a speed known this well is reported even if it is not significant
 MAX_BODY_LENGTH_M = 20.0  # longer than a lorry with a trailer
 MAX_BODY_SHAPE_CHANGE = 0.5  # about a fifth on each side, scan after scan
+MIN_MOVING_MPS = 0.3  # evidence outlasts a stop by a few scans
 MIN_SCENE_TRACKS = 10  # among fewer, the median may well be something that moves
 
 
@@ -27,28 +31,38 @@ class Speeds:
     mps: Array
     std_mps: Array
     significant: Array  # the track is confirmed, and its speed is more than noise
+    believed: Array  # the speed is significant or well known, and nothing speaks against it
 
     @classmethod
-    def of(cls, tracks: Tracks) -> Speeds:
+    def of(cls, tracks: Tracks, ego: EgoMotion, needs_evidence: bool) -> Speeds:
         speed = np.hypot(tracks.states[:, VX], tracks.states[:, VY])
         variance = kalman.variance_along(
             tracks.states[:, VELOCITY], tracks.covariances[:, VELOCITY, VELOCITY]
         )
         std = np.sqrt(np.abs(variance))
-        return cls(speed, std, (tracks.hits >= CONFIRMED_HITS) & (speed > SIGNIFICANT_STDS * std))
+        confirmed = tracks.hits >= CONFIRMED_HITS
+        significant = confirmed & (speed > SIGNIFICANT_STDS * std)
+        believed = significant | confirmed & (std < SETTLED_SPEED_STD_MPS)
+        if needs_evidence:
+            believed = confirmed & has_evidence(tracks)
+        elif ego.over_ground:
+            believed &= ~_is_scenery(tracks)
+        elif ego.fixed_from_level is not None:
+            believed[:] = False  # a velocity over ground is expected, and that takes two poses
+        return cls(speed, std, significant & believed, believed)
 
 
-def reported_velocities(tracks: Tracks, speeds: Speeds, ego: EgoMotion) -> Array:
+def reported_velocities(tracks: Tracks, speeds: Speeds) -> Array:
     """(T, 3): the filter's velocities, or zero where they could as well be noise."""
-    settled = (tracks.hits >= CONFIRMED_HITS) & (speeds.std_mps < SETTLED_SPEED_STD_MPS)
-    believed = speeds.significant | settled
-    if ego.over_ground:
-        believed &= ~_is_scenery(tracks)
-    elif ego.fixed_from_level is not None:
-        believed[:] = False  # a velocity over ground is expected, and that takes two poses
     velocities = np.zeros((len(tracks), 3))
-    velocities[believed, :2] = tracks.states[believed, VELOCITY]
+    velocities[speeds.believed, :2] = tracks.states[speeds.believed, VELOCITY]
     return velocities
+
+
+def moving_flags(tracked: Objects, tracks: Tracks, speeds: Speeds, needs_evidence: bool) -> Array:
+    """With no free space to ask, a radar's word counts, or else a guess by size and speed."""
+    shown = has_evidence(tracks) & speeds.believed & (speeds.mps >= MIN_MOVING_MPS)
+    return shown if needs_evidence else shown | seems_to_move(tracked)
 
 
 def velocity_prior(tracks: Tracks, ego: EgoMotion) -> Array | float:

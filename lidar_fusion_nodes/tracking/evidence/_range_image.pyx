@@ -14,6 +14,7 @@ cdef enum:
     COLUMNS = 1024  # a power of two, so that a mask wraps them
     ROWS = 384  # equal steps in the sine of the elevation: 0.3 degrees at the horizon
     NO_RETURN = 0xFFFF
+    ON_GROUND = 1  # a pixel's lowest bit
     BATCH = 256  # points that are projected at a time, in a loop that vectorises
     MAX_REACH = 10  # pixels from a place to the rays around it: 3 degrees, the sparsest lidars' gap
 
@@ -21,9 +22,9 @@ cdef enum:  # verdicts, as in range_image.py
     HIDDEN = 0
     OCCUPIED = 1
     FREE = 2
-    NO_RAYS = 3
+    OPEN = 3
 
-cdef enum:  # the sides of a place on which a ray has passed
+cdef enum:  # the sides of a place
     ABOVE = 1
     BELOW = 2
     LEFT = 4
@@ -49,8 +50,9 @@ cdef struct Place:
 
 
 cdef struct Rays:  # what those of a window have shown
-    int32_t sides
+    int32_t passed  # the sides on which one has gone on beyond the place
     bint occupied, hidden
+    bint grounded  # one below it has met the ground short of it, and so tells nothing
 
 
 cdef vector_loop project(Pixels* pixels, int32_t count) nogil:
@@ -74,24 +76,27 @@ def blank():
     return np.full((ROWS, COLUMNS), NO_RETURN, np.uint16)
 
 
-def draw(uint16_t[:, ::1] image, const float[:, :] points):
-    """Each pixel keeps its nearest return."""
+def draw(uint16_t[:, ::1] image, const float[:, :] points, const uint8_t[::1] chosen, bint ground):
+    """Each pixel keeps its nearest return. `chosen` marks the points to draw; None takes all."""
     cdef Pixels pixels
-    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t point = 0
     cdef int32_t i, count
     cdef uint16_t* pixel
+    cdef bint take_all = chosen is None
     with nogil:
-        while start < points.shape[0]:
-            count = min(points.shape[0] - start, BATCH)
-            for i in range(count):
-                pixels.x[i] = points[start + i, 0]
-                pixels.y[i] = points[start + i, 1]
-                pixels.z[i] = points[start + i, 2]
+        while point < points.shape[0]:
+            count = 0
+            while count < BATCH and point < points.shape[0]:
+                pixels.x[count] = points[point, 0]
+                pixels.y[count] = points[point, 1]
+                pixels.z[count] = points[point, 2]
+                count += take_all or chosen[point] != 0
+                point += 1
             project(&pixels, count)
             for i in range(count):
-                pixel = &image[pixels.row[i], pixels.column[i]]
-                pixel[0] = min(<int32_t>pixel[0], pixels.steps[i])
-            start += count
+                if pixels.steps[i] != NO_RETURN:
+                    pixel = &image[pixels.row[i], pixels.column[i]]
+                    pixel[0] = min(<int32_t>pixel[0], pixels.steps[i] & ~ON_GROUND | ground)
 
 
 cdef inline void look(
@@ -99,42 +104,42 @@ cdef inline void look(
     int32_t left, Rays* rays,
 ) nogil:
     """Add the rays of a window, whose bounds are offsets from the place's pixel."""
-    cdef int32_t row, column, steps
+    cdef int32_t row, column, steps, side
     for row in range(max(down, -place.row), min(up, ROWS - 1 - place.row) + 1):
+        side = ABOVE if row > 0 else BELOW if row < 0 else 0
         for column in range(right, left + 1):
             steps = image[(place.row + row) * COLUMNS + ((place.column + column) & (COLUMNS - 1))]
             if steps == NO_RETURN:
                 continue
-            if steps < place.nearest:
+            if steps > place.farthest:
+                rays.passed |= side | (LEFT if column > 0 else RIGHT if column < 0 else 0)
+            elif steps & ON_GROUND and row < 0:
+                rays.grounded = True
+            elif steps < place.nearest:
                 rays.hidden = True
-            elif steps <= place.farthest:
+            else:
                 rays.occupied = True
                 return
-            else:
-                rays.sides |= (
-                    (ABOVE if row > 0 else BELOW if row < 0 else 0)
-                    | (LEFT if column > 0 else RIGHT if column < 0 else 0)
-                )
 
 
 cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t width) nogil:
     """`width` is the number of columns to each side that the place itself may be off by."""
     cdef Rays rays
-    rays.sides, rays.occupied, rays.hidden = 0, False, False
+    rays.passed, rays.occupied, rays.hidden, rays.grounded = 0, False, False, False
     cdef int32_t down = -1, up = 1, reach = 1
-    look(image, place, 0, 0, 0, 0, &rays)  # this settles most of what stands still
+    look(image, place, 0, 0, -1, 1, &rays)  # this settles most of what stands still
     if not rays.occupied:
         look(image, place, down, up, -width, width, &rays)
-    while not (rays.occupied or rays.hidden or rays.sides == ALL_SIDES or reach == MAX_REACH):
+    while not (rays.occupied or rays.hidden or rays.passed == ALL_SIDES or reach == MAX_REACH):
         reach += 1
-        if not rays.sides & ABOVE:
+        if not rays.passed & ABOVE:
             up += 1
             look(image, place, up, up, -width, width, &rays)
-        if not rays.sides & BELOW:
+        if not (rays.passed & BELOW or rays.grounded):
             down -= 1
             look(image, place, down, down, -width, width, &rays)
         # Most lidars are denser across than up, so the window widens at half the pace.
-        if reach & 1 and rays.sides & (LEFT | RIGHT) != LEFT | RIGHT:
+        if reach & 1 and rays.passed & (LEFT | RIGHT) != LEFT | RIGHT:
             width += 1
             look(image, place, down, up, -width, -width, &rays)
             look(image, place, down, up, width, width, &rays)
@@ -142,7 +147,7 @@ cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t w
         return OCCUPIED
     if rays.hidden:
         return HIDDEN
-    return FREE if rays.sides == ALL_SIDES else NO_RAYS
+    return FREE if rays.passed == ALL_SIDES else OPEN
 
 
 def look_up(
@@ -171,7 +176,7 @@ def look_up(
             project(&pixels, count)
             for i in range(count):
                 if pixels.steps[i] == NO_RETURN:
-                    out[start + i] = NO_RAYS
+                    out[start + i] = OPEN
                     continue
                 place.row, place.column = pixels.row[i], pixels.column[i]
                 place.nearest, place.farthest = pixels.steps[i] - margin, pixels.steps[i] + margin

@@ -1,0 +1,88 @@
+"""What is kept of a scan's points: where its rays ended, and a few points of each cluster."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.tracking.evidence import _range_image, _samples
+
+# What a sweep says of a place. OPEN: nothing was met there, but no rays passed on every side.
+VERDICTS = HIDDEN, OCCUPIED, FREE, OPEN = range(4)
+NO_BOX = -1
+ALONG_RAY_M = 0.25  # a return this near a place is its own surface: roughness and the pose's error
+ACROSS_RAY_M = 0.1  # the pose's error alone
+CLUSTER_SAMPLES = 24  # enough to tell a tenth of a cluster from none of it
+SAMPLED_SHARE = 1 / 64  # on top of those, so that a bus's ends and a named part have some too
+BOX_MARGIN_M = 0.05  # a box's outermost points lie on its faces
+
+
+@dataclass(frozen=True, eq=False)
+class ScanPoints:
+    """A scan's points, in the frame of its boxes. The lidar is taken to be at the origin."""
+
+    obstacles: Array  # (M, 3)
+    labels: Array  # (M,): the cluster of each, or -1
+    ground: Array | None = None  # (N, 3). Rays that end on it show the open road to be free
+    is_ground: Array | None = None  # (N,) bool, if `ground` holds other points too
+
+    def __post_init__(self) -> None:
+        arrays = {
+            'obstacle points': (self.obstacles, (len(self.obstacles), 3)),
+            'cluster labels': (self.labels, (len(self.obstacles),)),
+        }
+        if self.ground is not None:
+            arrays['ground points'] = self.ground, (len(self.ground), 3)
+            if self.is_ground is not None:
+                arrays['marks of the ground'] = self.is_ground, (len(self.ground),)
+        for what, (values, shape) in arrays.items():
+            if np.shape(values) != shape:
+                raise InputError(
+                    f'cannot track: the {what} must have shape {shape}, not {np.shape(values)}'
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    image: Array  # see _range_image.pyx
+    samples: Array  # (S, 3) float32, cluster by cluster
+    starts: Array  # where each cluster's samples start, and where the last one's end
+
+    @classmethod
+    def of(cls, points: ScanPoints) -> Sweep:
+        image, obstacles = _range_image.blank(), np.require(points.obstacles, np.float32, 'A')
+        _range_image.draw(image, obstacles, None, False)
+        if points.ground is not None:
+            marks = points.is_ground
+            chosen = None if marks is None else np.ascontiguousarray(marks, bool).view(np.uint8)
+            _range_image.draw(image, np.require(points.ground, np.float32, 'A'), chosen, True)
+        labels = np.require(points.labels, np.int32, ['C', 'A'])
+        clusters = int(labels.max(initial=-1)) + 1
+        if clusters > len(labels):  # another clustering's numbers may be of any size
+            numbers, dense = np.unique(labels, return_inverse=True)
+            labels, clusters = np.where(labels < 0, -1, dense).astype(np.int32), len(numbers)
+        samples = _samples.draw_samples(obstacles, labels, clusters, CLUSTER_SAMPLES, SAMPLED_SHARE)
+        return cls(image, *samples)
+
+    def verdicts(self, places: Array, sweep_from_places: Array) -> Array:
+        """One of VERDICTS for each of the (P, 3) `places`."""
+        return _range_image.look_up(
+            self.image, _floats(places), _floats(sweep_from_places), ALONG_RAY_M, ACROSS_RAY_M
+        )
+
+    def owners(self, boxes: Boxes) -> Array:
+        """The smallest box that holds each sample, or NO_BOX. A wall's may hold a car's too."""
+        halves = boxes.size / 2 + BOX_MARGIN_M
+        by_size = np.argsort(halves.prod(axis=1), kind='stable')
+        axes, halves = boxes.rotations()[by_size], halves[by_size]
+        reaches = np.einsum('kij,kj->ki', np.abs(axes), halves)
+        arrays = map(_floats, (boxes.center[by_size], axes, halves, reaches))
+        return np.append(by_size, NO_BOX)[_samples.find_owners(self.samples, self.starts, *arrays)]
+
+
+def _floats(values: Array) -> Array:
+    return np.ascontiguousarray(values, np.float32)
