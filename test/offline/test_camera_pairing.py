@@ -121,7 +121,7 @@ def test_a_camera_with_no_detections_has_each_scans_own_image_and_is_not_waited_
     path = bag_of(tmp_path, '/front/info:f /front/image:f')
     with open_scans(path, Settings(), tally, with_images=True) as source:
         scans = list(source.scans)
-    assert source.settings.cameras == () and not +tally.counts
+    assert source.settings.cameras == () and tally.counts == {'images_without_detections': 1}
     for number, scan in enumerate(scans):
         (view,) = scan.views
         assert tuple(scan.images[view.name][0, 0]) == shade('front', number)
