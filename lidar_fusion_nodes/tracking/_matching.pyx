@@ -43,15 +43,20 @@ cdef double SIDE_PADDING_M = 0.5  # added to each side, so that thin things comp
 cdef double MAX_ALIKE_SIZE_RATIO = 1.8  # about a fifth on each side
 cdef double MAX_MOVER_SIZE_RATIO = 4.0  # movers are few, so one is seldom taken for another
 cdef double MAX_SIZE_RATIO = 12.0  # more than double on each side is another object
-cdef double MAX_GROWTH_M = 1.0  # an unnamed box that outgrows a named track is something else
-cdef double MAX_HEIGHT_LOSS_M = 0.5  # and so is a named box this much lower than an unnamed track
+cdef double MAX_OTHER_KIND_SIZE_RATIO = 2.5  # a detector may mistake a class, but a lidar no size
+cdef double MAX_GROWTH_SHARE = 0.25  # of its length: what outgrows a named track is something else
+cdef double MIN_GROWTH_M = 0.6  # but a stride or a bag adds this much to a person
+cdef double MAX_RISE_M = 1.0  # and a tree is no car
+cdef double MAX_HEIGHT_LOSS_M = 0.5  # a named box is no lower than its own unnamed track
 cdef double MAX_PARTIAL_TURN_RAD = 0.23  # a partial box that is turned more has a badly fitted yaw
 
 # Costs, in the unit of a squared Mahalanobis distance.
 cdef double SHAPE_COST = 3.0  # times the log of the size ratio; a doubled side costs about 2
 cdef double SAME_KIND_COST = -16.0  # outweighs any distance inside the gate
 cdef double PARTIAL_COST = -8.0  # a named object is likelier to be seen again than clutter is
-cdef double SAME_MOTION_COST = -4.0  # both move; its opposite if one of the two stands
+cdef double SAME_MOTION_COST = -4.0  # both move
+cdef double START_COST = 4.0
+cdef double STOP_COST = 12.0  # outweighs PARTIAL_COST: the bush's own track is likelier
 
 
 cdef struct Box:
@@ -97,13 +102,13 @@ cdef inline bint is_same_kind(const Box* box, const Box* track) nogil:
     return track.kind != NO_KIND and box.kind == track.kind
 
 
-cdef inline bint is_inside(const Box* inner, const Box* outer, double share) nogil:
-    """Whether the two centres are at most this `share` of the length and width of `outer` apart."""
+cdef inline bint is_inside(const Box* inner, const Box* outer, double share, double margin) nogil:
+    """Whether the centres are at most a `share` of the sides of `outer` and a `margin` apart."""
     cdef double c = cos(outer.yaw), s = sin(outer.yaw)
     cdef double dx = inner.x - outer.x, dy = inner.y - outer.y
     return (
-        fabs(dx * c + dy * s) <= share * outer.length
-        and fabs(dy * c - dx * s) <= share * outer.width
+        fabs(dx * c + dy * s) <= share * outer.length + margin
+        and fabs(dy * c - dx * s) <= share * outer.width + margin
     )
 
 
@@ -146,9 +151,13 @@ cdef inline bint looks_alike(const Box* box, const Box* track, double ratio) nog
 
 cdef inline bint passes_shape_gate(const Box* box, const Box* track, double ratio) nogil:
     if is_partial(box, track):
-        return max(box.length - track.length, box.width - track.width) <= MAX_GROWTH_M
+        return (
+            max(box.length - track.length, box.width - track.width)
+            <= max(MIN_GROWTH_M, MAX_GROWTH_SHARE * max(track.length, track.width))
+            and box.z + box.height / 2 <= track.z + track.height / 2 + MAX_RISE_M
+        )
     if track.kind != NO_KIND:
-        return True
+        return ratio <= (MAX_SIZE_RATIO if box.kind == track.kind else MAX_OTHER_KIND_SIZE_RATIO)
     if box.kind != NO_KIND:  # completion changes length and width freely, but not the height
         return track.height - box.height <= MAX_HEIGHT_LOSS_M
     return ratio <= MAX_SIZE_RATIO
@@ -211,9 +220,9 @@ cdef inline double class_cost(const Box* box, const Box* track) nogil:
 
 
 cdef inline double motion_cost(const Box* box, const Box* track) nogil:
-    if box.state == UNSURE or track.state == UNSURE or box.state == track.state == STANDS:
-        return 0
-    return SAME_MOTION_COST if box.state == track.state else -SAME_MOTION_COST
+    if box.state == MOVES and track.state != UNSURE:
+        return SAME_MOTION_COST if track.state == MOVES else START_COST
+    return STOP_COST if box.state == STANDS and track.state == MOVES else 0
 
 
 cdef inline Comparison compare(const Box* box, const Box* track) nogil:
@@ -222,6 +231,13 @@ cdef inline Comparison compare(const Box* box, const Box* track) nogil:
     compared.size_ratio = size_ratio(&compared.box, track)
     compared.measurement = measure(&compared.box, track)
     return compared
+
+
+cdef inline bint is_same_place(const Box* box, const Box* track) nogil:
+    """The same object, though completed differently, or seen to have started, or more of it."""
+    if is_same_kind(box, track):
+        return is_inside(track, box, SAME_PLACE_SHARE, 0)
+    return box.state != UNSURE and track.state != MOVES and is_inside(track, box, FOOTPRINT_SHARE, 0)
 
 
 cdef double gated_cost(const Comparison* compared, const Track* track) nogil:
@@ -242,12 +258,15 @@ cdef double gated_cost(const Comparison* compared, const Track* track) nogil:
         and not looks_alike(box, &track.box, compared.size_ratio)
     ):
         return INFINITY  # a mover that goes out of sight does not turn into the bush that hides it
+    cdef double slack = sqrt(GATE * max(track.covariance.xx, track.covariance.yy))
+    if is_partial(box, &track.box) and not is_inside(box, &track.box, FOOTPRINT_SHARE, slack):
+        return INFINITY  # a part lies in its object, and what lies beside it is a neighbour
     cdef Covariance covariance = innovation_covariance(track, &compared.measurement)
     cdef double distance = squared_mahalanobis(x, y, &covariance)
     if not distance < GATE:
-        if not (is_same_kind(box, &track.box) and is_inside(&track.box, box, SAME_PLACE_SHARE)):
+        if not is_same_place(box, &track.box):
             return INFINITY
-        distance = GATE  # the same object, completed differently
+        distance = GATE
     return (
         distance + log(determinant(&covariance))
         + SHAPE_COST * log(compared.size_ratio) + class_cost(box, &track.box)
@@ -323,7 +342,7 @@ cdef inline bint has_named_box(const Box* track, BoxTable boxes) nogil:
     for b in range(boxes.count):
         if boxes.kinds[b] == track.kind:
             box = boxes.box(b)
-            if is_inside(track, &box, FOOTPRINT_SHARE):
+            if is_inside(track, &box, FOOTPRINT_SHARE, 0):
                 return True
     return False
 

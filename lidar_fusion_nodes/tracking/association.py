@@ -19,6 +19,8 @@ from lidar_fusion_nodes.tracking.evidence.belief import track_states
 from lidar_fusion_nodes.tracking.motion_model import POSITION, VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
+MAX_GROWTH_SHARE = 0.25  # completion may fall this short of a long vehicle that it sees from behind
+
 
 @dataclass(frozen=True, eq=False)
 class Matches:
@@ -57,9 +59,17 @@ def associate(
     partial = ((kinds[box_rows] == NO_KIND) & (tracks.kinds[track_rows] != NO_KIND)).nonzero()[0]
     if len(partial):
         remembered = tracks.boxes.take(track_rows[partial])
+        remembered.size[:, :2] = _limited(remembered.size, tracks.whole_size[track_rows[partial]])
         remembered.center[:, :2] += innovations[partial]
         matched.center[partial], matched.size[partial] = _grown(matched.take(partial), remembered)
     return Matches(box_rows, track_rows, innovations, noise, shape_change, matched)
+
+
+def _limited(sizes: Array, detected: Array) -> Array:
+    """Length and width, at most MAX_GROWTH_SHARE over the `detected` longer and shorter side."""
+    lengthwise = sizes[:, :1] >= sizes[:, 1:2]
+    most = np.where(lengthwise, detected, detected[:, ::-1]) * (1 + MAX_GROWTH_SHARE)
+    return np.minimum(sizes[:, :2], most)
 
 
 def _grown(boxes: Boxes, remembered: Boxes) -> tuple[Array, Array]:

@@ -18,6 +18,9 @@ OUTLIER_STDS = 2.5  # an innovation beyond this many standard deviations is an o
 PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps as much of it is one too
 MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the two or three scans it takes to show
 UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
+SETTLED_HITS = 5  # until then one wrong box may have set the velocity
+RUNAWAY_OUTLIERS = 3  # the filter has followed a jump of the box after the second
+MIN_STEP_S = 0.01  # no lidar is faster
 SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; above 1 / SIGNIFICANT_STDS, so it is noise
 SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
 
@@ -32,14 +35,23 @@ def correct(tracks: Tracks, matches: Matches, step_s: float = USUAL_STEP_S) -> T
     # One outlier is a bad box: it is kept and published, but gets no Kalman update. After a second
     # on the same side, or while the velocity is unsettled, it is the prediction that is suspect.
     outlier = _is_outlier(tracks, matches)
-    suspect = _dot(matches.innovations, tracks.last_outlier) > 0
+    same_side = _dot(matches.innovations, tracks.last_outlier) > 0
+    outliers = outlier * (1 + same_side * tracks.outliers)
     velocity_variances = tracks.covariances[:, VX, VX] + tracks.covariances[:, VY, VY]
-    suspect |= velocity_variances > UNSETTLED_VELOCITY_STD_MPS**2
+    suspect = same_side | (velocity_variances > UNSETTLED_VELOCITY_STD_MPS**2)
     manoeuvre, skipped = (outlier & suspect).nonzero()[0], (outlier & ~suspect).nonzero()[0]
     covariances = tracks.covariances.copy()
     covariances[manoeuvre] += _manoeuvre_noise(
         matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre], step_s or USUAL_STEP_S
     )
+    # A box that runs away scan after scan, or a young mover's, shows that the velocity is wrong.
+    young_mover = (tracks.motion_odds > 0) & (tracks.hits < SETTLED_HITS)
+    lost = (outlier & suspect & (young_mover | (outliers >= RUNAWAY_OUTLIERS))).nonzero()[0]
+    unseen_s = np.maximum(tracks.coasting_s[lost, None], MIN_STEP_S)
+    error = np.c_[
+        matches.innovations[lost], matches.innovations[lost] / unseen_s, np.zeros(len(lost))
+    ]
+    covariances[lost] = tracks.covariances[lost] + _outer(error)
     prediction = states[skipped], covariances[skipped]
     states, covariances = kalman.update(
         states, covariances, matches.innovations, POSITION_JACOBIAN, matches.noise
@@ -62,6 +74,7 @@ def correct(tracks: Tracks, matches: Matches, step_s: float = USUAL_STEP_S) -> T
         hits=tracks.hits + 1,
         coasting_s=np.zeros(len(tracks)),
         last_outlier=matches.innovations * outlier[:, None],
+        outliers=outliers,
         shape_change=tracks.shape_change
         + SHAPE_CHANGE_GAIN * (matches.shape_change - tracks.shape_change),
     )

@@ -19,6 +19,7 @@ from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
+from lidar_fusion_nodes.tracking.evidence.sweep import NO_BOX
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Measurements, Tracker, check_input
 from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, Tracks
@@ -35,7 +36,8 @@ class _Step:
     space: FreeSpace
     scan: Measurements  # with the latest revision of `first`
     first: Objects  # as they came in time
-    published: Objects
+    first_named: Array  # whether each of them was published with a name
+    first_ids: Array
     ids: Array  # of the objects of `scan`, as far as they were published
 
 
@@ -70,8 +72,10 @@ class RewindingTracker(Tracker):
                 if self._steps.newest_ns < stamp_ns <= revised_ns <= stamp_ns + MAX_LATE_NS
             }
         before = self._tracks, self._ego, self._space
-        tracked = super()._advance(scan)
-        step = _Step(*before, scan, scan.objects, tracked, tracked.ids)
+        tracked, regrouped = self._tracked(scan)
+        named = np.array([name != UNKNOWN for name in tracked.names], bool)[regrouped.places]
+        ids = tracked.ids[regrouped.places]
+        step = _Step(*before, scan, scan.objects, named, ids, ids)
         self._steps.advance(stamp_ns, step)
         return tracked
 
@@ -90,8 +94,10 @@ class RewindingTracker(Tracker):
             if stamp_ns in self._revisions:
                 step = _revised(step, self._revisions[stamp_ns])
             steps[stamp_ns], again._next_id = step, next_id
-            again._advance(step.scan)
-            again._tracks.ids, next_id = _published_ids(again._tracks, step.ids, named_ids, next_id)
+            sources = again._tracked(step.scan)[1].sources
+            own_ids = again._tracks.ids[: len(sources)]
+            ids = np.where(sources == NO_BOX, own_ids, step.ids[sources])
+            again._tracks.ids, next_id = _published_ids(again._tracks, ids, named_ids, next_id)
         memory = again._tracks, again._space, next_id, steps
         self._tracks, self._space, self._next_id, self._steps.kept = memory
 
@@ -106,8 +112,7 @@ def _revised(step: _Step, objects: Objects) -> _Step:
     free[rows[rows >= 0]] = False
 
     # The chief part is one that had a name already, and else the largest.
-    had_name = np.array([name != UNKNOWN for name in step.published.names], bool)
-    ranked = np.lexsort((-first.size.prod(axis=1), ~had_name))
+    ranked = np.lexsort((-first.size.prod(axis=1), ~step.first_named))
     changed = (rows < 0).nonzero()[0]
     changed = changed[np.argsort(~named[changed], kind='stable')]
     for row, axes in zip(changed.tolist(), boxes.take(changed).rotations(), strict=True):
@@ -118,7 +123,7 @@ def _revised(step: _Step, objects: Objects) -> _Step:
             rows[row], free[parts[0]] = parts[0], False
 
     named_in_time = np.array([*(name != UNKNOWN for name in step.first.names), False])
-    ids = np.append(step.published.ids, NO_ID)[rows]
+    ids = np.append(step.first_ids, NO_ID)[rows]
     scan = replace(step.scan, objects=objects, late=named & ~named_in_time[rows])
     return replace(step, scan=scan, ids=ids)
 

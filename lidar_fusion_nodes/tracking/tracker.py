@@ -17,13 +17,14 @@ from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.association import associate
 from lidar_fusion_nodes.tracking.class_vote import count_votes
 from lidar_fusion_nodes.tracking.correction import correct
-from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.ego_motion import USUAL_STEP_S, EgoMotion
 from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, hold_still, weigh
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints, Sweep
 from lidar_fusion_nodes.tracking.heading import face_forward
 from lidar_fusion_nodes.tracking.prediction import change_reference, predict
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
+from lidar_fusion_nodes.tracking.regrouping import Regrouped, regroup, remember_sizes
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
 from lidar_fusion_nodes.tracking.velocity import (
@@ -42,7 +43,8 @@ class Measurements:
     stamp_ns: int
     fixed_from_lidar: Array | None
     radar: Sequence[RadarScan]
-    sweep: Sweep | None
+    points: ScanPoints | None
+    sweep: Sweep | None  # of `points`
     late: Array | None = None  # which of `objects` a late answer has named
 
 
@@ -70,9 +72,10 @@ class Tracker:
         radar: Sequence[RadarScan] = (),
         points: ScanPoints | None = None,
     ) -> Objects:
-        """The same objects in the same order and frame, with track ids and velocities.
+        """The objects in the same order and frame, with track ids and velocities.
 
-        Names come from each track's vote, and boxes may be grown or turned. Coasting tracks are
+        Names come from each track's vote, and boxes may be grown or turned. The parts of one track
+        become one box, and a track that is cut out of a larger box comes last. Coasting tracks are
         not returned.
         Velocities are over ground if `fixed_from_lidar` is given, else relative to the lidar.
         `radar` holds the scans that have come since the last call, up to this stamp.
@@ -83,13 +86,19 @@ class Tracker:
             return objects
         check_input(objects, fixed_from_lidar)
         sweep = points and Sweep.of(points)
-        return self._advance(Measurements(objects, stamp_ns, fixed_from_lidar, radar, sweep))
+        return self._advance(
+            Measurements(objects, stamp_ns, fixed_from_lidar, radar, points, sweep)
+        )
 
     def _advance(self, scan: Measurements) -> Objects:
-        objects, radar = scan.objects, scan.radar
-        boxes, up = objects.boxes.levelled(), objects.boxes.up
+        return self._tracked(scan)[0]
+
+    def _tracked(self, scan: Measurements) -> tuple[Objects, Regrouped]:
+        radar, up = scan.radar, scan.objects.boxes.up
         tracks, ego = self._predicted(scan.stamp_ns, scan.fixed_from_lidar, up)
-        space = self._compared(scan, ego)
+        regrouped = regroup(scan.objects, tracks, scan.points)
+        objects, boxes = regrouped.objects, regrouped.objects.boxes
+        space = self._compared(scan, boxes.tilted(up), ego)
         evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
         if not evidence.usable:
             tracks.motion_odds = np.zeros(len(tracks))
@@ -103,15 +112,17 @@ class Tracker:
             continued = weigh(continued, evidence, matches.box_rows, departures, ego.step_s)
             started.motion_odds = evidence.first_odds(unmatched)
         continued = correct(continued, matches, ego.step_s)
-        coasting = tracks.coasting(matches.track_rows, self.settings.max_unseen_s)
+        coasting = tracks.coasting(matches.track_rows, self.settings.max_unseen_s, evidence.usable)
 
         in_order_of_boxes = np.concatenate([matches.box_rows, unmatched]).argsort(kind='stable')
         seen = hold_still(continued.joined(started).take(in_order_of_boxes))
         if radar:
             both = self._radar_update(seen.joined(coasting), radar, ego, self.settings)
             seen, coasting = map(both.take, np.split(np.arange(len(both)), [len(seen)]))
-        votes = count_votes(seen.votes, objects, scan.late)
+        late = None if scan.late is None else np.append(scan.late, False)[regrouped.sources]
+        votes = count_votes(seen.votes, objects, late)
         seen.set_votes(votes)
+        remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
         speeds = Speeds.of(seen, ego, evidence.usable)
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
         seen.size, seen.yaw = kept.size, kept.yaw
@@ -129,15 +140,15 @@ class Tracker:
         tracks, next_id = seen.joined(coasting), self._next_id + len(started)
         tracks.sightings = space.noted(tracks.sightings, len(seen))
         self._tracks, self._ego, self._space, self._next_id = tracks, ego, space, next_id
-        return tracked
+        return tracked, regrouped
 
-    def _compared(self, scan: Measurements, ego: EgoMotion) -> FreeSpace:
+    def _compared(self, scan: Measurements, boxes: Boxes, ego: EgoMotion) -> FreeSpace:
         """With no pose at all the lidar is taken to stand, and the evidence shows if it does."""
         pose = scan.fixed_from_lidar
         unposed = pose is None and self._ego.fixed_from_level is None
         space = self._space if ego.step_s and (ego.over_ground or unposed) else FreeSpace()
         pose = np.eye(4) if pose is None else pose
-        return space.advanced(scan.sweep, scan.objects.boxes, scan.stamp_ns, pose)
+        return space.advanced(scan.sweep, boxes, scan.stamp_ns, pose)
 
     def _predicted(
         self, stamp_ns: int, fixed_from_lidar: Array | None, up: tuple[float, float, float]

@@ -23,6 +23,8 @@ INITIAL_COVARIANCE = np.diag(
         + [INITIAL_TURN_RATE_STD_RAD_PER_S]
     )
 )
+WAITING_COVARIANCE = INITIAL_COVARIANCE.copy()  # a wide gate would catch the neighbours' boxes
+WAITING_COVARIANCE[VELOCITY, VELOCITY] = 2.0**2 * np.eye(2)  # (m/s)^2; it may yet be a walker
 CONFIRMED_HITS = 3  # any two boxes make a velocity; the third is the first that can contradict it
 ID_LIMIT = 2**31  # `track_states` and `labelled_points` carry ids as int32
 
@@ -48,6 +50,9 @@ class Tracks:
     doppler_hits: Array  # how many radar scans in a row, up to now, saw it move over the ground
     since_doppler_s: Array  # since the last radar scan that saw it
     motion_odds: Array  # the log odds that it moves: see evidence/belief.py
+    whole_size: Array  # (T, 2), m: the longer and the shorter side of its last whole box
+    since_whole_s: Array  # since it had a box that was neither joined nor cut out
+    outliers: Array  # how many of its latest innovations in a row were outliers on one side
     sightings: Array  # (T, SWEEPS_KEPT): its box in each of the sweeps that are kept, or NO_BOX
 
     @classmethod
@@ -73,6 +78,9 @@ class Tracks:
             doppler_hits=np.zeros(count, np.int64),
             since_doppler_s=np.zeros(count),
             motion_odds=np.zeros(count),
+            whole_size=footprints(boxes.size),
+            since_whole_s=np.zeros(count),
+            outliers=np.zeros(count, np.int64),
             sightings=np.full((count, SWEEPS_KEPT), NO_BOX, np.int32),
         )
 
@@ -96,12 +104,21 @@ class Tracks:
             if new is not old:
                 self.votes[row], self.kinds[row], self.wheeled[row] = new, new.kind, new.wheeled
 
-    def coasting(self, matched: Array, max_unseen_s: float) -> Tracks:
+    def coasting(self, matched: Array, max_unseen_s: float, may_stand: bool = False) -> Tracks:
         """The tracks that live on without a box, given the rows that were `matched`.
 
-        A track is confirmed by its hits or by a class. A tentative one ends at its first miss.
+        A track is confirmed by its hits or by a class. A tentative one ends at its first miss,
+        unless it `may_stand`: then it waits in its place, as a small thing may get no ray at times.
         """
-        coasts = (self.hits >= CONFIRMED_HITS) | (self.kinds != NO_KIND)
-        coasts &= self.coasting_s < max_unseen_s
+        confirmed = (self.hits >= CONFIRMED_HITS) | (self.kinds != NO_KIND)
+        waits = ~confirmed & (self.motion_odds <= 0) & may_stand
+        coasts = (confirmed | waits) & (self.coasting_s < max_unseen_s)
         coasts[matched] = False
-        return self.take(coasts.nonzero()[0])
+        left, waits = self.take(coasts.nonzero()[0]), waits[coasts]
+        left.states[waits, VELOCITY], left.covariances[waits] = 0, WAITING_COVARIANCE
+        return left
+
+
+def footprints(sizes: Array) -> Array:
+    """(K, 2): the longer side first, whichever way the box faces."""
+    return -np.sort(-sizes[:, :2].astype(float), axis=1)

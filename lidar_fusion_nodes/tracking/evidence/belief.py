@@ -24,6 +24,7 @@ CLEAR_FREE_SAMPLES, CLEAR_FREE_SHARE = 8, 0.25  # these leave no doubt
 MIN_OPEN_SHARE = 0.3  # with only sky behind an object, both its old and its new place must be open
 MIN_STANDING_SHARE = 0.8  # of a box's samples, in place since the oldest sweep
 MIN_STANDING_S = 0.35  # in less time a walker has not left their own place
+MAX_IN_PLACE_MPS = 2.0
 MIN_STILL_SHARE = 0.8  # of all samples; so many stay in place only if the lidar does
 
 # Log odds. One clear sign or two weak ones make a new track move; one that stood needs one more.
@@ -85,6 +86,9 @@ def weigh(
     sign = np.maximum(sign, WEAK_SIGN * is_open)
     sign[tracks.doppler_hits >= MIN_DOPPLER_HITS] = CLEAR_SIGN
     against = np.where(boxes.states[box_rows] == STANDS, STANDING_SIGN, NO_SIGN_PER_S * step_s)
+    # So fast a track cannot have a box that was in place even a moment ago.
+    fast = np.hypot(tracks.states[:, VX], tracks.states[:, VY]) > MAX_IN_PLACE_MPS
+    against[fast & (_share(arrivals, OCCUPIED) >= MIN_STANDING_SHARE)] = STANDING_SIGN
     odds = tracks.motion_odds + np.where(sign > 0, sign, against)
     # The lack of any sign lets a belief fade, but does not show that a track stands.
     floor = np.where(against == STANDING_SIGN, MIN_ODDS, np.minimum(tracks.motion_odds, 0))

@@ -13,10 +13,21 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import invert
-from lidar_fusion_nodes.tracking.evidence.sweep import FREE, NO_BOX, OCCUPIED, OPEN, VERDICTS, Sweep
+from lidar_fusion_nodes.tracking.evidence.sweep import (
+    FREE,
+    HIDDEN,
+    NO_BOX,
+    OCCUPIED,
+    OPEN,
+    VERDICTS,
+    Sweep,
+)
 
 LOOK_BACK_S = 0.55  # a slow walk covers twice ALONG_RAY_M in this time, and odometry drifts little
 MIN_SPACING_S = 0.075  # of the sweeps that are kept, so that a fast lidar costs no more memory
+# Odometry errs by a share of the way, and so do scans that were not deskewed. A place that would
+# be occupied under such an error is no evidence.
+TRAVEL_ERROR = 0.04
 SWEEPS_KEPT = int(LOOK_BACK_S / MIN_SPACING_S) + 2
 
 
@@ -34,7 +45,13 @@ class Sighting:
     def verdicts(self, other: Sighting, which: Array) -> Array:
         """What this sweep says of those samples of the `other`."""
         motion = invert(self.fixed_from_lidar) @ other.fixed_from_lidar
-        return self.sweep.verdicts(other.sweep.samples.take(which, axis=0), motion)
+        places = other.sweep.samples.take(which, axis=0)
+        verdicts = self.sweep.verdicts(places, motion)
+        for share in (-TRAVEL_ERROR, TRAVEL_ERROR):
+            clear, shifted = (verdicts >= FREE).nonzero()[0], motion.copy()
+            shifted[:3, 3] *= 1 + share
+            verdicts[clear[self.sweep.verdicts(places[clear], shifted) == OCCUPIED]] = HIDDEN
+        return verdicts
 
     def counted(self, which: Array, verdicts: Array) -> Array:
         """(boxes, 4): how many of those samples have each verdict."""
