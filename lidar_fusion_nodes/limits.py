@@ -5,6 +5,8 @@ from lidar_fusion_nodes.errors import InputError
 # Clouds and messages
 MAX_POINTS = 20_000_000  # in one cloud
 MAX_BEAMS = 1_000_000  # in one LaserScan
+MAX_RADAR_RETURNS = 20_000  # in one message; a larger cloud with speeds is a Doppler lidar's
+MAX_RADAR_SCANS = 256  # of one radar that wait for the lidar
 MAX_PACKETS = 20_000  # in one VelodyneScan
 MAX_OUSTER_POINTS = 4_194_304  # in one scan, as its metadata states
 MAX_POINT_BYTES = 1024

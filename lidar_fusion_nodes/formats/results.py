@@ -61,7 +61,23 @@ def object_records(objects: Objects) -> list[dict[str, Any]]:
         columns['orientation'] = [_rounded(quaternion_of(rotation)) for rotation in rotations]
     if objects.velocity is not None:
         columns['velocity'] = _rounded(objects.velocity)
+    if objects.moving is not None:
+        columns['moving'] = objects.moving.astype(bool).tolist()
+    if objects.age_s is not None:
+        columns['age_s'] = _rounded(objects.age_s)
+    if objects.yaw_rate is not None:
+        columns['yaw_rate'] = _rounded(objects.yaw_rate)
+    if objects.velocity_covariance is not None:
+        columns['velocity_std'] = _stds(objects.velocity_covariance)
+    if objects.pose_covariance is not None:
+        columns['center_std'] = _stds(objects.pose_covariance[:, :3, :3])
+        up = np.array(boxes.up) / np.linalg.norm(boxes.up)
+        columns['yaw_std'] = _rounded(np.sqrt(objects.pose_covariance[:, 3:, 3:] @ up @ up))
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _stds(covariances: Array) -> list[Any]:
+    return _rounded(np.sqrt(covariances.diagonal(axis1=1, axis2=2)))
 
 
 def _rounded(values: Array) -> list[Any]:

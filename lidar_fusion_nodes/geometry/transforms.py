@@ -41,6 +41,12 @@ def about_z(yaw: float) -> Array:
     return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
 
+def directions_of(azimuths: Array, elevations: Array) -> Array:
+    """(N, 3) unit vectors. An azimuth counts anticlockwise from x, and an elevation upward."""
+    flat = np.cos(elevations)
+    return np.stack([flat * np.cos(azimuths), flat * np.sin(azimuths), np.sin(elevations)], axis=-1)
+
+
 def rotation_of(quaternion: ArrayLike) -> Array:
     """The 3 x 3 matrix of a quaternion of any length but zero."""
     x, y, z, w = (float(value) for value in np.asarray(quaternion))

@@ -31,24 +31,6 @@ class Detections2D:
 
 
 @dataclass(frozen=True, eq=False)
-class TrackDetails:
-    """What a tracker knows of K objects besides their velocity. Axes are the boxes' frame's."""
-
-    pose_covariance: Array  # (K, 6, 6): of the centre (m) and of turns about the axes (rad)
-    velocity_covariance: Array  # (K, 3, 3), (m/s)^2
-    yaw_rate: Array  # (K,), rad/s about the boxes' up
-    age_s: Array  # (K,): since the track's first box
-
-    def turned(self, rotation: Array) -> TrackDetails:
-        both = np.kron(np.eye(2), rotation)
-        return replace(
-            self,
-            pose_covariance=both @ self.pose_covariance @ both.T,
-            velocity_covariance=rotation @ self.velocity_covariance @ rotation.T,
-        )
-
-
-@dataclass(frozen=True, eq=False)
 class Objects:
     """Boxes with a class each."""
 
@@ -60,7 +42,11 @@ class Objects:
     )
     velocity: Array | None = None  # (K, 3), m/s along the boxes' frame axes, once tracked
     moving: Array | None = None  # (K,) bool, once tracked: there is evidence that it moves
-    details: TrackDetails | None = None  # once tracked
+    # The rest is also the tracker's. Covariances lie along the axes of the boxes' frame.
+    pose_covariance: Array | None = None  # (K, 6, 6): of the centre (m), then of turns (rad)
+    velocity_covariance: Array | None = None  # (K, 3, 3), (m/s)^2
+    yaw_rate: Array | None = None  # (K,), rad/s about the boxes' up
+    age_s: Array | None = None  # (K,): since the track's first box
 
     @classmethod
     def unnamed(cls, boxes: Boxes, ids: Array | None = None) -> Objects:
@@ -78,6 +64,18 @@ class Objects:
         return self._turned(self.boxes.tilted(up), levelling(up).T)
 
     def _turned(self, boxes: Boxes, rotation: Array) -> Objects:
-        velocity = None if self.velocity is None else self.velocity @ rotation.T
-        details = self.details and self.details.turned(rotation)
-        return replace(self, boxes=boxes, velocity=velocity, details=details)
+        return replace(
+            self,
+            boxes=boxes,
+            velocity=None if self.velocity is None else self.velocity @ rotation.T,
+            pose_covariance=_turned_covariances(self.pose_covariance, rotation),
+            velocity_covariance=_turned_covariances(self.velocity_covariance, rotation),
+        )
+
+
+def _turned_covariances(covariances: Array | None, rotation: Array) -> Array | None:
+    """Of one 3D vector, or of several in a row."""
+    if covariances is None:
+        return None
+    A = np.kron(np.eye(covariances.shape[-1] // 3), rotation)
+    return A @ covariances @ A.T

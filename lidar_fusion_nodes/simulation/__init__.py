@@ -16,7 +16,8 @@ A scene and a sensor of your own:
     )
     lidar = sim.Lidar.preset(16, layout='ouster', distortion=True, noise_m=0.01)
     drive = sim.Drive(scene, sim.Motion(speed_mps=20, yaw_rate_rps=0.5), lidar,
-                      detector=sim.Detector(noise_px=2, miss_rate=0.1))
+                      detector=sim.Detector(noise_px=2, miss_rate=0.1), radars=[sim.Radar()])
+    drive.radar_sweeps(5)       # each has .radar .stamp_ns .cloud .instances
 
 Mountings are `Lidar(base_from_lidar=...)` and `MountedCamera(model, base_from_camera)`; the base
 lies on the ground.
@@ -31,12 +32,13 @@ from lidar_fusion_nodes.simulation.ground import Ground
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep
 from lidar_fusion_nodes.simulation.motion import Motion
+from lidar_fusion_nodes.simulation.radar import Radar
 from lidar_fusion_nodes.simulation.road import road_scene
 from lidar_fusion_nodes.simulation.scene import Scene
 from lidar_fusion_nodes.simulation.solids import box, cylinder, sphere
 
 __all__ = [
-    'LAYOUTS', 'Actor', 'Detector', 'Drive', 'Ground', 'Lidar', 'Motion', 'MountedCamera', 'Scene',
-    'Sweep', 'box', 'car', 'cyclist', 'cylinder', 'labels', 'looking', 'pedestrian', 'pinhole',
-    'road_scene', 'sphere', 'truck',
+    'LAYOUTS', 'Actor', 'Detector', 'Drive', 'Ground', 'Lidar', 'Motion', 'MountedCamera', 'Radar',
+    'Scene', 'Sweep', 'box', 'car', 'cyclist', 'cylinder', 'labels', 'looking', 'pedestrian',
+    'pinhole', 'road_scene', 'sphere', 'truck',
 ]  # fmt: skip

@@ -1,7 +1,8 @@
-"""A vehicle with a lidar and a camera, moving through a scene."""
+"""A vehicle with a lidar, a camera and any number of radars, moving through a scene."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,7 @@ from lidar_fusion_nodes.simulation.camera import SIGHT_M, MountedCamera
 from lidar_fusion_nodes.simulation.detector import Detector, Sighting, sightings
 from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep
 from lidar_fusion_nodes.simulation.motion import Motion
+from lidar_fusion_nodes.simulation.radar import Radar, RadarSweep
 from lidar_fusion_nodes.simulation.rendering import render
 from lidar_fusion_nodes.simulation.scene import Moment, Scene
 
@@ -32,6 +34,7 @@ class Drive:
     detector: Detector = field(default_factory=Detector)
     seed: int = 0
     start_ns: int = 1_700_000_000 * 10**9
+    radars: Sequence[Radar] = ()
 
     @property
     def camera_from_lidar(self) -> Array:
@@ -53,6 +56,15 @@ class Drive:
     def sweep(self, index: int = 0) -> Sweep:
         time_s, stamp_ns = self.time_s(index), self.stamp_ns(index)
         return self.lidar.sweep(self.scene, self.vehicle, time_s, stamp_ns, self._rng(index, 0))
+
+    def radar_sweeps(self, index: int = 0) -> list[RadarSweep]:
+        """Those of every radar from just after the lidar's last scan up to scan `index`."""
+        sweeps = []
+        for number, radar in enumerate(self.radars):
+            for count in radar.counts(self.time_s(index - 1), self.time_s(index)):
+                rng = np.random.default_rng([self.seed, count, 3, number])
+                sweeps.append(radar.sweep(self.scene, self.vehicle, count, self.start_ns, rng))
+        return sweeps
 
     def sightings(self, index: int = 0) -> list[Sighting]:
         """The truth behind `detections`."""

@@ -16,29 +16,29 @@ STEP_S = 1e-4  # for derivatives
 
 @dataclass(frozen=True)
 class Motion:
-    """From a pose at time 0, at a steady speed and yaw rate: parked, straight or on a circle."""
+    """From a pose at time 0, at a steady speed and yaw rate: parked, straight or on a circle.
+
+    From `accelerates_at_s` on the speed changes along the same path. Braking ends at rest.
+    """
 
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
     speed_mps: float = 0.0
     yaw_rate_rps: float = 0.0
+    acceleration_mps2: float = 0.0
+    accelerates_at_s: float = 0.0
 
     def position(self, time_s: ArrayLike) -> tuple[Array, Array]:
-        times = np.asarray(time_s, float)
-        if not self.yaw_rate_rps:
-            half_turn, chord = 0 * times, self.speed_mps * times
-        else:
-            half_turn = self.yaw_rate_rps * times / 2
-            chord = 2 * self.speed_mps / self.yaw_rate_rps * np.sin(half_turn)
-        bearing = self.yaw + half_turn
+        distance, turn = self._travelled(np.asarray(time_s, float))
+        chord, bearing = distance * np.sinc(turn / (2 * np.pi)), self.yaw + turn / 2
         return self.x + chord * np.cos(bearing), self.y + chord * np.sin(bearing)
 
     def poses(self, times_s: ArrayLike, ground: Ground | None, upright: bool = False) -> Array:
         """(..., 4, 4) `world_from_body`, on the ground and leaning with it unless `upright`."""
         times = np.asarray(times_s, float)
         x, y = self.position(times)
-        yaw = self.yaw + self.yaw_rate_rps * times
+        yaw = self.yaw + self._travelled(times)[1]
         cos, sin = np.cos(yaw), np.sin(yaw)
         z = rise = lean = np.zeros_like(x)
         if ground is not None:
@@ -61,6 +61,16 @@ class Motion:
         before, now, after = self.poses(time_s + STEP_S * np.array([-1, 0, 1]), ground)
         rate = now[:3, :3].T @ (after - before)[:3] / (2 * STEP_S)
         return rate[:, 3], np.array([rate[2, 1], rate[0, 2], rate[1, 0]])
+
+    def _travelled(self, times_s: Array) -> tuple[Array, Array]:
+        """The distance along the path, and the angle turned."""
+        speed, acceleration = self.speed_mps, self.acceleration_mps2
+        if not acceleration:
+            return speed * times_s, self.yaw_rate_rps * times_s
+        since_s = np.maximum(times_s - self.accelerates_at_s, 0)
+        changing_s = since_s.clip(max=-speed / acceleration if speed * acceleration < 0 else np.inf)
+        distance = speed * times_s + acceleration * changing_s * (since_s - changing_s / 2)
+        return distance, self.yaw_rate_rps * (distance / speed if speed else times_s)
 
 
 def _slope(ground: Ground, x: Array, y: Array, dx: Array, dy: Array, reach_m: float) -> Array:

@@ -97,6 +97,9 @@ def _step(drive: Drive, images: bool, index: int) -> _Step:
     unfinished = lidar.distortion and not LAYOUTS[lidar.layout].stamp_at_end
     header, delay_s = Header(stamp_ns, LIDAR), lidar.period_s if unfinished else 0.0
     sent.append(_message('/points', messages.CLOUD, header, sweep.cloud, delay_s))
+    for radar, radar_ns, cloud, _ in drive.radar_sweeps(index):
+        header = Header(radar_ns, radar.name)
+        sent.append(_message(f'/{radar.name}/points', messages.CLOUD, header, cloud, radar.delay_s))
     latency_s = drive.latency_s(index)
     if latency_s is not None:
         found = drive.detections(index, seen)
@@ -127,6 +130,7 @@ def _mountings(drive: Drive) -> _Message:
     links = [
         Link(BASE, LIDAR, stamp_ns, drive.lidar.base_from_lidar),
         Link(BASE, CAMERA, stamp_ns, drive.camera.base_from_camera),
+        *(Link(BASE, radar.name, stamp_ns, radar.base_from_radar) for radar in drive.radars),
     ]
     return _message('/tf_static', messages.TF, Header(stamp_ns, BASE), links)
 

@@ -13,6 +13,7 @@ from lidar_fusion_nodes.simulation.drive import Drive
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.lidar import Lidar
 from lidar_fusion_nodes.simulation.motion import Motion
+from lidar_fusion_nodes.simulation.radar import Radar
 from lidar_fusion_nodes.simulation.road import road_scene
 
 
@@ -42,6 +43,8 @@ class SimulateSettings(SettingsGroup):
     detection_jitter: float = setting(0.03, 'Up to this much more delay, at random.', 's', 0, 5)
     miss_rate: float = setting(0.0, 'Chance that an object is overlooked in an image.', '', 0, 1)
     drop_rate: float = setting(0.0, "Chance that an image's detections never come.", '', 0, 1)
+    radar: bool = setting(False, 'Add a radar on the front bumper.')
+    radar_max_speed: float = setting(0.0, 'Its Doppler wraps past this; 0 never.', 'm/s', 0, 1000)
 
     def check_together(self) -> None:
         if self.min_range >= self.max_range:
@@ -71,4 +74,5 @@ class SimulateSettings(SettingsGroup):
         length_m = self.speed * self.scans * lidar.period_s
         scene = road_scene(length_m, self.seed, self.slope, self.speed)
         vehicle = Motion(speed_mps=self.speed)
-        return Drive(scene, vehicle, lidar, detector=detector, seed=self.seed)
+        radars = [Radar(max_speed_mps=self.radar_max_speed)] if self.radar else []
+        return Drive(scene, vehicle, lidar, detector=detector, seed=self.seed, radars=radars)

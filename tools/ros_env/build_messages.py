@@ -21,10 +21,12 @@ MESSAGES = {
     'vision_msgs': runpy.run_path(str(DEFINITIONS))['VISION_MSGS'],
     'tf2_msgs': {'TFMessage': 'geometry_msgs/TransformStamped[] transforms'},
 }
-# With --for-tests: other people's detectors and lidars, which only the live tests publish.
+# With --for-tests: other people's detectors and sensors, which only the live tests publish.
 # yolo_msgs is left out, as its twelve types would take too long to build.
 OTHERS = runpy.run_path(str(Path(__file__).with_name('other_messages.py')))['PACKAGES']
-TEST_MESSAGES = {name: OTHERS[name] for name in ('livox_ros_driver2', 'ultralytics_ros')}
+TEST_MESSAGES = {
+    name: OTHERS[name] for name in ('livox_ros_driver2', 'radar_msgs', 'ultralytics_ros')
+}
 MANIFEST = """<?xml version="1.0"?>
 <package format="3">
   <name>{name}</name><version>0.0.0</version><description>Generated messages</description>

@@ -11,6 +11,13 @@ PACKAGES = {
             'uint8[3] rsvd\nCustomPoint[] points'
         ),
     },
+    'radar_msgs': {
+        'RadarReturn': (
+            'float32 range\nfloat32 azimuth\nfloat32 elevation\nfloat32 doppler_velocity\n'
+            'float32 amplitude'
+        ),
+        'RadarScan': 'std_msgs/Header header\nRadarReturn[] returns',
+    },
     'ultralytics_ros': {
         'YoloResult': (
             'std_msgs/Header header\nvision_msgs/Detection2DArray detections\n'

@@ -16,8 +16,10 @@ from lidar_fusion_nodes.formats.bags.files import bag_files, index_file
 from lidar_fusion_nodes.formats.bags.lidars import preference, require_decoder
 from lidar_fusion_nodes.formats.bags.ros1_messages import ros1_to_cdr, ros2_type_name
 from lidar_fusion_nodes.formats.bags.storage import ZSTD_MAGIC, Block, Channel, Stored, unpack
-from lidar_fusion_nodes.formats.messages import Codec
+from lidar_fusion_nodes.formats.messages import CLOUD, Codec
+from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD, RADAR_SCAN
 from lidar_fusion_nodes.formats.own_topics import own_outputs
+from lidar_fusion_nodes.records.radar import doppler_field
 from lidar_fusion_nodes.tally import Tally
 
 # Parts of the names of the types that lidar drivers record before they have made a cloud.
@@ -52,6 +54,7 @@ class Bag:
         self._tally = tally or Tally()
         self._reported: set[object] = set()
         self._blocks: list[tuple[Block, dict[int, Channel]]] = []
+        self._radar_frames: dict[str, str | None] = {}  # by topic, once it has been looked into
         self._folders = ExitStack()
         try:
             self._open()
@@ -83,10 +86,20 @@ class Bag:
         return own_outputs({topic.name: topic.type_name for topic in self.topics.values()})
 
     def cloud_topics(self) -> list[str]:
-        """The topics of the best type that gives clouds. Our own outputs are the last resort."""
-        own = self.own_outputs()
-        ranks = {name: (name in own, rank) for name, rank in self._cloud_ranks().items()}
+        """The topics of the best type that gives clouds. Radars and our own outputs come last."""
+        own, ranked = self.own_outputs(), self._cloud_ranks()
+        radars = self.radar_topics() if len(ranked) > 1 else {}
+        ranks = {name: (name in own, name in radars, rank) for name, rank in ranked.items()}
         return [name for name, rank in ranks.items() if rank == min(ranks.values())]
+
+    def radar_topics(self) -> dict[str, str]:
+        """The frame of each topic that has RadarScans, or small clouds with a Doppler field."""
+        own = self.own_outputs()
+        names = [name for name in self.topics_of(CLOUD, RADAR_SCAN) if name not in own]
+        for name in names:
+            if name not in self._radar_frames:
+                self._radar_frames[name] = self._radar_frame(name)
+        return {name: frame for name in names if (frame := self._radar_frames[name]) is not None}
 
     def cloud_topic(self, wanted: str | None = None) -> str:
         """The topic `wanted`, or the only cloud topic. Else an InputError that says what to do."""
@@ -187,6 +200,20 @@ class Bag:
     def _scratch(self) -> Path:
         folder = tempfile.TemporaryDirectory(prefix='lidar-fusion-')
         return Path(self._folders.enter_context(folder))
+
+    def _radar_frame(self, topic: str) -> str | None:
+        """Judged by the first message with points. None if the topic is no radar's."""
+        codec = RADAR_SCAN if self.topics[topic].type_name == RADAR_SCAN.type_name else RADAR_CLOUD
+        for _, channel, stored in self._in_log_order({topic}):
+            try:
+                header, cloud = codec.decode(_as_cdr(stored, channel))
+            except InputError:
+                break
+            if doppler_field(cloud):
+                return header.frame
+            if len(cloud):
+                break
+        return '' if codec is RADAR_SCAN else None
 
     def _cloud_ranks(self) -> dict[str, int]:
         ranks = {t.name: preference(t.name, t.type_name) for t in self.topics.values() if t.count}

@@ -17,7 +17,8 @@ cdef enum:
     HEADER_ALIGNMENT = 4
     POSE_DOUBLES = 7
     POSE_BYTES = POSE_DOUBLES * DOUBLE_BYTES
-    COVARIANCE_BYTES = 6 * 6 * DOUBLE_BYTES
+    COVARIANCE_DOUBLES = 6 * 6
+    COVARIANCE_BYTES = COVARIANCE_DOUBLES * DOUBLE_BYTES
     NO_ID = -1  # as in records/detections.py
     MAX_READ_ID_DIGITS = 18  # any number this long fits in an int64
     MAX_INT64_DIGITS = 19
@@ -36,12 +37,14 @@ cdef struct Text:  # not copied, and without its closing zero
 cdef struct Hypothesis:
     Text class_id
     double score
+    uint8_t* covariance  # in the message; NULL if there is no result
 
 
 def read_detections(
     const uint8_t[::1] data, int64_t at, bint swap, int64_t max_string,
-    double[:, ::1] bboxes, double[::1] scores, int64_t[::1] ids,
+    double[:, ::1] bboxes, double[::1] scores, int64_t[::1] ids, double[:, ::1] covariances=None,
 ):
+    check_covariances(covariances, bboxes.shape[0])
     if not bboxes.shape[0] == scores.shape[0] == ids.shape[0]:
         raise ValueError('scores, ids and boxes differ in number')
     cdef Cursor cursor = cursor_in(data, at, swap)
@@ -57,14 +60,17 @@ def read_detections(
         if cursor.failed:
             return None
         names.append(decoded(best.class_id))
+        if covariances is not None and best.covariance != NULL:
+            copy_covariance(<uint8_t*>&covariances[row, 0], best.covariance, swap)
     return names
 
 
 def write_detections(
     uint8_t[::1] zeros, int64_t at, bint swap, bytes header not None, list names not None,
     const double[::1] scores, const double[:, ::1] poses, const double[:, ::1] bboxes,
-    const int64_t[::1] ids,
+    const int64_t[::1] ids, const double[:, ::1] covariances=None,
 ):
+    check_covariances(covariances, bboxes.shape[0])
     if not len(names) == scores.shape[0] == poses.shape[0] == bboxes.shape[0] == ids.shape[0]:
         raise ValueError('names, scores, ids and boxes differ in number')
     if poses.shape[1] != POSE_DOUBLES:
@@ -72,6 +78,7 @@ def write_detections(
     cdef Cursor cursor = cursor_in(zeros, at, swap)
     cdef int64_t row, column
     cdef bytes name
+    cdef uint8_t* covariance
     for row in range(bboxes.shape[0]):
         name = names[row]
         put_bytes(&cursor, header, len(header), HEADER_ALIGNMENT)
@@ -80,13 +87,28 @@ def write_detections(
         put_double(&cursor, scores[row])
         for column in range(POSE_DOUBLES):
             put_double(&cursor, poses[row, column])
-        advance(&cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
+        covariance = advance(&cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
+        if covariances is not None and covariance != NULL:
+            copy_covariance(covariance, <const uint8_t*>&covariances[row, 0], swap)
         for column in range(bboxes.shape[1]):
             put_double(&cursor, bboxes[row, column])
         put_id(&cursor, ids[row])
     if cursor.failed:
         raise ValueError('the buffer is too small for the detections')
     return cursor.at
+
+
+cdef check_covariances(const double[:, ::1] covariances, Py_ssize_t count):
+    if covariances is None:
+        return
+    if covariances.shape[0] != count or covariances.shape[1] != COVARIANCE_DOUBLES:
+        raise ValueError('covariances and boxes differ in number')
+
+
+cdef inline void copy_covariance(uint8_t* to, const uint8_t* source, bint swap):
+    cdef int i
+    for i in range(COVARIANCE_DOUBLES):
+        copy_number(to + i * DOUBLE_BYTES, source + i * DOUBLE_BYTES, DOUBLE_BYTES, swap)
 
 
 cdef inline Cursor cursor_in(const uint8_t[::1] data, int64_t at, bint swap) except *:
@@ -148,12 +170,13 @@ cdef inline void skip_header(Cursor* cursor, int64_t max_string):
 
 cdef inline Hypothesis get_best_hypothesis(Cursor* cursor, int64_t max_string):
     """The result with the highest score, where any number beats NaN. With none, the score is 0."""
-    cdef Hypothesis best = Hypothesis(Text(NULL, 0), 0), result
+    cdef Hypothesis best = Hypothesis(Text(NULL, 0), 0, NULL), result
     cdef int64_t i
     for i in range(get_count(cursor)):
         result.class_id = get_string(cursor, max_string)
         result.score = get_double(cursor)
-        advance(cursor, POSE_BYTES + COVARIANCE_BYTES, DOUBLE_BYTES)
+        advance(cursor, POSE_BYTES, DOUBLE_BYTES)
+        result.covariance = advance(cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
         if cursor.failed:
             break
         if i == 0 or result.score > best.score or (isnan(best.score) and not isnan(result.score)):

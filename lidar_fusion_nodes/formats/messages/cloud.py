@@ -22,7 +22,7 @@ _DATATYPES = {kind: number for number, kind in reversed(_KINDS.items())}
 PointField = tuple[str, int, int, int]  # name, offset, datatype, count
 
 
-def _read(reader: Reader) -> Array:
+def read_cloud(reader: Reader) -> Array:
     height, width = reader.numbers('I', 2)
     fields = tuple(
         (reader.string(), reader.uint32(), reader.uint8(), reader.uint32())
@@ -112,4 +112,4 @@ def _layout(dtype: Dtype) -> bytes | None:
     return writer.finish()[start:]
 
 
-CLOUD: Codec[Array] = Codec('sensor_msgs/msg/PointCloud2', _read, _write)
+CLOUD: Codec[Array] = Codec('sensor_msgs/msg/PointCloud2', read_cloud, _write)

@@ -25,15 +25,19 @@ _LEVEL = 1e-9  # rad: an up direction this near +z is +z
 # The doubles of a BoundingBox2D, and those of a BoundingBox3D.
 _CENTER_2D, _THETA, _SIZE_2D, _DOUBLES_2D = slice(0, 2), slice(2, 3), slice(3, 5), 5
 _CENTER, _QUATERNION, _SIZE, _DOUBLES_3D = slice(0, 3), slice(3, 7), slice(7, 10), 10
+_COVARIANCE_DOUBLES = 36  # of a pose: 6 x 6
 _TILT_PARTS = slice(0, 2)  # of a quaternion: x and y, which are zero for a turn about z
 _POSE = slice(_CENTER.start, _QUATERNION.stop)
 
 
-def _read_rows(reader: Reader, bbox_doubles: int) -> tuple[Array, list[str], Array, Array]:
-    count = reader.length(MAX_BOXES, 'detections')
+def _read_rows(
+    reader: Reader, count: int, bbox_doubles: int, covariances: Array | None = None
+) -> tuple[Array, list[str], Array, Array]:
     bboxes, scores, ids = np.empty((count, bbox_doubles)), np.empty(count), np.empty(count, 'i8')
     swap = reader.order != _HOST_ORDER
-    names = read_detections(reader.data, reader.at, swap, MAX_HEADER_BYTES, bboxes, scores, ids)
+    names = read_detections(
+        reader.data, reader.at, swap, MAX_HEADER_BYTES, bboxes, scores, ids, covariances
+    )
     if names is None:
         raise reader.damaged()
     return bboxes, names, scores, ids
@@ -47,6 +51,7 @@ def _write_rows(
     poses: Array,
     bboxes: Array,
     ids: Array,
+    covariances: Array | None = None,
 ) -> None:
     count = len(names)
     check_limit(count, MAX_BOXES, 'detections in one message')
@@ -59,13 +64,15 @@ def _write_rows(
     scores, poses, bboxes = (np.ascontiguousarray(a, float) for a in (scores, poses, bboxes))
     end = write_detections(
         zeros, start, _HOST_ORDER != '<', nested.finish()[ORIGIN:], encoded,
-        scores, poses, bboxes, np.ascontiguousarray(ids, np.int64),
+        scores, poses, bboxes, np.ascontiguousarray(ids, np.int64), covariances,
     )  # fmt: skip
     writer.raw(zeros[start:end].data)
 
 
 def read_detections_2d(reader: Reader) -> Detections2D:
-    bboxes, names, scores, _ = _read_rows(reader, _DOUBLES_2D)
+    bboxes, names, scores, _ = _read_rows(
+        reader, reader.length(MAX_BOXES, 'detections'), _DOUBLES_2D
+    )
     return Detections2D(upright_rectangles(bboxes), names, scores)
 
 
@@ -93,14 +100,18 @@ def _write_2d(writer: Writer, header: Header, detections: Detections2D) -> None:
 
 
 def read_objects(reader: Reader) -> Objects:
-    bboxes, names, scores, ids = _read_rows(reader, _DOUBLES_3D)
+    count = reader.length(MAX_BOXES, 'detections')
+    covariances = np.zeros((count, _COVARIANCE_DOUBLES))
+    bboxes, names, scores, ids = _read_rows(reader, count, _DOUBLES_3D, covariances)
     if not np.isfinite(bboxes).all():
         raise InputError(f'{reader.what} has a box that is not finite')
     yaw, up = _yaw_and_up(bboxes[:, _QUATERNION])
     plain = {name: name.strip().lower() or UNKNOWN for name in set(names)}
     scores[~np.isfinite(scores)] = 0
     boxes = Boxes(bboxes[:, _CENTER].copy(), bboxes[:, _SIZE].copy(), yaw, up)
-    return Objects(boxes, [plain[name] for name in names], scores, ids)
+    is_stated = covariances.any() and np.isfinite(covariances).all()  # zeros mean unknown in ROS
+    covariance = covariances.reshape(-1, 6, 6) if is_stated else None
+    return Objects(boxes, [plain[n] for n in names], scores, ids, pose_covariance=covariance)
 
 
 def _yaw_and_up(quaternions: Array) -> tuple[Array, tuple[float, float, float]]:
@@ -129,7 +140,11 @@ def _write_3d(writer: Writer, header: Header, objects: Objects) -> None:
         raise InputError('a box that is not finite cannot be published')
     _fill_quaternions(boxes, bboxes[:, _QUATERNION])
     poses = bboxes[:, _POSE]
-    _write_rows(writer, header, objects.names, objects.scores, poses, bboxes, objects.ids)
+    covariances = objects.pose_covariance
+    if covariances is not None:
+        covariances = np.ascontiguousarray(covariances, float).reshape(-1, _COVARIANCE_DOUBLES)
+    names, scores = objects.names, objects.scores
+    _write_rows(writer, header, names, scores, poses, bboxes, objects.ids, covariances)
 
 
 def _fill_quaternions(boxes: Boxes, zeros: Array) -> None:

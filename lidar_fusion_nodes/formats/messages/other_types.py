@@ -14,11 +14,13 @@ from lidar_fusion_nodes.formats.messages.other_detectors import (
     YOLO_RESULT,
     YOLO_ROS,
 )
+from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD, RADAR_SCAN
 
 # Each of these codecs decodes to the same kind of value as the standard one.
 STAND_INS: dict[Codec[Any], tuple[Codec[Any], ...]] = {
     CLOUD: (*LIVOX, LASER_SCAN),
     DETECTIONS_2D: (*YOLO_ROS, YOLO_RESULT, SPATIAL_DETECTIONS),
+    RADAR_CLOUD: (RADAR_SCAN,),
 }
 
 
@@ -28,6 +30,7 @@ def codecs_for(standard: Codec[Any]) -> dict[str, Codec[Any]]:
 
 
 def stand_in_types(type_name: str) -> set[str]:
-    """The type and those that stand in for it, but not Detection3DArray, which seldom does."""
+    """The type and those that stand in for it, but not those that seldom do."""
+    seldom = (SPATIAL_DETECTIONS, RADAR_SCAN)
     others = (c for s, codecs in STAND_INS.items() if s.type_name == type_name for c in codecs)
-    return {type_name, *(codec.type_name for codec in others if codec is not SPATIAL_DETECTIONS)}
+    return {type_name, *(codec.type_name for codec in others if codec not in seldom)}

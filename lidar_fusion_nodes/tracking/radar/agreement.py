@@ -18,19 +18,25 @@ class AgreementWatch:
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
         self._agreed: defaultdict[str, list[bool]] = defaultdict(list)
+        self._contradicting: set[str] = set()
 
-    def add(self, scan: RadarScan, pairs: Pairs) -> None:
-        """A track agrees if any return on its footprint has its speed."""
+    def trusts(self, scan: RadarScan, pairs: Pairs) -> bool:
+        """Take note of a scan. A track agrees if any return on its footprint has its speed."""
         settled, agreed = pairs.take(pairs.settled), self._agreed[scan.radar]
         agreed += np.isin(np.unique(settled.tracks), settled.tracks[settled.in_gate]).tolist()
-        if len(agreed) < TRACKS_PER_VERDICT:
+        if len(agreed) >= TRACKS_PER_VERDICT:
+            self._judge(scan.radar, float(np.mean(self._agreed.pop(scan.radar))))
+        return scan.radar not in self._contradicting
+
+    def _judge(self, radar: str, share: float) -> None:
+        if share >= MIN_AGREEING_SHARE:
+            self._contradicting.discard(radar)
             return
-        share = np.mean(self._agreed.pop(scan.radar))
-        if share < MIN_AGREEING_SHARE:
-            self._tally.add(
-                'radar_disagrees',
-                warning=f'the speeds of {scan.radar} fit only {share:.0%} of the tracks that it '
-                'sees, and the rest are not used: check radar.doppler_sign, radar.max_speed_mps '
-                "and the radar's mounting in tf",
-                source=scan.radar,
-            )
+        self._contradicting.add(radar)
+        self._tally.add(
+            'radar_disagrees',
+            warning=f'the speeds of {radar} fit only {share:.0%} of the tracks that it sees, so it '
+            f'is not used until they do: check {radar}.doppler_sign, {radar}.max_speed_mps and '
+            'its mounting in tf',
+            source=radar,
+        )

@@ -17,6 +17,7 @@ GATE_STDS = 3.0
 BOX_STD_M = 0.2  # how well a box's faces are known
 MANOEUVRE_MPS = 1.0  # what an emergency stop changes between two scans; it widens the gate
 SETTLED_STD_MPS = 1.0  # a range rate that is predicted less well cannot tell clutter by itself
+AGREEMENT_STDS = 2.5  # returns whose speeds are this near are taken to be of one body
 MIN_AGREEING_RETURNS = 2  # for a track that is not settled, since clutter comes singly
 
 
@@ -87,34 +88,36 @@ def pair(tracks: Tracks, returns: Returns) -> Pairs:
     )
 
 
-def assign(pairs: Pairs, returns: Returns, track_count: int) -> Pairs:
+def assign(pairs: Pairs, returns: Returns, tracks: Tracks) -> Pairs:
     """The pairs to believe: each return once, and only returns that agree on a track's speed."""
-    on_footprint = np.bincount(pairs.tracks, minlength=track_count)
+    on_footprint = np.bincount(pairs.tracks, minlength=len(tracks))
     # Only a settled track can tell its own return from the road's, or resolve a wrapped speed.
-    usable = pairs.settled | ~pairs.standing
+    usable = ~pairs.standing | (pairs.settled & pairs.in_gate)
     if returns.periods is not None:
         usable &= GATE_STDS * np.sqrt(pairs.uncertainty) < returns.periods[pairs.returns] / 2
-    pairs = pairs.take(usable & pairs.in_gate)
+    pairs = pairs.take(usable)
 
     variances = pairs.noise + pairs.uncertainty
     costs = pairs.distances + pairs.innovations**2 / variances + np.log(variances)
-    pairs = pairs.take(_ranked_in_groups(pairs.returns, costs, 0.0))
+    pairs = pairs.take(_first_of_each(pairs.returns, ~pairs.in_gate, costs))
 
-    # A settled track believes the return nearest its prediction, and another the median one.
-    anchors = np.zeros(track_count)
-    for rows in (
-        _ranked_in_groups(pairs.tracks, pairs.innovations, 0.5),
-        (nearest := _ranked_in_groups(pairs.tracks, np.abs(pairs.innovations), 0.0))[
-            pairs.settled[nearest]
-        ],
-    ):
-        anchors[pairs.tracks[rows]] = pairs.innovations[rows]
-    apart = pairs.innovations - anchors[pairs.tracks]
-    pairs = pairs.take(apart**2 < GATE_STDS**2 * 2 * pairs.noise)  # both returns have that noise
+    # A track takes the speed that most of its returns share, and else the one nearest its own.
+    reach_mps = AGREEMENT_STDS * np.sqrt(pairs.noise)
+    support = _neighbours(pairs.tracks, pairs.innovations, reach_mps)
+    best = _first_of_each(pairs.tracks, -support, np.abs(pairs.innovations))
+    convincing = np.maximum(MIN_AGREEING_RETURNS, on_footprint[pairs.tracks] // 2 + 1) <= support
+    best = best[(pairs.in_gate & (pairs.settled | convincing))[best]]
 
-    agreeing = np.bincount(pairs.tracks, minlength=track_count)
-    convincing = (agreeing >= MIN_AGREEING_RETURNS) & (2 * agreeing > on_footprint)
-    return pairs.take(pairs.settled | convincing[pairs.tracks])
+    # A track that the boxes are running away from must not be held back by a wrong speed.
+    outliers_m = dot(
+        tracks.last_outlier[pairs.tracks[best]], returns.directions[pairs.returns[best]]
+    )
+    follows = pairs.innovations[best] * np.sign(outliers_m) > reach_mps[best]
+    best = best[follows | (np.abs(outliers_m) < BOX_STD_M)]
+
+    anchors = np.full(len(tracks), np.inf)
+    anchors[pairs.tracks[best]] = pairs.innovations[best]
+    return pairs.take(np.abs(pairs.innovations - anchors[pairs.tracks]) <= reach_mps)
 
 
 def _within_reach(
@@ -143,8 +146,15 @@ def _nearest_in_box(offsets: Array, yaw: Array, size: Array) -> Array:
     )
 
 
-def _ranked_in_groups(groups: Array, values: Array, quantile: float) -> Array:
-    """For each group, the row that holds this quantile of its values."""
-    order = np.lexsort((values, groups))
-    _, first, counts = np.unique(groups[order], return_index=True, return_counts=True)
-    return order[first + (quantile * (counts - 1)).astype(int)]
+def _first_of_each(groups: Array, *keys: Array) -> Array:
+    """For each group, its row with the least key. Further keys break ties."""
+    order = np.lexsort((*reversed(keys), groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
+def _neighbours(groups: Array, values: Array, reach: Array) -> Array:
+    """For each row, how many of its group have a value within its reach, itself included."""
+    spacing = 2 * (np.abs(values) + reach).max(initial=0) + 1  # keeps the groups apart on one line
+    places = groups * spacing + values
+    ordered = np.sort(places)
+    return ordered.searchsorted(places + reach, 'right') - ordered.searchsorted(places - reach)

@@ -16,15 +16,16 @@ from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.filters import FILTERS
-from lidar_fusion_nodes.tracking.motion_model import POSITION
+from lidar_fusion_nodes.tracking.motion_model import POSITION, VELOCITY
 from lidar_fusion_nodes.tracking.radar.agreement import AgreementWatch
 from lidar_fusion_nodes.tracking.radar.assignment import Pairs, assign, pair
-from lidar_fusion_nodes.tracking.radar.measurement import RadarModel, dot
+from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, RadarModel, dot
 from lidar_fusion_nodes.tracking.radar.returns import Returns
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
 SHARED_RATE_STD_MPS = 0.05  # does not average out over returns: the error of the radar's own speed
+MANOEUVRE_STDS = 1.5  # low, since a range rate is sharp and a manoeuvre must show at once
 MIN_MOVING_MPS = 0.5  # a slow walk; beyond what an error of the vehicle's own speed explains
 
 
@@ -42,8 +43,9 @@ class RadarUpdate:
         for scan in sorted(scans, key=lambda scan: scan.stamp_ns):
             returns = Returns.of(scan, ego)
             pairs = pair(tracks, returns)
-            self._watch.add(scan, pairs)
-            assigned = assign(pairs, returns, len(tracks))
+            if not self._watch.trusts(scan, pairs):
+                continue
+            assigned = assign(pairs, returns, tracks)
             if len(assigned.tracks):
                 tracks = _updated(tracks, returns, assigned, ego.over_ground, settings)
         return tracks
@@ -65,8 +67,14 @@ def _updated(
     model = RadarModel(returns.radar, rays / ranges[:, None], mean(pairs.offsets), returns.step_s)
     states, covariances = tracks.states.copy(), tracks.covariances.copy()
     # Each return has a line of sight of its own, so it is their innovations that are averaged.
-    measured = model(states[rows, None])[:, 0]
-    measured += np.stack([ranges - measured[:, 0], -measured[:, 1], mean(pairs.innovations)], 1)
+    innovations, rate_noise = mean(pairs.innovations), mean(pairs.noise) / counts
+    rates = model(states[rows, None])[:, 0, RANGE_RATE] + innovations
+    measured = np.stack([ranges, np.zeros(len(rows)), rates], axis=1)
+
+    # The model has no acceleration, so a speed that surprises it widens the covariance instead.
+    surprise = innovations**2 - MANOEUVRE_STDS**2 * (rate_noise + mean(pairs.uncertainty))
+    along = model.directions[:, :, None] * model.directions[:, None]
+    covariances[rows, VELOCITY, VELOCITY] += surprise.clip(min=0)[:, None, None] * along
 
     # Where on its body an object reflects is not known.
     extent = dot(tracks.size[rows], tracks.size[rows]) / 4
@@ -75,7 +83,7 @@ def _updated(
     variances = [
         range_std**2 + extent,
         bearing_std**2 + extent / ranges**2,
-        mean(pairs.noise) / counts + unmodelled_mps**2,
+        rate_noise + unmodelled_mps**2,
     ]
     R = np.stack(variances, axis=1)[:, None] * np.eye(3)
     states[rows], covariances[rows] = FILTERS[settings.filter].update(
