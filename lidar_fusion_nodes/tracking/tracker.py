@@ -22,6 +22,7 @@ from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, hold_still,
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints, Sweep
 from lidar_fusion_nodes.tracking.heading import face_forward
+from lidar_fusion_nodes.tracking.own_body import OwnBody
 from lidar_fusion_nodes.tracking.prediction import change_reference, predict
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.regrouping import Regrouped, regroup, remember_sizes
@@ -45,6 +46,7 @@ class Measurements:
     radar: Sequence[RadarScan]
     points: ScanPoints | None
     sweep: Sweep | None  # of `points`
+    body: OwnBody
     late: Array | None = None  # which of `objects` a late answer has named
 
 
@@ -63,6 +65,7 @@ class Tracker:
     def reset(self) -> None:
         self._tracks, self._ego = _blank()
         self._space = FreeSpace()
+        self.body = OwnBody()
 
     def update(
         self,
@@ -85,9 +88,11 @@ class Tracker:
         if not self.settings.enabled:
             return objects
         check_input(objects, fixed_from_lidar)
-        sweep = points and Sweep.of(points)
+        sweep, body = points and Sweep.of(points), self.body
+        if points and sweep and fixed_from_lidar is not None:
+            body = body.observed(points, sweep, stamp_ns, fixed_from_lidar)
         return self._advance(
-            Measurements(objects, stamp_ns, fixed_from_lidar, radar, points, sweep)
+            Measurements(objects, stamp_ns, fixed_from_lidar, radar, points, sweep, body)
         )
 
     def _advance(self, scan: Measurements) -> Objects:
@@ -123,6 +128,7 @@ class Tracker:
         votes = count_votes(seen.votes, objects, late)
         seen.set_votes(votes)
         remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
+        seen.motion_odds[scan.body.holds(boxes.tilted(up))] = 0  # it moves, but is no traffic
         speeds = Speeds.of(seen, ego, evidence.usable)
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
         seen.size, seen.yaw = kept.size, kept.yaw
@@ -139,7 +145,8 @@ class Tracker:
         # Nothing above has changed what the tracker remembers.
         tracks, next_id = seen.joined(coasting), self._next_id + len(started)
         tracks.sightings = space.noted(tracks.sightings, len(seen))
-        self._tracks, self._ego, self._space, self._next_id = tracks, ego, space, next_id
+        memory = tracks, ego, space, scan.body, next_id
+        self._tracks, self._ego, self._space, self.body, self._next_id = memory
         return tracked, regrouped
 
     def _compared(self, scan: Measurements, boxes: Boxes, ego: EgoMotion) -> FreeSpace:

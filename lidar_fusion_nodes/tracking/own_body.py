@@ -1,0 +1,125 @@
+"""Recognise the vehicle's own body: points that keep their place at the lidar while it travels.
+
+A wall beside the road keeps its place too, but no sweep ever sees through where it stands.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.geometry.transforms import apply, invert
+from lidar_fusion_nodes.records.split import NOISE
+from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.evidence.sweep import FREE, ScanPoints, Sweep
+
+REACH_M = 4.0  # from the lidar, along each axis
+RIM_M = 0.5  # beyond the reach, and wider than any gap within a cluster there
+SIDE_REACH_M = 2.0  # from the line of travel, which leaves out a car that keeps pace one lane over
+VOXEL_M = 0.1
+MIN_STEP_M = 0.5  # between two looks: far enough for free space to show a change
+MIN_STEP_S = 0.15  # spares work on a fast vehicle
+LOOKS_KEPT, LOOKS_FOR_ADVICE = 10, 5
+MIN_SEEN_SHARE, MIN_FREE_SHARE = 0.6, 0.2  # of the looks, for a voxel to ride with the lidar
+MARGIN_M = 0.15  # round the riding voxels, for noise and for parts that return now and then
+CORNER_MARGIN_M = 0.2  # a turned box sticks out past its points
+_GRID_SHAPE = (round(2 * REACH_M / VOXEL_M) + 1,) * 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Look:
+    sweep: Sweep
+    stamp_ns: int
+    fixed_from_lidar: Array
+    points: Array  # those that may be the body's
+
+
+@dataclass(frozen=True, eq=False)
+class OwnBody:
+    """What the last looks round the lidar have shown. No method changes it."""
+
+    last: _Look | None = None
+    seen: tuple[Array, ...] = ()  # for each look, the voxels that held a point
+    free: tuple[Array, ...] = ()  # and those whose place the look before or after saw through
+    bounds: Array | None = None  # (2, 3): the low and the high corner, in the lidar's frame
+
+    def observed(
+        self, points: ScanPoints, sweep: Sweep, stamp_ns: int, fixed_from_lidar: Array
+    ) -> OwnBody:
+        last, pose = self.last, np.array(fixed_from_lidar, float)
+        if last is None or stamp_ns < last.stamp_ns:
+            near = _within_reach(points)
+            return OwnBody(_Look(sweep, stamp_ns, pose, near), (_voxels(near),))
+        now_from_last = invert(pose) @ last.fixed_from_lidar
+        step = now_from_last[:3, 3]
+        step_m = np.linalg.norm(step)
+        if step_m < MIN_STEP_M or stamp_ns - last.stamp_ns < MIN_STEP_S * 1e9:
+            return self
+        near = _within_reach(points)
+        near = near[np.linalg.norm(np.cross(near, step / step_m), axis=1) < SIDE_REACH_M]
+        arrived = near[last.sweep.verdicts(near, invert(now_from_last)) == FREE]
+        departed = last.points[sweep.verdicts(last.points, now_from_last) == FREE]
+        seen = (*self.seen, _voxels(near))[-LOOKS_KEPT:]
+        free = (*self.free, _voxels(np.concatenate([arrived, departed])))[-LOOKS_KEPT:]
+        return OwnBody(_Look(sweep, stamp_ns, pose, near), seen, free, _riding_bounds(seen, free))
+
+    def holds(self, boxes: Boxes) -> Array:
+        """Which boxes lie on the body. Their lower corners do not count: they reach the ground."""
+        held = np.zeros(len(boxes), bool)
+        if self.bounds is not None:
+            low, high = self.bounds + np.array([[-CORNER_MARGIN_M], [CORNER_MARGIN_M]])
+            rows = (np.abs(boxes.center) < REACH_M).all(axis=1).nonzero()[0]
+            near = boxes.take(rows)
+            corners = near.corners()
+            is_lower = (corners - near.center[:, None]) @ boxes.up < 0
+            held[rows] = (((low <= corners) & (corners <= high)).all(axis=2) | is_lower).all(axis=1)
+        return held
+
+    def advise(
+        self, base_from_lidar: Array | None, body_m: tuple[float, ...], tally: Tally
+    ) -> None:
+        """Say which `filter.body_m` drops the body, as well as what `body_m` drops already."""
+        if self.bounds is None or len(self.seen) < LOOKS_FOR_ADVICE:
+            return
+        corners = np.array(list(product(*self.bounds.T)))
+        if base_from_lidar is not None:
+            corners = apply(base_from_lidar, corners)
+        corners = np.concatenate([corners, np.reshape(body_m, (3, -1)).T])
+        box = np.c_[np.floor(10 * corners.min(axis=0)), np.ceil(10 * corners.max(axis=0))] / 10
+        tally.add(
+            'scans_with_own_body',
+            warning="some points ride with the lidar, and seem to be the vehicle's own body: to "
+            f'drop them, set filter.body_m to {(box.ravel() + 0.0).tolist()}',
+        )
+
+
+def _within_reach(points: ScanPoints) -> Array:
+    """The points near the lidar, less those of clusters that go on beyond the reach."""
+    rows = (np.abs(points.obstacles[:, 0]) < REACH_M + RIM_M).nonzero()[0]
+    near, labels = points.obstacles.take(rows, axis=0), points.labels.take(rows)
+    distance = np.maximum.reduce(np.abs(near.T, order='C'))
+    on_rim = np.unique(labels[(distance >= REACH_M) & (distance < REACH_M + RIM_M)])
+    rows = (distance < REACH_M).nonzero()[0]
+    return near[rows[~np.isin(labels[rows], on_rim[on_rim != NOISE])]]
+
+
+def _voxels(points: Array) -> Array:
+    indices = np.round((points + REACH_M) / VOXEL_M).astype(np.intp)
+    return np.unique(np.ravel_multi_index(tuple(indices.T), _GRID_SHAPE))
+
+
+def _in_share_of(looks: tuple[Array, ...], share: float) -> Array:
+    voxels, counts = np.unique(np.concatenate(looks), return_counts=True)
+    return voxels[counts >= share * len(looks)]
+
+
+def _riding_bounds(seen: tuple[Array, ...], free: tuple[Array, ...]) -> Array | None:
+    riding = np.intersect1d(_in_share_of(seen, MIN_SEEN_SHARE), _in_share_of(free, MIN_FREE_SHARE))
+    if not len(riding):
+        return None
+    places = np.transpose(np.unravel_index(riding, _GRID_SHAPE)) * VOXEL_M - REACH_M
+    return np.array([places.min(axis=0) - MARGIN_M, places.max(axis=0) + MARGIN_M])
