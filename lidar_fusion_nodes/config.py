@@ -112,8 +112,17 @@ class Settings(SettingsGroup):
         return {name: self.camera(name) for name in self.camera_names}
 
     def hold_rule(self) -> HoldRule:
-        offsets_s = {name: setup.stamp_offset_s for name, setup in self.camera_setups().items()}
-        return HoldRule(offsets_s, self.hold_s, self.stamp_tolerance_s, self.skip_silent_after_s)
+        setups, tolerance_s = self.camera_setups(), self.stamp_tolerance_s
+        offsets_s = {name: setup.stamp_offset_s for name, setup in setups.items()}
+        # Whoever sets an offset or narrows the tolerance has said which images belong to a scan.
+        learning = frozenset(
+            name
+            for name, setup in setups.items()
+            if setup.learn_offset
+            and not setup.stamp_offset_s
+            and tolerance_s >= Settings.stamp_tolerance_s
+        )
+        return HoldRule(offsets_s, self.hold_s, tolerance_s, self.skip_silent_after_s, learning)
 
     def groups(self) -> dict[str, SettingsGroup]:
         return self._own_groups() | self.camera_setups()

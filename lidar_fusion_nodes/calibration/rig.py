@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from lidar_fusion_nodes.calibration.rig_files import CalibrationFiles
 from lidar_fusion_nodes.calibration.rig_models import CameraModels
@@ -14,7 +15,9 @@ from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.timing import SweepTimes
 from lidar_fusion_nodes.records.view import CameraSettings, View
+from lidar_fusion_nodes.sync.crossing import crossing_ns
 from lidar_fusion_nodes.tally import Tally
 
 _SKYWARD_COSINE = 0.8  # an axis within 37 degrees of straight up
@@ -25,7 +28,7 @@ class Rig:
         self._history, self._tally = history, tally
         self._settings: Mapping[str, CameraSettings] = {}
         self._base_frame = ''
-        self._infos: dict[str, tuple[str, Camera]] = {}
+        self._infos: dict[str, tuple[str, Camera | None]] = {}
         self._files = CalibrationFiles(tally)
         self._models, self._quiet_models = CameraModels(tally), CameraModels(Tally())
         self._along_x: dict[str, bool] = {}  # by the frame that a cloud shares with a camera
@@ -37,6 +40,10 @@ class Rig:
 
     def add_info(self, name: str, header: Header, camera: Camera) -> None:
         self._infos[name] = header.frame, camera
+
+    def add_frame(self, name: str, frame: str) -> None:
+        """In place of `add_info`, for a caller that needs only `crossings_ns`."""
+        self._infos[name] = frame, None
 
     def add_image_size(self, name: str, size: tuple[int, int] | None) -> None:
         """The width and height of the images themselves, where they are at hand."""
@@ -70,16 +77,30 @@ class Rig:
 
     def view(self, name: str, scan: Header, detections: Detections2D) -> View:
         settings = self._settings[name]
+        self._files.calibration(settings)  # a file that is no use is the first thing to report
+        camera = self._models.choose(name, settings, self._sources(name))
+        return View(name, camera, self._mounting(name, scan), detections, settings)
+
+    def crossings_ns(self, scan: Header, sweep: SweepTimes | None) -> dict[str, int]:
+        """When the sweep crossed the view of each camera whose mounting is known by now."""
+        crossings = {}
+        for name in self._settings if sweep else ():
+            with suppress(InputError):  # `views` warns of it
+                crossings[name] = crossing_ns(sweep, self._mounting(name, scan, quietly=True))
+        return crossings
+
+    def _mounting(self, name: str, scan: Header, quietly: bool = False) -> Array:
+        settings = self._settings[name]
         _, camera_from_lidar = self._files.calibration(settings)
         frame, _ = self._infos.get(name, ('', None))
-        camera = self._models.choose(name, settings, self._sources(name))
         if camera_from_lidar is None:
             frame = settings.frame or frame
             camera_from_lidar = self._from_tf(name, frame, scan)
             if self._is_body_frame(frame, scan, camera_from_lidar):
                 camera_from_lidar = OPTICAL_FROM_BODY @ camera_from_lidar
-                self._warn_of_body_frame(name, frame, scan)
-        return View(name, camera, camera_from_lidar, detections, settings)
+                if not quietly:
+                    self._warn_of_body_frame(name, frame, scan)
+        return camera_from_lidar
 
     def _sources(self, name: str) -> Iterator[tuple[str, Camera | None]]:
         """The camera's models and their files, in the order of preference."""

@@ -42,6 +42,7 @@ def open_outputs(
 
     def write(result: ScanResult) -> None:
         summary.add(result.objects, result.seconds)
+        summary.add_scan(result.scan)
         run.add_objects(result.scan.name, result.scan.stamp_ns, result.objects)
         if arguments.labels:
             run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)

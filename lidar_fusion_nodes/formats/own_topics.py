@@ -10,6 +10,7 @@ NAMESPACE = '/lidar_fusion'  # where the launch file puts them, unless it is tol
 OUTPUT_TYPES = {
     'obstacles': 'PointCloud2',
     'ground': 'PointCloud2',
+    'sweep_times': 'PointCloud2',
     'clusters': 'PointCloud2',
     'boxes': 'Detection3DArray',
     'synced/boxes': 'Detection3DArray',

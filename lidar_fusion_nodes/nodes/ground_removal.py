@@ -1,4 +1,4 @@
-"""`points` to `obstacles` and `ground`."""
+"""`points` to `obstacles` and `ground`, and a sample of its point times to `sweep_times`."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from lidar_fusion_nodes.formats.messages.obstacles import (
     Obstacles,
     Selection,
 )
+from lidar_fusion_nodes.formats.messages.timing import SWEEP
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
@@ -20,13 +22,15 @@ from lidar_fusion_nodes.records.header import Header
 
 
 class GroundRemoval(Part):
-    SECTIONS = ('base_frame', 'filter', 'ground')
+    SECTIONS = ('base_frame', 'filter', 'ground', 'deskew')
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self._obstacles = host.advertise('obstacles', OBSTACLES)
         self._ground = host.advertise('ground', GROUND_POINTS)
-        host.subscribe('points', CLOUD, self._on_cloud, scans=True)
+        self._sweep = host.advertise('sweep_times', SWEEP)
+        points = host.subscribe('points', CLOUD, self._on_cloud, scans=True)
+        self._deskewed = is_deskewed_topic(points.resolved)
 
     def configure(self, settings: Settings) -> None:
         if settings.base_frame:
@@ -39,6 +43,9 @@ class GroundRemoval(Part):
         split = split_scan(points, settings.filter, settings.ground, mounting, host.tally)
         rows = Selection(cloud, split.kind)
         obstacles = Obstacles(split.obstacles, split.above_ground, split.up, source=rows)
+        sweep = sample_times(cloud, header.stamp_ns, settings.deskew, self._deskewed)
+        if sweep is not None:
+            self._sweep.publish(header, sweep)
         self._obstacles.publish(header, obstacles)
         self._ground.publish(header, rows)
         check_coordinates(points, f'the cloud in frame {header.frame!r}', host.tally)

@@ -12,16 +12,19 @@ from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
+from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.limits import MAX_LATE_NS
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
+from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
 from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
-from lidar_fusion_nodes.records.view import NO_ANSWER
+from lidar_fusion_nodes.records.view import NO_ANSWER, View
+from lidar_fusion_nodes.sync.compensation import compensated
 from lidar_fusion_nodes.sync.hold import MAX_HELD
 
 _PATIENCE_S = 0.5  # for a scan's other messages, which were all published before its boxes
@@ -29,7 +32,7 @@ _CLOUDS_KEPT = 24
 
 
 class Hldf(Part):
-    SECTIONS = ('cameras', 'camera_namespace', 'base_frame', 'fusion', EACH_CAMERA)
+    SECTIONS = ('cameras', 'camera_namespace', 'base_frame', 'fixed_frame', 'fusion', EACH_CAMERA)
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
@@ -44,9 +47,12 @@ class Hldf(Part):
         self._timer = host.every(0.01, self._fuse_ready)
         self._clusters = self._companion('clusters', CLUSTERS, _CLOUDS_KEPT)
         self._detections, self._infos, self._late_inputs = {}, [], []
+        self._sweeps, self._image_times = Sweeps(host), {}
         for name in host.settings.camera_names:
             topic = f'synced/{name}/detections'
             self._detections[name] = self._companion(topic, DETECTIONS_2D, MAX_HELD)
+            topic = f'synced/{name}/image_time'
+            self._image_times[name] = self._companion(topic, TIME_REFERENCE, MAX_HELD)
             topic, on_late = f'synced/{name}/late_detections', partial(self._on_late, name)
             self._late_inputs.append(host.subscribe(topic, DETECTIONS_2D, on_late, required=False))
             topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info
@@ -77,7 +83,7 @@ class Hldf(Part):
 
     def _on_boxes(self, header: Header, boxes: Objects) -> None:
         self._came_last_ns = header.stamp_ns
-        for source, _ in self._detections.values():
+        for source, _ in (*self._detections.values(), *self._image_times.values()):
             source.drain()
         for source in self._late_inputs:
             source.drain()
@@ -106,7 +112,11 @@ class Hldf(Part):
             deadline_s, header, boxes = self._waiting[0]
             if time.monotonic() < deadline_s and any(
                 recent.may_get(header.stamp_ns) and source.has_publisher
-                for source, recent in (self._clusters, *self._detections.values())
+                for source, recent in (
+                    self._clusters,
+                    *self._detections.values(),
+                    *self._image_times.values(),
+                )
             ):
                 self._timer.reset()
                 return
@@ -127,7 +137,7 @@ class Hldf(Part):
             for name, (source, recent) in self._detections.items()
         }
         self._rig.add_points(header.frame, boxes.boxes.center)
-        views = self._rig.views(header, answers)
+        views = [self._compensated(view, header) for view in self._rig.views(header, answers)]
         source, recent = self._clusters
         found = recent.take(
             stamp_ns, lambda p: bool(stamp_ns) or _gave(self._value(source, p), boxes)
@@ -135,6 +145,15 @@ class Hldf(Part):
         clusters = self._value(source, found)
         points, labels = (clusters.points, clusters.labels) if clusters else (None, None)
         return self._naming.name(stamp_ns, LidarScene(boxes, points, labels), views)
+
+    def _compensated(self, view: View, header: Header) -> View:
+        source, recent = self._image_times[view.name]
+        time_ns = self._value(source, recent.take_current(header.stamp_ns))
+        if time_ns is None:  # the synchronizer is not ours
+            return view
+        sweep, fixed_frame = self._sweeps.at(header.stamp_ns), self.host.settings.fixed_frame
+        image_ns = time_ns - header.stamp_ns
+        return compensated(view, header, image_ns, sweep, self.host.poses(), fixed_frame)
 
     def _answer(self, source: Input[Any], packet: Packet[Any] | None) -> Detections2D:
         """The synchronizer speaks for a silent camera with an empty array that has no frame."""

@@ -10,16 +10,19 @@ from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.drawing.overlay import draw_overlay
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
+from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
 from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.nodes.runtime.demand import Demand
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
-from lidar_fusion_nodes.nodes.runtime.image_pairing import ImagePairing, Pair
+from lidar_fusion_nodes.nodes.runtime.image_pairing import QUEUE, ImagePairing, Pair
 from lidar_fusion_nodes.nodes.runtime.images import listen_to_images
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
-from lidar_fusion_nodes.nodes.runtime.topics import Packet
+from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
+from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
+from lidar_fusion_nodes.sync.compensation import compensated
 
 POINTS, OBJECTS, DETECTIONS = range(3)  # the parts of a scan
 UNPAIRED_WARNING_AFTER = 20  # scans in a row
@@ -27,13 +30,16 @@ UNPAIRED_WARNING_AFTER = 20  # scans in a row
 
 class Overlay(Part):
     SECTIONS = (
-        'cameras', 'camera_namespace', 'stamp_tolerance_s', 'base_frame', 'fusion', EACH_CAMERA,
+        'cameras', 'camera_namespace', 'stamp_tolerance_s', 'base_frame', 'fixed_frame', 'fusion',
+        EACH_CAMERA,
     )  # fmt: skip
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self._rig = Rig(host.history, host.tally)
         self._pairings: dict[str, ImagePairing] = {}
+        self._image_times: dict[str, tuple[Input[int], Recent[int]]] = {}
+        self._sweeps = Sweeps(host)
         self.reset()
         self._outputs = {
             name: (
@@ -60,7 +66,12 @@ class Overlay(Part):
     def reset(self) -> None:
         settings = self.host.settings
         self._pairings = {
-            name: ImagePairing(3, settings.stamp_tolerance_s, setup.stamp_offset_s)
+            name: ImagePairing(
+                3,
+                settings.stamp_tolerance_s,
+                setup.stamp_offset_s,
+                partial(self._image_time_ns, name),
+            )
             for name, setup in settings.camera_setups().items()
         }
 
@@ -74,10 +85,24 @@ class Overlay(Part):
         listen_to_images(host, name, on_image, wanted)
         on_detections = partial(self._add, name, DETECTIONS)
         listen(f'synced/{name}/detections', messages.DETECTIONS_2D, on_detections)
+        times: Recent[int] = Recent(QUEUE)
+        source = listen(f'synced/{name}/image_time', TIME_REFERENCE, times.add, required=False)
+        self._image_times[name] = source, times
         topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info
         host.subscribe(
             topic, messages.CAMERA_INFO, partial(on_info, name), required=False, latched=True
         )
+
+    def _image_time_ns(self, name: str, stamp_ns: int) -> int:
+        """When the image that the synchronizer chose for a scan was taken."""
+        source, times = self._image_times[name]
+        source.drain()
+        found = times.take(stamp_ns)
+        try:
+            return found.value if found else stamp_ns
+        except InputError as error:
+            self.host.bad_message(source.topic, error)
+            return stamp_ns
 
     def _wanted(self, name: str) -> bool:
         return any(output.wanted for output in self._outputs[name])
@@ -119,6 +144,16 @@ class Overlay(Part):
             except InputError as error:
                 host.tally.add('calibration_missing', warning=f'no overlay: {error}')
                 continue
+            scan = boxes.header
+            image_ns = host.settings.hold_rule().shifted(name, image.header.stamp_ns)
+            view = compensated(
+                view,
+                scan,
+                image_ns and image_ns - scan.stamp_ns,
+                self._sweeps.at(scan.stamp_ns),
+                host.poses(),
+                host.settings.fixed_frame,
+            )
             objects, states = boxes.value, self._states[name].take(boxes.header.stamp_ns)
             objects = with_states(objects, states.value) if states else objects
             points, fusion = xyz_of(cloud.value), host.settings.fusion

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from functools import partial
 
+from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS, read_header
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS
+from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
+from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
-from lidar_fusion_nodes.nodes.runtime.topics import Packet, message_class, qos_of
+from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
+from lidar_fusion_nodes.nodes.runtime.topics import Packet
 from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.sync.hold_clock import HoldClock
+from lidar_fusion_nodes.tally import Tally
 
 _TICK_S = 0.004  # only while a scan is held
 
@@ -21,7 +28,7 @@ _TICK_S = 0.004  # only while a scan is held
 class TimeSynchronizer(Part):
     SECTIONS = (
         'cameras', 'camera_namespace', 'hold_s', 'stamp_tolerance_s', 'skip_silent_after_s',
-        'clock_stall_s', EACH_CAMERA,
+        'clock_stall_s', 'base_frame', EACH_CAMERA,
     )  # fmt: skip
 
     def __init__(self, host: Host) -> None:
@@ -39,7 +46,10 @@ class TimeSynchronizer(Part):
             name: host.advertise(f'synced/{name}/late_detections', DETECTIONS_2D)
             for name in settings.camera_names
         }
-        self._with_info: set[str] = set()
+        self._image_times = {
+            name: host.advertise(f'synced/{name}/image_time', TIME_REFERENCE)
+            for name in settings.camera_names
+        }
         self._cameras = [
             host.listen(
                 settings.camera_topic(name, 'detections'),
@@ -48,12 +58,28 @@ class TimeSynchronizer(Part):
             )
             for name in settings.camera_names
         ]
+        self._infos = [
+            host.listen(
+                settings.camera_topic(name, 'camera_info'),
+                CAMERA_INFO,
+                partial(self._on_info, name),
+                required=False,
+                latched=True,
+            )
+            for name in settings.camera_names
+        ]
+        self._sweeps = Sweeps(host) if settings.camera_names else None
+        if self._sweeps:
+            host.use_tf()
+        self._rig = Rig(host.history, Tally())  # `hldf` reports what is wrong with a calibration
         host.listen('boxes', OBJECTS, self._on_boxes, scans=True)
         self._timer = host.every(_TICK_S, self._release)
         self._draining = False
 
     def configure(self, settings: Settings) -> None:
         self._hold.rule = settings.hold_rule()
+        with suppress(InputError):
+            self._rig.configure(settings.camera_setups(), settings.base_frame)
 
     def reset(self) -> None:
         self._publish(self._hold.restart())
@@ -62,7 +88,8 @@ class TimeSynchronizer(Part):
         return self._clock.read(self.host.now_ns(), time.monotonic_ns())
 
     def _on_boxes(self, boxes: Packet[Objects]) -> None:
-        self._hold.add_scan(boxes.header.stamp_ns, boxes, self._now_ns())
+        now_ns = self._now_ns()
+        self._hold.add_scan(boxes.header.stamp_ns, boxes, now_ns, self._crossings_ns(boxes))
         self._clock.restart_patience()
         self._release()
 
@@ -72,23 +99,23 @@ class TimeSynchronizer(Part):
         scan_ns = self._hold.add_detections(name, stamp_ns, detections, self._now_ns())
         if scan_ns is not None:
             self._late[name].forward(detections.stamped(scan_ns))
-        if name not in self._with_info and self._hold.watch.wants_info(name):
-            self._listen_to_info(name)
         if not self._draining:
             self._release()
 
-    def _listen_to_info(self, name: str) -> None:
+    def _on_info(self, name: str, info: Packet[Camera]) -> None:
         """Its stamps tell a slow detector from a clock that is behind."""
-        host, topic = self.host, self.host.settings.camera_topic(name, 'camera_info')
+        self._hold.watch.add_info(name, info.header.stamp_ns, self._now_ns())
+        self._rig.add_frame(name, info.header.frame)
 
-        def note(data: bytes) -> None:
-            self._hold.watch.add_info(name, read_header(data).stamp_ns, self._now_ns())
-
-        kind, qos = message_class(CAMERA_INFO.type_name), qos_of(CAMERA_INFO, reliable=False)
-        host.create_subscription(
-            kind, topic, lambda data: host.guarded(topic, note, data), qos, raw=True
-        )
-        self._with_info.add(name)
+    def _crossings_ns(self, boxes: Packet[Objects]) -> dict[str, int]:
+        sweep = self._sweeps.at(boxes.header.stamp_ns) if self._sweeps else None
+        if sweep is None:
+            return {}
+        for info in self._infos:
+            info.drain()
+        self.host.transforms()
+        self._rig.add_points(boxes.header.frame, sweep.points)
+        return self._rig.crossings_ns(boxes.header, sweep)
 
     def _release(self) -> None:
         now_ns = self._now_ns()
@@ -106,6 +133,10 @@ class TimeSynchronizer(Part):
     def _publish(self, due: list[Released[Packet[Objects], Packet[Detections2D]]]) -> None:
         for scan in due:
             for name, answer in scan.answers.items():
+                timing = scan.timing[name]
+                self._image_times[name].publish(scan.scan.header, scan.stamp_ns + timing.image_ns)
+                for figure, value in timing.figures().items():
+                    self.host.diagnostics.values[f'timing/{name}/{figure}'] = value
                 if answer is None:
                     self._detections[name].publish(Header(scan.stamp_ns, ''), Detections2D.empty())
                 else:

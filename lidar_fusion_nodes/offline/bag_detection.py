@@ -15,8 +15,10 @@ from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, DETECTIONS_2D,
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.limits import JUMP_NS
+from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics
 from lidar_fusion_nodes.offline.detection import CachedDetector, for_fusion
+from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.tally import Tally
 
 _ROUNDING_S = 1e-6  # of a time in nanoseconds as a float
@@ -34,8 +36,11 @@ class BagDetection:
         self._answer = answer
         images = topics.images_to_detect()
         times = _times(bag, [topics.cloud, *images.values()]) if images else {}
+        due = _image_times(bag, topics, settings) if images else {}
         self._paired = {
-            name: _paired(times[topics.cloud], times[topic], settings, name, tally)
+            name: _paired(
+                _with_due(times[topics.cloud], due[name]), times[topic], settings, name, tally
+            )
             for name, topic in images.items()
         }
 
@@ -57,6 +62,30 @@ def answer_with(detector: CachedDetector, settings: Settings, tally: Tally) -> A
         return DETECTIONS_2D.encode(header, found)
 
     return answer
+
+
+class _EmptyAnswers:
+    """A detector that answers every image at once, and finds nothing."""
+
+    def detections(self, name: str, image: BagMessage, camera: Camera | None) -> BagMessage:
+        data = DETECTIONS_2D.encode(read_header(image.data), Detections2D.empty())
+        return image._replace(type_name=DETECTIONS_2D.type_name, data=data)
+
+
+def _image_times(bag: Bag, topics: BagTopics, settings: Settings) -> dict[str, dict[int, int]]:
+    """By camera and by a scan's stamp, when its image is taken: a dry run of the hold timer."""
+    due: dict[str, dict[int, int]] = {name: {} for name in topics.images_to_detect()}
+    with suppress(InputError):  # the run itself reports it
+        for scan in BagScans(bag, topics, settings, Tally(), False, _EmptyAnswers()):
+            for name, times in due.items():
+                times[scan.header.stamp_ns] = scan.image_time_ns(name)
+    return due
+
+
+def _with_due(scans: Array, due: dict[int, int]) -> Array:
+    """The scans' rows, each with the time of its image in place of its stamp."""
+    rows = [(due.get(stamp_ns, stamp_ns), log_ns) for stamp_ns, log_ns in scans.tolist()]
+    return np.array(rows, np.int64).reshape(-1, 2)
 
 
 def _times(bag: Bag, topics: list[str]) -> dict[str, Array]:

@@ -59,7 +59,7 @@ class BagImages:
         return {
             name: min(
                 [earlier.get(name, kept[0]), *kept],
-                key=lambda image: abs(image.stamp_ns - scan.header.stamp_ns),
+                key=lambda image: abs(image.stamp_ns - scan.image_time_ns(name)),
             )
             for name, kept in self._kept.items()
             if kept

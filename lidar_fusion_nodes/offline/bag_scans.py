@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
@@ -14,8 +15,9 @@ from lidar_fusion_nodes.detector.model import ModelError
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D
+from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.offline.bag_detection import BagDetection
+from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
 from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
@@ -24,8 +26,16 @@ from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
+from lidar_fusion_nodes.sync.compensation import compensated
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.tally import Tally
+
+
+class Detection(Protocol):
+    """Stands in for a detector that was running during the recording."""
+
+    def detections(self, name: str, image: BagMessage, camera: Camera | None) -> BagMessage | None:
+        """The detector's message for an image, if it sends one."""
 
 
 class BagScans(BagPass):
@@ -38,7 +48,7 @@ class BagScans(BagPass):
         settings: Settings,
         tally: Tally,
         with_images: bool,
-        detection: BagDetection | None = None,
+        detection: Detection | None = None,
     ) -> None:
         super().__init__(bag, topics, settings, tally)
         self._rig = Rig(self.history, tally)
@@ -86,9 +96,15 @@ class BagScans(BagPass):
 
     def on_scan(self, scan: Scan, log_ns: int) -> None:
         # Deskewed now and not after the hold, since the node has no later motion either.
-        scan = self.mounted(self.deskewed(scan))
+        raw, scan = scan.cloud, self.mounted(self.deskewed(scan))
         self._has_scans, self._lidar_frame = True, scan.frame
-        self._hold.add_scan(scan.header.stamp_ns, scan, log_ns)
+        header = scan.header
+        if self.topics.cameras:
+            deskewed = scan.cloud is not raw or is_deskewed_topic(self.topics.cloud)
+            sweep = sample_times(scan.cloud, header.stamp_ns, self.settings.deskew, deskewed)
+            scan = replace(scan, sweep=sweep)
+        crossings_ns = self._rig.crossings_ns(header, scan.sweep)
+        self._hold.add_scan(header.stamp_ns, scan, log_ns, crossings_ns)
 
     def on_time_jump(self, scan: Scan) -> None:
         self.tally.add('time_jumps')
@@ -112,7 +128,7 @@ class BagScans(BagPass):
             views = self._rig.views(Header(scan_ns, self._lidar_frame), {name: detections})
             self._late_views += [(scan_ns, view) for view in views]
 
-    def _detect(self, detection: BagDetection, name: str, image: BagMessage) -> None:
+    def _detect(self, detection: Detection, name: str, image: BagMessage) -> None:
         if message := detection.detections(name, image, self._rig.camera(name)):
             self._add_detections(name, message)
 
@@ -127,8 +143,12 @@ class BagScans(BagPass):
             header = released.scan.header
             self._rig.add_points(header.frame, xyz_of(released.scan.cloud))
             answers = {c: NO_ANSWER if d is None else d for c, d in released.answers.items()}
-            views = self._rig.views(header, answers)
-            scan = replace(released.scan, views=views, late_views=self._late_views)
+            sweep, timing, fixed = released.scan.sweep, released.timing, self.settings.fixed_frame
+            views = [
+                compensated(view, header, timing[view.name].image_ns, sweep, self.poses, fixed)
+                for view in self._rig.views(header, answers)
+            ]
+            scan = replace(released.scan, views=views, late_views=self._late_views, timing=timing)
             self._late_views = []
-            pose = self.poses.for_tracking(header, self.settings.fixed_frame, self.tally)
+            pose = self.poses.for_tracking(header, fixed, self.tally)
             yield replace(scan, **pose._asdict()) if pose else scan

@@ -13,6 +13,7 @@ from lidar_fusion_nodes import __version__
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.results import FORMAT_VERSION
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 
@@ -21,6 +22,7 @@ class Summary:
         self._source, self.settings, self.tally = source, settings, tally
         self.scans = 0
         self.reported_ms: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by nodes
+        self._timing: dict[str, dict[str, float | None]] = {}
         self._classes: Counter[str] = Counter()
         self._seconds: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -29,6 +31,12 @@ class Summary:
         self._classes.update(objects.names)
         for stage, spent in seconds.items():
             self._seconds[stage].append(spent)
+
+    def add_scan(self, scan: Scan) -> None:
+        """Of each camera, the last offset that was learned stands."""
+        for name, timing in scan.timing.items():
+            if timing.steady_ns is not None or name not in self._timing:
+                self._timing[name] = timing.figures()
 
     def add_times(self, stage: str, seconds: list[float]) -> None:
         """For a stage that does not run once for each scan."""
@@ -44,6 +52,7 @@ class Summary:
             'boxes': dict(self._classes.most_common()),
             'dropped': dict(sorted(self.tally.counts.items())),
             'warnings': list(self.tally.warnings.values()),
+            'camera_timing': self._timing,
             'time_ms': dict(self.reported_ms)
             or {
                 stage: {

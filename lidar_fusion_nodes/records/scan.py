@@ -8,6 +8,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.split import LidarResult
+from lidar_fusion_nodes.records.timing import CameraTiming, SweepTimes
 from lidar_fusion_nodes.records.view import View
 
 
@@ -26,10 +27,16 @@ class Scan:
     # The answers to earlier scans that came since the last one left, with those scans' stamps.
     late_views: list[tuple[int, View]] = field(default_factory=list)
     uncalibrated: list[str] = field(default_factory=list)  # cameras with an image and no view
+    sweep: SweepTimes | None = None  # where the cloud has point times, and there are cameras
+    timing: dict[str, CameraTiming] = field(default_factory=dict)  # by camera, from a bag
 
     @property
     def header(self) -> Header:
         return Header(self.stamp_ns or 0, self.frame)
+
+    def image_time_ns(self, camera: str) -> int:
+        """When the image that belongs to this scan was taken, on the lidar's clock."""
+        return self.header.stamp_ns + (self.timing[camera].image_ns if camera in self.timing else 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -25,6 +26,7 @@ class LateAnswer(NamedTuple):
 class _Miss:
     stamp_ns: int
     arrived_ns: int
+    crossing_ns: int  # from the stamp
     gap_ns: int | None = None  # to the nearest array that has come since
 
 
@@ -40,17 +42,27 @@ class MissedScans:
     def clear(self) -> None:
         self._misses.clear()
 
-    def add_scan(self, stamp_ns: int, arrived_ns: int, silent: list[str]) -> None:
+    def add_scan(self, stamp_ns: int, arrived_ns: int, silent: Mapping[str, int]) -> None:
+        """`silent` has the cameras that did not answer, and when the sweep crossed their views."""
         self._newest_ns = stamp_ns
-        for name in silent if stamp_ns else ():
-            self._misses[name].append(_Miss(stamp_ns, arrived_ns))
+        for name, crossing_ns in silent.items() if stamp_ns else ():
+            self._misses[name].append(_Miss(stamp_ns, arrived_ns, crossing_ns))
 
-    def answer(self, name: str, stamp_ns: int, now_ns: int, tolerance_ns: int) -> LateAnswer | None:
-        """The missed scan nearest to this array, unless that has had a nearer array already."""
-        miss = min(self._misses[name], key=lambda m: abs(m.stamp_ns - stamp_ns), default=None)
+    def answer(
+        self, name: str, stamp_ns: int, now_ns: int, tolerance_ns: int, due_ns: Callable[[int], int]
+    ) -> LateAnswer | None:
+        """The missed scan nearest to this array, unless that has had a nearer array already.
+
+        `due_ns` tells from a scan's crossing how long after its stamp the image is due.
+        """
+
+        def gap_of(miss: _Miss) -> int:
+            return abs(miss.stamp_ns + due_ns(miss.crossing_ns) - stamp_ns)
+
+        miss = min(self._misses[name], key=gap_of, default=None)
         if miss is None or not stamp_ns:
             return None
-        gap_ns, best_ns = abs(miss.stamp_ns - stamp_ns), miss.gap_ns
+        gap_ns, best_ns = gap_of(miss), miss.gap_ns
         if gap_ns > tolerance_ns or (best_ns is not None and gap_ns >= best_ns):
             return None
         miss.gap_ns = gap_ns

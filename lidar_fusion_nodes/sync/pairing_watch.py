@@ -73,11 +73,6 @@ class PairingWatch:
         if stamp_ns:
             self._cameras[name].infos.append(_Times(self.rule.shifted(name, stamp_ns), now_ns))
 
-    def wants_info(self, name: str) -> bool:
-        """Whether CameraInfo would be evidence. Until then a node need not listen to it."""
-        camera = self._cameras[name]
-        return bool(camera.arrays and self._scans) and self._behind_ns(camera.arrays) > JUMP_NS
-
     def add_detections(self, name: str, stamp_ns: int, now_ns: int) -> None:
         camera = self._cameras[name]
         if stamp_ns:

@@ -11,6 +11,7 @@ class HoldRule(NamedTuple):
     hold_s: float = 0.15
     stamp_tolerance_s: float = 0.05
     skip_silent_after_s: float = 0.0
+    learning: frozenset[str] = frozenset()  # the cameras whose steady offset is to be learned
 
     def shifted(self, name: str, stamp_ns: int) -> int:
         """A camera's stamp on the lidar's clock. Zero is no stamp, and stays zero."""

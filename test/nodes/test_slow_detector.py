@@ -30,7 +30,7 @@ def test_five_processes_give_what_detect_gives_across_a_loop(tmp_path):
         for at_ms, topic, codec, stamp, value in sorted(messages, key=lambda message: message[0]):
             log_ns = header(0, offset_ms=at_ms).stamp_ns
             bag.write(topic, codec, log_ns, codec.encode(stamp, value), codec is TF)
-    assert_same(tmp_path / 'bag', tmp_path, [])
+    assert_same(tmp_path / 'bag', tmp_path, ['--set', 'stamp_tolerance_s=0.04'])
     for side in 'ab':
         lines = map(json.loads, (tmp_path / side / 'objects.jsonl').read_text().splitlines())
         named = [any(found['class'] == 'car' for found in line['objects']) for line in lines]
@@ -72,16 +72,14 @@ def test_the_synchronizer_asks_camera_info_whether_a_clock_is_behind(ros):
         ros.publisher('boxes', OBJECTS),
         ros.publisher('camera/detections', DETECTIONS_2D),
     )
-    info = ros.publisher('camera/camera_info', CAMERA_INFO, heard_by=0)
-    assert not ros.node.count_subscribers('camera/camera_info')
+    info = ros.publisher('camera/camera_info', CAMERA_INFO)
+    heard = [source for source in host.inputs if source.required]
     for index in range(6):
         ros.set_clock(header(index).stamp_ns)
         info.send(header(index - 20), one_car()[0].camera.model)
         camera.send(header(index - 20), Detections2D.empty())
         boxes.send(header(index), Objects.unnamed(Boxes.empty()))
-        ros.wait(lambda: min(source.count for source in host.inputs) > index)  # noqa: B023
-        if index == 1:
-            ros.wait(info.publisher.get_subscription_count, 'the node to listen to CameraInfo')
+        ros.wait(lambda: min(source.count for source in heard) > index)  # noqa: B023
     ros.wait(lambda: 'warning/clock_offset' in ros.diagnostics('sync'))
     # A CameraInfo may be handled one step of the clock after it was sent.
     assert ros.diagnostics('sync')['warning/clock_offset'].endswith(('near 2.000', 'near 2.100'))

@@ -35,7 +35,7 @@ class Diagnostics:
         self._logged: dict[str, str] = {}  # by topic, so that each silence is logged once
         self._heard_ns: dict[str, int] = {}  # by topic, on the node's clock
         self._told_of_tf = False
-        self._counts: dict[str, int] = {}
+        self._counts: dict[Input[Any], int] = {}  # two parts may listen to one topic
         self._reported_s = time.monotonic()
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', _QUEUE_DEPTH)
 
@@ -44,8 +44,8 @@ class Diagnostics:
         elapsed_s, self._reported_s = now_s - self._reported_s, now_s
         values, problems = dict(self.values), []
         for source in self._inputs:
-            news = source.count - self._counts.get(source.topic, 0)
-            self._counts[source.topic] = source.count
+            news = source.count - self._counts.get(source, 0)
+            self._counts[source] = source.count
             if news or not 0 < self._heard_ns.get(source.topic, 0) <= node.now_ns():
                 self._heard_ns[source.topic] = node.now_ns()
             values[f'input/{source.topic}/messages'] = source.count

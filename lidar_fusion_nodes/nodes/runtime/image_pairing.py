@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,9 +17,18 @@ Pair = tuple[Packet[Any], list[Packet[Any]]]  # an image, and a scan's parts
 
 
 class ImagePairing:
-    """The parts of a scan share one stamp. Each `add` returns the pairs that it completed."""
+    """The parts of a scan share one stamp. Each `add` returns the pairs that it completed.
 
-    def __init__(self, parts: int, tolerance_s: float, image_offset_s: float) -> None:
+    `image_time_ns` tells from a scan's stamp when its image was taken, on the lidar's clock.
+    """
+
+    def __init__(
+        self,
+        parts: int,
+        tolerance_s: float,
+        image_offset_s: float,
+        image_time_ns: Callable[[int], int] = lambda stamp_ns: stamp_ns,
+    ) -> None:
         try:
             import message_filters as filters
         except ImportError:
@@ -28,6 +38,7 @@ class ImagePairing:
             ) from None
         self.unpaired = 0  # whole scans since the last pair
         self._offset_ns = round(image_offset_s * 1e9)
+        self._image_time_ns = image_time_ns
         self._done: list[Pair] = []
         self._images, self._scans = filters.SimpleFilter(), filters.SimpleFilter()
         self._parts = [filters.SimpleFilter() for _ in range(parts)]
@@ -44,15 +55,18 @@ class ImagePairing:
 
     def _on_scan(self, *parts: Any) -> None:
         self.unpaired += 1
-        whole = SimpleNamespace(header=parts[0].header, load=[part.load for part in parts])
-        self._scans.signalMessage(whole)
+        time_ns = self._image_time_ns(parts[0].load.header.stamp_ns)
+        self._scans.signalMessage(_stamped(time_ns, [part.load for part in parts]))
 
     def _signal(self, inlet: Any, stamp_ns: int, packet: Packet[Any]) -> list[Pair]:
-        # The filters read only header.stamp, so packets stay undecoded until they are drawn.
         # Pairs are handed out afterwards: an error inside a filter would leave its lock held.
-        sec, nanosec = divmod(min(max(stamp_ns, 0), _LATEST_NS), 10**9)
-        header = SimpleNamespace(stamp=Time(sec=sec, nanosec=nanosec))
-        inlet.signalMessage(SimpleNamespace(header=header, load=packet))
+        inlet.signalMessage(_stamped(stamp_ns, packet))
         done, self._done = self._done, []
         self.unpaired = 0 if done else self.unpaired
         return done
+
+
+def _stamped(stamp_ns: int, load: Any) -> SimpleNamespace:
+    """The filters read only header.stamp, so packets stay undecoded until they are drawn."""
+    sec, nanosec = divmod(min(max(stamp_ns, 0), _LATEST_NS), 10**9)
+    return SimpleNamespace(header=SimpleNamespace(stamp=Time(sec=sec, nanosec=nanosec)), load=load)

@@ -14,6 +14,7 @@ from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.lidar.deskew.sampling import sample_times
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
 from lidar_fusion_nodes.offline.camera_pairing import folder_of
@@ -30,6 +31,7 @@ from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.timing import SweepTimes
 from lidar_fusion_nodes.tally import Tally
 
 
@@ -134,8 +136,10 @@ class _BagSurvey(BagPass):
 
     def on_scan(self, scan: Scan, log_ns: int) -> None:
         self._scan = scan.header
+        sweep = sample_times(scan.cloud, scan.header.stamp_ns, self.settings.deskew, False)
         for camera in self._cameras:
             camera.rig.add_points(scan.frame, xyz_of(scan.cloud))
+            camera.add_sweep(scan.header, sweep)
         self._clouds[self.topics.cloud].add(self.topics.cloud, scan.cloud, *scan.header)
         self._scans.append((scan.header.stamp_ns, log_ns))
 
@@ -181,6 +185,9 @@ class _CameraSurvey:
         self._detections = DetectionSurvey(name, settings, self._tally)
         self._timing = TimingSurvey(name, settings)
         self._camera: Camera | None = None
+
+    def add_sweep(self, scan: Header, sweep: SweepTimes | None) -> None:
+        self._timing.crossings_ns[scan.stamp_ns] = self.rig.crossings_ns(scan, sweep)
 
     def add_detections(self, message: BagMessage) -> None:
         header, detections = DETECTIONS_2D.decode(message.data)

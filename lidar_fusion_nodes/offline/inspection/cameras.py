@@ -68,6 +68,8 @@ class TimingSurvey:
         self._name, self._settings = name, settings
         self.detections: list[tuple[int, int]] = []
         self.infos: list[tuple[int, int]] = []
+        self.crossings_ns: dict[int, dict[str, int]] = {}  # by a scan's stamp, as `Rig` gives them
+        self._steady_ns: int | None = None
         self.names_frame = False  # whether the detections' header does
 
     def report(self, scans: list[tuple[int, int]], findings: Findings) -> list[str]:
@@ -129,6 +131,9 @@ class TimingSurvey:
             f'with hold_s {settings.hold_s:g}: {counted(len(in_time), "scan")} answered in time, '
             f'{late:,} too late, {never:,} never'
         ]
+        if self._steady_ns:
+            side = 'after' if self._steady_ns > 0 else 'before'
+            lines.append(f"images {abs(self._steady_ns) / 1e6:.0f} ms {side} the scan's stamp")
         if ever:
             median_ms, worst_ms = np.median(ever) * 1e3, max(ever) * 1e3
             lines.append(
@@ -147,10 +152,12 @@ class TimingSurvey:
         for log_ns, is_scan, stamp_ns in sorted(events):
             released += timer.release(log_ns - 1)
             if is_scan:
-                timer.add_scan(stamp_ns, log_ns, log_ns)
+                timer.add_scan(stamp_ns, log_ns, log_ns, self.crossings_ns.get(stamp_ns))
             else:
                 timer.add_detections(self._name, stamp_ns, log_ns, log_ns)
-        pairs = ((scan.scan, scan.answers[self._name]) for scan in released + timer.flush())
+        released += timer.flush()
+        self._steady_ns = released[-1].timing[self._name].steady_ns if released else None
+        pairs = ((scan.scan, scan.answers[self._name]) for scan in released)
         return [(answer - scan) / 1e9 for scan, answer in pairs if answer is not None]
 
 

@@ -24,7 +24,7 @@ from lidar_fusion_nodes.offline.pipeline import process
 from lidar_fusion_nodes.offline.refine.snapshots import Snapshots
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
-from lidar_fusion_nodes.records.view import View
+from lidar_fusion_nodes.records.view import NO_MOTION, View
 from lidar_fusion_nodes.tally import Tally
 
 MAX_SCANS = 600
@@ -92,7 +92,7 @@ class Collector:
             is_kept = index % period < RUN_SCANS
             for view in scan.views:
                 log = self.cameras[view.name]
-                log.view = view
+                log.view = view.with_motion(NO_MOTION)  # the solver moves the scans itself
                 if is_kept and not (log.timed and scan.stamp_ns):
                     log.timed = False
                     self._add_shot(log, time_s, view.detections)

@@ -1,0 +1,79 @@
+"""Whole recordings whose cameras are not triggered at the scans' stamps."""
+
+import json
+
+import pytest
+from timed_drive import MS, misplacement_m, street, write_timed
+
+from lidar_fusion_nodes.cli.main import main
+from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.formats.bags import Bag
+from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, read_header
+from lidar_fusion_nodes.offline.bag_detection import BagDetection
+from lidar_fusion_nodes.offline.bag_scans import BagScans
+from lidar_fusion_nodes.offline.bag_topics import find_topics
+from lidar_fusion_nodes.offline.inputs import open_scans
+from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.tally import Tally
+
+DRIVE = street()
+
+
+@pytest.fixture(scope='module')
+def bag(tmp_path_factory):
+    return write_timed(tmp_path_factory.mktemp('timed') / 'bag', DRIVE, 4, 114)
+
+
+def scans_of(path, **values):
+    with open_scans(path, Settings().updated(values), Tally()) as source:
+        return list(source.scans)
+
+
+@pytest.mark.parametrize(
+    ('values', 'taken_ms', 'points_ms'),
+    [
+        ({}, 114, 75),
+        ({'deskew.enabled': True}, 114, 0),
+        ({'camera.learn_offset': False}, 14, 75),
+        ({'camera.compensate_motion': 'never'}, 114, 114),
+        ({'camera.stamp_offset_s': -0.075}, 114, 75),
+    ],
+)
+def test_the_view_is_from_where_the_camera_was(bag, values, taken_ms, points_ms):
+    for index, scan in enumerate(scans_of(bag, **values)):
+        (view,) = scan.views
+        assert scan.timing['camera'].image_ns == taken_ms * MS + view.settings.stamp_offset_s * 1e9
+        assert misplacement_m(DRIVE, view, index, taken_ms, points_ms) < 0.02
+        assert view.mounting == pytest.approx(DRIVE.camera_from_lidar)
+
+
+def test_a_topic_that_is_named_as_deskewed_holds_at_its_stamp(tmp_path):
+    drive = street(distortion=False)
+    path = write_timed(tmp_path / 'bag', drive, 1, 114, topic='/undistorted_points')
+    assert misplacement_m(drive, scans_of(path)[0].views[0], 0, 114, 0) < 0.02
+
+
+def test_the_summary_and_inspect_show_the_offset(bag, tmp_path, capsys):
+    assert main(['detect', str(bag), '--out', str(tmp_path)]) == 0
+    timing = json.loads((tmp_path / 'summary.json').read_text())['camera_timing']['camera']
+    assert timing['learned_offset_s'] == 0.114
+    assert timing['sweep_crossing_s'] == pytest.approx(0.075, abs=0.001)
+    assert main(['inspect', str(bag)]) == 0
+    assert "images 114 ms after the scan's stamp" in ' '.join(capsys.readouterr().out.split())
+
+
+def test_the_detector_and_the_pictures_take_the_same_images(tmp_path):
+    path, detected = write_timed(tmp_path / 'bag', DRIVE, 3, 114, images=True), []
+
+    def answer(name, image, camera):
+        detected.append(read_header(image.data).stamp_ns)
+        return DETECTIONS_2D.encode(read_header(image.data), Detections2D.empty())
+
+    settings, tally = Settings().updated({'detector.model': 'any'}), Tally()
+    with Bag(path) as source:
+        topics = find_topics(source, settings)
+        settings = topics.applied_to(settings)
+        detection = BagDetection(source, topics, settings, tally, answer)
+        scans = list(BagScans(source, topics, settings, tally, True, detection))
+    assert detected == [scan.stamp_ns + 114 * MS for scan in scans] and not +tally.counts
+    assert [scan.images['camera'][0, 0, 0] for scan in scans] == [20, 40, 60]
