@@ -26,6 +26,8 @@
        description="Where the nodes and their outputs are."/>
   <arg name="tf_namespace" default=""
        description="Where tf and tf_static are. Empty takes the bag's, or else /."/>
+  <arg name="radars" default=""
+       description="Radar names, as cameras. Empty takes the parameter file's or the bag's."/>
 
   <include file="$(dirname)/fusion.launch.py"/>
 </launch>

@@ -23,12 +23,14 @@ from lidar_fusion_nodes.lidar.settings import (
     GroundSettings,
 )
 from lidar_fusion_nodes.mapping.settings import MapSettings
+from lidar_fusion_nodes.records.radar import RadarSettings
 from lidar_fusion_nodes.records.view import CameraSettings
 from lidar_fusion_nodes.setting import SettingsGroup, Spec, setting
 from lidar_fusion_nodes.sync.rule import HoldRule
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 
-EACH_CAMERA = '<cam>'
+EACH_CAMERA, EACH_RADAR = '<cam>', '<radar>'
+SENSOR_LISTS = ('cameras', 'radars')  # these decide which other names exist
 # Groups whose name a camera may have too, since /detector/detections is a common topic.
 _ALSO_CAMERAS = {'detector'}
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
@@ -51,7 +53,7 @@ class Settings(SettingsGroup):
         ('camera',), 'Camera names. Each has its own topics and <cam>.* parameters.', restart=True
     )
     camera_namespace: str = setting(
-        '', "Where the cameras' topics are; empty means the node's namespace.", restart=True
+        '', "Where cameras and radars publish; empty means the node's namespace.", restart=True
     )
     hold_s: float = setting(0.15, 'How long boxes wait for the cameras.', 's', 0, 5)
     stamp_tolerance_s: float = setting(0.05, 'Stamps this close count as one moment.', 's', 0, 1)
@@ -84,14 +86,27 @@ class Settings(SettingsGroup):
     concatenate: ConcatenateSettings = field(default_factory=ConcatenateSettings)
     capture: CaptureSettings = field(default_factory=CaptureSettings)
     setups: Mapping[str, CameraSetup] = field(default_factory=dict)  # only those that were set
+    radars: tuple[str, ...] = setting(
+        ('radar',), 'Radar names. Each has its own topic and <radar>.* parameters.', restart=True
+    )
+    radar_setups: Mapping[str, RadarSettings] = field(default_factory=dict)  # as `setups`
 
     def check_together(self) -> None:
-        names = self.camera_names
-        for camera, name in zip(self.cameras, names, strict=True):
-            if not _TOPIC.fullmatch(camera):
-                raise InputError(f'cameras: {camera!r} is no topic name; write [front, rear]')
-            if names.count(name) > 1 or name in {f.name for f in fields(self)} - _ALSO_CAMERAS:
-                raise InputError(f'cameras: the name {name!r} is already in use')
+        reserved = {f.name for f in fields(self)}
+        for kind, names, taken in (
+            ('cameras', self.camera_names, reserved - _ALSO_CAMERAS),
+            ('radars', self.radar_names, reserved),
+        ):
+            for sensor, name in zip(getattr(self, kind), names, strict=True):
+                if not _TOPIC.fullmatch(sensor):
+                    raise InputError(f'{kind}: {sensor!r} is no topic name; write [front, rear]')
+                if names.count(name) > 1 or name in taken:
+                    raise InputError(f'{kind}: the name {name!r} is already in use')
+
+    def with_sensors(self, values: Mapping[str, Any]) -> Settings:
+        """A copy with only the lists of sensors that are among these values."""
+        lists = {name: values[name] for name in SENSOR_LISTS if name in values}
+        return replace(self, **lists) if lists else self
 
     @property
     def camera_names(self) -> tuple[str, ...]:
@@ -104,9 +119,26 @@ class Settings(SettingsGroup):
         """Where a camera's `detections`, `camera_info` or `image` is."""
         setup, camera = self.camera(name), self.cameras[self.camera_names.index(name)]
         stated = getattr(setup, f'{leaf.removeprefix("camera_")}_topic')
-        if self.camera_namespace and not camera.startswith('/'):
-            camera = f'{self.camera_namespace.rstrip("/")}/{camera}'
-        return stated or f'{camera}/{leaf}'
+        return stated or self._sensor_topic(camera, leaf)
+
+    def _sensor_topic(self, sensor: str, leaf: str) -> str:
+        if self.camera_namespace and not sensor.startswith('/'):
+            sensor = f'{self.camera_namespace.rstrip("/")}/{sensor}'
+        return f'{sensor}/{leaf}'
+
+    @property
+    def radar_names(self) -> tuple[str, ...]:
+        return tuple(radar.lstrip('/') for radar in self.radars)
+
+    def radar(self, name: str) -> RadarSettings:
+        return self.radar_setups.get(name) or _USUAL_RADAR
+
+    def radar_topic(self, name: str) -> str:
+        radar = self.radars[self.radar_names.index(name)]
+        return self.radar(name).points_topic or self._sensor_topic(radar, 'points')
+
+    def radar_settings(self) -> dict[str, RadarSettings]:
+        return {name: self.radar(name) for name in self.radar_names}
 
     def camera_setups(self) -> dict[str, CameraSetup]:
         return {name: self.camera(name) for name in self.camera_names}
@@ -136,17 +168,21 @@ class Settings(SettingsGroup):
         prefix, _, leaf = name.rpartition('.')
         if prefix in self.camera_names and leaf in _CAMERA_LEAVES:
             return self.camera(prefix)
+        if prefix in self.radar_names and leaf in _RADAR_LEAVES:
+            return self.radar(prefix)
         return getattr(self, prefix) if prefix else self
 
     def all_specs(self, sections: Iterable[str] | None = None) -> dict[str, Spec]:
-        """By dotted name. A section is a top-level name, a group's name, or EACH_CAMERA."""
+        """By dotted name. A section is a top-level name, a group's, EACH_CAMERA or EACH_RADAR."""
         specs = self.specs()
-        for prefix, group in (*self._own_groups().items(), *self.camera_setups().items()):
+        sensors = *self.camera_setups().items(), *self.radar_settings().items()
+        for prefix, group in (*self._own_groups().items(), *sensors):
             specs |= {f'{prefix}.{name}': spec for name, spec in group.specs().items()}
         if sections is None:
             return specs
         wanted = set(sections)
         wanted |= set(self.camera_names if EACH_CAMERA in wanted else ())
+        wanted |= set(self.radar_names if EACH_RADAR in wanted else ())
         return {name: spec for name, spec in specs.items() if name.partition('.')[0] in wanted}
 
     def values(self) -> dict[str, Any]:
@@ -159,26 +195,38 @@ class Settings(SettingsGroup):
 
     def updated(self, values: Mapping[str, Any]) -> Settings:
         """A copy with these dotted names changed. A bad name or value raises InputError."""
-        base = replace(self, cameras=values['cameras']) if 'cameras' in values else self
+        base = self.with_sensors(values)
         specs = base.all_specs()
         changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         camera_changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        radar_changes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        homes: dict[type, defaultdict[str, dict[str, Any]]] = {
+            CameraSetup: camera_changes,
+            RadarSettings: radar_changes,
+        }
         for name, value in values.items():
             if name not in specs:
                 raise InputError(base.unknown_name(name))
             prefix, _, leaf = name.rpartition('.')
-            home = camera_changes if isinstance(base._group_of(name), CameraSetup) else changes
+            home = homes.get(type(base._group_of(name)), changes)
             home[prefix][leaf] = specs[name].check(name, value)
         own = changes.pop('', {})
         own |= {name: replace(getattr(base, name), **new) for name, new in changes.items()}
         setups = {name: replace(base.camera(name), **new) for name, new in camera_changes.items()}
-        return replace(base, **own, setups={**base.setups, **setups})
+        radars = {name: replace(base.radar(name), **new) for name, new in radar_changes.items()}
+        own |= {
+            'setups': {**base.setups, **setups},
+            'radar_setups': {**base.radar_setups, **radars},
+        }
+        return replace(base, **own)
 
     def unknown_name(self, name: str) -> str:
         """What to tell someone who wrote a name that is no setting."""
         prefix, _, leaf = name.rpartition('.')
         if prefix and prefix not in self.groups() and leaf in CameraSetup.specs():
             return f'{name} is no parameter: {prefix!r} is not in cameras {list(self.cameras)}'
+        if prefix and prefix not in self.groups() and leaf in _RADAR_LEAVES:
+            return f'{name} is no parameter: {prefix!r} is not in radars {list(self.radars)}'
         specs = self.all_specs()
         close = difflib.get_close_matches(name.lower(), specs, 1)
         close += [known for known in specs if known.endswith(f'.{leaf}')]
@@ -187,6 +235,8 @@ class Settings(SettingsGroup):
 
 _USUAL_CAMERA = CameraSetup()
 _CAMERA_LEAVES = frozenset(CameraSetup.specs())
+_USUAL_RADAR = RadarSettings()
+_RADAR_LEAVES = frozenset(RadarSettings.specs())
 
 
 def is_ros_parameter(name: str) -> bool:

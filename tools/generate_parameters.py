@@ -6,7 +6,7 @@ import json
 import textwrap
 from pathlib import Path
 
-from lidar_fusion_nodes.config import EACH_CAMERA, Settings
+from lidar_fusion_nodes.config import EACH_CAMERA, EACH_RADAR, Settings
 from lidar_fusion_nodes.setting import Spec
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -20,11 +20,13 @@ SECTIONS = {
     'fusion': ('Naming', '`hldf`'),
     'detector': ('Detector', '`detector`, and by the commands that take `--detector`'),
     'tracking': ('Tracking', '`tracker`'),
+    'radar': ('Each radar', '`tracker`'),
     'deskew': ('Deskew', '`deskew`'),
     'map': ('Maps', '`occupancy_mapper` and `lidar-fusion map`'),
     'concatenate': ('Several lidars', '`concatenate`'),
     'capture': ('Calibration capture', '`calibration_capture`'),
 }
+EACH = {'camera': EACH_CAMERA, 'radar': EACH_RADAR}  # sections that each sensor has for itself
 FILE_HEAD = """\
 # Every parameter of lidar_fusion_nodes at its default. Copy the file, change it, and give it to
 # `ros2 launch ... params_file:=FILE` or `lidar-fusion ... --config FILE`. Lines may be left out.
@@ -39,7 +41,8 @@ PAGE_HEAD = """\
 
 You can set a parameter in a copy of [config/fusion.yaml](../config/fusion.yaml), with
 `ros2 param set` while a node runs, or with `--set NAME=VALUE` on the command line. Parameters
-marked † are read only when a node starts. `<cam>` stands for a name in `cameras`.
+marked † are read only when a node starts. `<cam>` stands for a name in `cameras`, and
+`<radar>` for one in `radars`.
 
 What a mistake does depends on its kind:
 
@@ -78,13 +81,14 @@ def parameter_file() -> str:
         indent = ' ' * (6 if prefix else 4)
         if prefix:
             lines.append('')
-        if prefix == 'camera':
-            lines.append('    # One such block for each name in `cameras` that needs it.')
-        # Written out, these would be wrong for other cameras, and ROS refuses an empty list.
+        if prefix in EACH:
+            lines.append(f'    # One such block for each name in `{prefix}s` that needs it.')
+        # Written out, these would be wrong for other sensors, and ROS refuses an empty list.
         examples = {
             leaf
             for leaf, spec in specs.items()
-            if 'camera' in prefix + leaf or (spec.is_list and not 0 < len(spec.default) <= 4)
+            if any(sensor in prefix + leaf for sensor in EACH)
+            or (spec.is_list and not 0 < len(spec.default) <= 4)
         }
         if prefix:
             lines.append(f'    {"# " * (examples == set(specs))}{prefix}:')
@@ -102,7 +106,7 @@ def parameter_page() -> str:
         lines += ['', f'## {title}', '', f'Read by {users}.', '']
         lines += ['| Name | Default | Accepts | Meaning |', '|---|---|---|---|']
         for leaf, spec in specs.items():
-            name = f'{EACH_CAMERA if prefix == "camera" else prefix}.{leaf}'.lstrip('.')
+            name = f'{EACH.get(prefix, prefix)}.{leaf}'.lstrip('.')
             meaning, mark = spec.help.replace('<', '&lt;'), ' †' * spec.restart
             lines.append(f'| `{name}`{mark} | `{shown(spec)}` | {spec.accepts()} | {meaning} |')
     return PAGE_HEAD + '\n'.join(lines) + '\n'

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from lidar_fusion_nodes.cli.console import warn
-from lidar_fusion_nodes.config import Settings, is_ros_parameter
+from lidar_fusion_nodes.config import SENSOR_LISTS, Settings, is_ros_parameter
 from lidar_fusion_nodes.detector.settings import DEFAULT_MODEL
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.parameters import read_parameters
@@ -53,9 +53,9 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         texts[name.strip()] = text
     if getattr(arguments, 'detector', None):
         texts['detector.model'] = arguments.detector
-    # The cameras come first, because they decide which other names exist.
-    cameras = {'cameras': _parsed('cameras', texts.pop('cameras'))} if 'cameras' in texts else {}
-    settings = Settings().updated(cameras)
+    # The sensors come first, because they decide which other names exist.
+    sensors = {name: _parsed(name, texts.pop(name)) for name in SENSOR_LISTS if name in texts}
+    settings = Settings().updated(sensors)
     if arguments.config:
         values = read_parameters(arguments.config, _NODES)
         for name, value in values.items():
@@ -64,7 +64,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         try:
             settings = settings.updated(
                 {name: value for name, value in values.items() if not is_ros_parameter(name)}
-            ).updated(cameras)
+            ).updated(sensors)
         except InputError as error:
             raise InputError(f'{arguments.config}: {error}') from None
     plain = {n for n, spec in settings.all_specs().items() if spec.kind is str and not spec.is_list}

@@ -41,6 +41,9 @@ ARGUMENTS = {
     'lidars': Argument('', 'Cloud topics to merge, as in [/left, /right], instead of cloud_topic.'),
     'namespace': Argument(NAMESPACE[1:], 'Where the nodes and their outputs are.'),
     'tf_namespace': Argument('', "Where tf and tf_static are. Empty takes the bag's, or else /."),
+    'radars': Argument(
+        '', "Radar names, as cameras. Empty takes the parameter file's or the bag's."
+    ),
 }
 _FLAGS = {'true': True, '1': True, 'false': False, '0': False}  # as launch's conditions read them
 _NAME = re.compile(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
@@ -68,6 +71,7 @@ class Options:
     lidars: list[str]
     namespace: str
     tf_namespace: str
+    radars: list[str] | None = None
 
 
 def read_arguments(given: Mapping[str, str]) -> Options:
@@ -110,6 +114,7 @@ def read_arguments(given: Mapping[str, str]) -> Options:
         lidars=_names('lidars', texts['lidars']),
         namespace=namespace('namespace'),
         tf_namespace=namespace('tf_namespace'),
+        radars=_names('radars', texts['radars']) if texts['radars'] else None,
     )
 
 

@@ -34,7 +34,7 @@ class ParameterFile:
                 given |= self._sections[pattern]
         given |= overrides
         try:
-            known = Settings().updated({'cameras': given['cameras']} if 'cameras' in given else {})
+            known = Settings().with_sensors(given)
             specs = known.all_specs()
             checked = known.updated({n: v for n, v in given.items() if n in specs}).values()
         except InputError as error:

@@ -24,12 +24,13 @@ from lidar_fusion_nodes.launching.sources import (
     camera_parameters,
     cloud_topics,
     motion_remaps,
+    radar_parameters,
     tf_remaps,
 )
 from lidar_fusion_nodes.nodes import CHAIN
 
-# The sections of the parameter file that say which cameras there are; later ones win.
-_CAMERA_NODES = ('detector', 'overlay', 'pipeline', 'hldf', 'time_synchronizer')
+# The sections of the parameter file that say which sensors there are; later ones win.
+_CAMERA_NODES = ('detector', 'overlay', 'tracker', 'pipeline', 'hldf', 'time_synchronizer')
 _PLAYER = 'rosbag2_player'
 _STARTER = 'lidar_fusion_nodes.nodes.replay.starter'
 
@@ -75,6 +76,7 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
         recording = survey(options.bag, options, settings, notes)
         are_named = 'cameras' in early.values(_CAMERA_NODES, overrides)
         overrides = camera_parameters(recording, settings, are_named, notes) | overrides
+        overrides |= radar_parameters(recording, settings)
 
     nodes, merged = _lidar_nodes(options, recording)
     if merged:
@@ -102,6 +104,8 @@ def _argument_parameters(options: Options, namespace: str) -> dict[str, Any]:
     values: dict[str, Any] = {'use_sim_time': options.use_sim_time}
     if options.cameras is not None:
         values['cameras'] = options.cameras
+    if options.radars is not None:
+        values['radars'] = options.radars
     if not options.tracking:
         values['tracking.enabled'] = False
     if namespace != NAMESPACE:  # a frame has one parent, so two instances cannot share it

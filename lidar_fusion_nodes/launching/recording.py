@@ -75,6 +75,7 @@ def player_arguments(recording: Recording, rate: float, name: str) -> list[str]:
 def _unplayable(topics: BagTopics, types: dict[str, str]) -> list[str]:
     """A note for each input that `ros2 bag play` will pass over for want of its package."""
     inputs = [topics.cloud, *(camera.detections for camera in topics.cameras.values())]
+    inputs += topics.radars.values()
     packages = {topic: types[topic].partition('/')[0] for topic in inputs if topic in types}
     return [
         f'ros2 bag play cannot play {topic} without {package}: source the workspace that has it, '

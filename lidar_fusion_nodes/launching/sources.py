@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict, replace
 from typing import Any
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.messages.motion import TWIST_TOPICS
 from lidar_fusion_nodes.launching.arguments import Options, joined
 from lidar_fusion_nodes.launching.recording import USUAL_CLOUD_TOPIC, Recording
+from lidar_fusion_nodes.offline.bag_radars import with_radars
 from lidar_fusion_nodes.offline.bag_topics import is_static
 
 Remaps = dict[str, str]
@@ -69,4 +71,17 @@ def camera_parameters(
         for kind, topic in found.items():
             if topic and not getattr(settings.camera(name), f'{kind}_topic'):
                 values[f'{name}.{kind}_topic'] = topic
+    return values
+
+
+def radar_parameters(recording: Recording, settings: Settings) -> dict[str, Any]:
+    """The bag's radars. One that it lacks keeps its topic, as another node may publish that."""
+    if recording.topics is None or not recording.topics.radars:
+        return {}
+    radars = recording.topics.radars
+    found = with_radars(settings, radars)
+    values: dict[str, Any] = {'radars': list(radars)}
+    for name, topic in radars.items():
+        setup = replace(found.radar(name), points_topic=topic) if topic else found.radar(name)
+        values |= {f'{name}.{leaf}': value for leaf, value in asdict(setup).items()}
     return values

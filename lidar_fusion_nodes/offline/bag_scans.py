@@ -15,6 +15,7 @@ from lidar_fusion_nodes.detector.model import ModelError
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D
+from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
@@ -29,6 +30,7 @@ from lidar_fusion_nodes.records.view import NO_ANSWER, View
 from lidar_fusion_nodes.sync.compensation import compensated
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.radar.feed import RadarFeed
 
 
 class Detection(Protocol):
@@ -60,6 +62,9 @@ class BagScans(BagPass):
         self.on_detections: Callable[[str, int, Detections2D], None] = lambda *_: None
         self._has_scans, self._lidar_frame = False, ''
         self._late_views: list[tuple[int, View]] = []
+        self._radar = RadarFeed({n: settings.radar(n) for n in topics.radars}, self.history, tally)
+        for name, topic in topics.radars.items():
+            self.listen(topic, partial(self._add_radar, name))
         for name, camera in topics.cameras.items():
             self.listen(camera.detections, partial(self._add_detections, name))
             self.listen(camera.info, partial(self._add_info, name))
@@ -109,6 +114,7 @@ class BagScans(BagPass):
     def on_time_jump(self, scan: Scan) -> None:
         self.tally.add('time_jumps')
         self._before_jump.extend(self._completed(self._hold.restart()))
+        self._radar.reset()
 
     def on_bad_message(self, topic: str, error: InputError) -> None:
         if isinstance(error, ModelError):
@@ -132,6 +138,9 @@ class BagScans(BagPass):
         if message := detection.detections(name, image, self._rig.camera(name)):
             self._add_detections(name, message)
 
+    def _add_radar(self, name: str, message: BagMessage) -> None:
+        self._radar.add(name, *RADAR_CLOUD.decode(message.data))
+
     def _add_info(self, name: str, message: BagMessage) -> None:
         header, camera = CAMERA_INFO.decode(message.data)
         self._rig.add_info(name, header, camera)
@@ -149,6 +158,6 @@ class BagScans(BagPass):
                 for view in self._rig.views(header, answers)
             ]
             scan = replace(released.scan, views=views, late_views=self._late_views, timing=timing)
-            self._late_views = []
+            scan, self._late_views = replace(scan, radar=self._radar.take(header)), []
             pose = self.poses.for_tracking(header, fixed, self.tally)
             yield replace(scan, **pose._asdict()) if pose else scan

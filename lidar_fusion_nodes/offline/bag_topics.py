@@ -1,4 +1,4 @@
-"""Find the cloud and the cameras among a bag's topics, by type."""
+"""Find the cloud, the cameras and the radars among a bag's topics, by type."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from lidar_fusion_nodes.formats.messages import (
     TWIST_STAMPED,
     TWIST_WITH_COVARIANCE_STAMPED,
 )
+from lidar_fusion_nodes.offline.bag_radars import cloud_beside_radars, find_radars, with_radars
 from lidar_fusion_nodes.offline.bag_robots import robot_of
 from lidar_fusion_nodes.offline.camera_pairing import CameraPairing, folder_of
 from lidar_fusion_nodes.offline.image_cameras import has_raw_images, image_cameras, image_topic_of
@@ -42,15 +43,18 @@ class BagTopics:
     odometry: str | None
     twist: str | None
     image_only: dict[str, CameraTopics] = field(default_factory=dict)  # shown in pictures only
+    radars: dict[str, str] = field(default_factory=dict)  # by name; '' for one that is missing
 
     def applied_to(self, settings: Settings) -> Settings:
-        """The settings with this bag's cameras."""
+        """The settings with this bag's cameras and radars."""
         setups = dict(settings.setups)
         for name in self.images_to_detect():
             setup = settings.camera(name)
             rectified = setup.rectified and not self.cameras[name].is_raw
             setups[name] = replace(setup, rectified=rectified, detector_size=())
-        return replace(settings, cameras=tuple(self.cameras), setups=setups)
+        return with_radars(
+            replace(settings, cameras=tuple(self.cameras), setups=setups), self.radars
+        )
 
     def images_to_detect(self) -> dict[str, str]:
         """The image topics that our own detector is to run on, by camera name."""
@@ -58,14 +62,19 @@ class BagTopics:
 
 
 def find_topics(bag: Bag, settings: Settings, cloud_topic: str | None = None) -> BagTopics:
-    cloud = bag.cloud_topic(cloud_topic)
+    cloud = bag.cloud_topic(cloud_topic or cloud_beside_radars(bag, settings))
     bag = robot_of(bag, cloud)
     cameras = (_with_detector if settings.detector.model else _recorded_cameras)(bag, settings)
     odometry = sorted(bag.topics_of(ODOMETRY), key=len)
     twists = [topic for codec in TWISTS for topic in bag.topics_of(codec) if 'cmd' not in topic]
     motion = next(iter(odometry), None), next(iter(twists), None)
     return BagTopics(
-        cloud, cameras, bag.topics_of(TF), *motion, _image_only(bag, settings, cameras)
+        cloud,
+        cameras,
+        bag.topics_of(TF),
+        *motion,
+        _image_only(bag, settings, cameras),
+        radars=find_radars(bag, settings, cloud),
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.records.split import LidarResult
 from lidar_fusion_nodes.records.timing import CameraTiming, SweepTimes
 from lidar_fusion_nodes.records.view import View
@@ -29,6 +30,7 @@ class Scan:
     uncalibrated: list[str] = field(default_factory=list)  # cameras with an image and no view
     sweep: SweepTimes | None = None  # where the cloud has point times, and there are cameras
     timing: dict[str, CameraTiming] = field(default_factory=dict)  # by camera, from a bag
+    radar: list[RadarScan] = field(default_factory=list)  # what has come since the last scan
 
     @property
     def header(self) -> Header:

@@ -12,8 +12,10 @@ from lidar_fusion_nodes.offline.pipeline import process
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.radar import RadarSettings
 from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.split import GROUND
 from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints
 from lidar_fusion_nodes.tracking.radar.feed import RadarFeed
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Tracker
@@ -67,7 +69,7 @@ class Run:
             )
             for index, sweep in enumerate(self.sweeps)
         )
-        return [result.objects for result in process(scans, settings, Tally())]
+        return list(process(scans, settings, Tally()))
 
     def radar_scans(self, radars, tally, **setup):
         """For each lidar scan, what the feed gives when it is tracked."""
@@ -85,16 +87,23 @@ class Run:
                     on_the_way = [other for other in on_the_way if other is not one]
             yield feed.take(Header(sweep.stamp_ns, 'lidar'))
 
-    def tracked(self, *radars, kind='ekf', posed=True, tally=None, **setup):
+    def steps(self, radars, tally, posed=True, **setup):
+        """The arguments of each call of the tracker."""
+        every = self.untracked, self.sweeps, self.radar_scans(radars, tally, **setup)
+        for result, sweep, radar in zip(*every, strict=True):
+            split, labels = result.lidar.split, result.lidar.labels
+            yield {
+                'objects': result.objects,
+                'stamp_ns': sweep.stamp_ns,
+                'fixed_from_lidar': sweep.world_from_lidar if posed else None,
+                'radar': radar,
+                'points': ScanPoints(split.obstacles, labels, sweep.points, split.kind == GROUND),
+            }
+
+    def tracked(self, *radars, kind='ekf', tally=None, **options):
         tally = tally or Tally()
         tracker = Tracker(TrackingSettings(filter=kind), tally)
-        steps = self.untracked, self.sweeps, self.radar_scans(radars, tally, **setup)
-        return [
-            tracker.update(
-                objects, sweep.stamp_ns, sweep.world_from_lidar if posed else None, radar=radar
-            )
-            for objects, sweep, radar in zip(*steps, strict=True)
-        ]
+        return [tracker.update(**step) for step in self.steps(radars, tally, **options)]
 
     def rows(self, results, actor=0):
         """For each scan, the row of the object that is nearest to an actor."""

@@ -30,6 +30,7 @@ class Player:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._routes: dict[str, list[Any]] = {}
+        self._lidar_topics: set[str] = set()
         self._recorded: dict[str, Recent[Any]] = {}
         self._now_ns, self.patience_s = 0, PATIENCE_S
         self.statuses: dict[str, dict[str, str]] = {}
@@ -42,6 +43,8 @@ class Player:
         qos = qos_of(codec, latched=latched)
         publisher = self._node.create_publisher(message_class(codec.type_name), topic, qos)
         self._routes.setdefault(bag_topic, []).append(publisher)
+        if codec is CLOUD:
+            self._lidar_topics.add(bag_topic)
 
     def record(self, topic: str, codec: Codec[Any]) -> None:
         recent = self._recorded[topic] = Recent(256)
@@ -86,7 +89,7 @@ class Player:
         """Publish. The clock stands while a cloud becomes boxes, as in an offline run."""
         for publisher in self._routes.get(message.topic, ()):
             publisher.publish(bytes(message.data))
-        if good and message.type_name == CLOUD.type_name:  # the nodes count a bad one
+        if good and message.topic in self._lidar_topics:  # the nodes count a bad one
             self.take('boxes', read_header(message.data).stamp_ns)
 
     def await_release(self, stamp_ns: int) -> Any:

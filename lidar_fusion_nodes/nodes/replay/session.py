@@ -18,6 +18,7 @@ from lidar_fusion_nodes.formats.messages import (
     TF,
 )
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS
+from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD
 from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.naming import Naming
@@ -118,6 +119,8 @@ def _route(player: Player, bag: Bag, topics: BagTopics, settings: Settings) -> N
             player.route(camera.info, f'{name}/camera_info', CAMERA_INFO)
     if settings.deskew.enabled and topics.odometry:
         player.route(topics.odometry, 'odom', ODOMETRY)
+    for name, topic in topics.radars.items():
+        player.route(topic, f'{name}/points', RADAR_CLOUD)
     if settings.deskew.enabled and topics.twist:
         for topic, codec in TWIST_TOPICS.items():
             if codec.type_name == bag.topics[topics.twist].type_name:

@@ -26,7 +26,7 @@ class Parameters:
     def __init__(self, node: Node, sections: Iterable[str], tally: Tally) -> None:
         # rclpy has no public way to list the values given for names that are not declared.
         given = {name: _plain(p.value) for name, p in node._parameter_overrides.items()}
-        known = Settings().updated({'cameras': given['cameras']} if 'cameras' in given else {})
+        known = Settings().with_sensors(given)
         every_name = known.all_specs()
         unknown = [name for name in given if name not in every_name and not is_ros_parameter(name)]
         tally.add('parameters_unknown', len(unknown), '; '.join(map(known.unknown_name, unknown)))

@@ -28,6 +28,7 @@ from lidar_fusion_nodes.offline.inspection.cameras import (
 )
 from lidar_fusion_nodes.offline.inspection.clouds import CloudSurvey
 from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
+from lidar_fusion_nodes.offline.inspection.radars import RadarSurvey
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -108,6 +109,9 @@ def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
     arguments = [f'cloud_topic:={topics.cloud}', f'cameras:=[{", ".join(names) or repr("")}]']
     if not all(camera.detections for camera in cameras.values()):
         arguments.append('detector:=true')
+    if radars := {name: topic for name, topic in topics.radars.items() if topic}:
+        arguments.append(f'radars:=[{", ".join(radars)}]')
+        parameters += [f'{n}.points_topic: {t}' for n, t in radars.items() if t != f'/{n}/points']
     if parameters:
         arguments.append('params_file:=vehicle.yaml')
     findings.suggest('ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.py', *arguments)
@@ -126,6 +130,13 @@ class _BagSurvey(BagPass):
             _CameraSurvey(name, found, settings, self.history)
             for name, found in _cameras(bag, topics).items()
         ]
+        self._radars = [
+            RadarSurvey(name, topic, settings, self.history)
+            for name, topic in topics.radars.items()
+            if topic
+        ]
+        for radar in self._radars:
+            self.listen(radar.topic, radar.add)
         for topic in clouds:
             if topic != topics.cloud:
                 self.listen(topic, self._add_other_cloud)
@@ -136,6 +147,8 @@ class _BagSurvey(BagPass):
 
     def on_scan(self, scan: Scan, log_ns: int) -> None:
         self._scan = scan.header
+        for radar in self._radars:
+            radar.add_lidar(scan.header)
         sweep = sample_times(scan.cloud, scan.header.stamp_ns, self.settings.deskew, False)
         for camera in self._cameras:
             camera.rig.add_points(scan.frame, xyz_of(scan.cloud))
@@ -158,6 +171,8 @@ class _BagSurvey(BagPass):
             return
         for camera in self._cameras:
             camera.report(scan, self._scans, findings)
+        for radar in self._radars:
+            radar.report(findings)
         if not self.topics.cameras:
             findings.facts['Detections'] = ['no Detection2DArray, so every box stays unknown']
         fixed = self.poses.fixed_frame(scan.frame, self.settings.fixed_frame)

@@ -9,7 +9,8 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.tracking import kalman, motion_model
 from lidar_fusion_nodes.tracking.motion_model import POSITION, TURN_RATE, VELOCITY
-from lidar_fusion_nodes.tracking.radar.measurement import dot, left_of
+from lidar_fusion_nodes.tracking.radar.clutter import chance_agreements, false_alarm_densities
+from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, dot, left_of
 from lidar_fusion_nodes.tracking.radar.returns import Returns
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
@@ -17,7 +18,8 @@ GATE_STDS = 3.0
 BOX_STD_M = 0.2  # how well a box's faces are known
 MANOEUVRE_MPS = 1.0  # what an emergency stop changes between two scans; it widens the gate
 SETTLED_STD_MPS = 1.0  # a range rate that is predicted less well cannot tell clutter by itself
-AGREEMENT_STDS = 2.5  # returns whose speeds are this near are taken to be of one body
+AGREEMENT_STDS = 2.5
+MAX_CHANCE = 0.01  # that false alarms alone give a track a speed in one scan
 MIN_AGREEING_RETURNS = 2  # for a track that is not settled, since clutter comes singly
 
 
@@ -33,6 +35,7 @@ class Pairs:
     innovations: Array  # m/s: that, less the track's
     noise: Array  # (m/s)^2: the variance of the return's range rate
     uncertainty: Array  # (m/s)^2: the variance of the track's
+    areas: Array  # m^2: of the footprint, with the margin in which returns count
 
     def take(self, rows: Array) -> Pairs:
         return Pairs(*[column[rows] for column in vars(self).values()])
@@ -47,9 +50,17 @@ class Pairs:
         return self.range_rates**2 < GATE_STDS**2 * self.noise
 
     @property
+    def gate_mps(self) -> Array:
+        return GATE_STDS * np.sqrt(self.noise + self.uncertainty) + MANOEUVRE_MPS * ~self.standing
+
+    @property
     def in_gate(self) -> Array:
-        gate = GATE_STDS * np.sqrt(self.noise + self.uncertainty)
-        return np.abs(self.innovations) < gate + MANOEUVRE_MPS * ~self.standing
+        return np.abs(self.innovations) < self.gate_mps
+
+    @property
+    def reach_mps(self) -> Array:
+        """Returns whose speeds are this near are taken to be of one body."""
+        return AGREEMENT_STDS * np.sqrt(self.noise)
 
 
 def pair(tracks: Tracks, returns: Returns) -> Pairs:
@@ -83,41 +94,58 @@ def pair(tracks: Tracks, returns: Returns) -> Pairs:
     noise = rate_std**2 + (bearing_std * dot(velocities, left_of(along))) ** 2
     covariances = tracks.covariances[:, VELOCITY, VELOCITY][track_rows]
     uncertainty = kalman.variance_along(along, covariances)
+    margins = GATE_STDS * (along_std + across_stds[rows])
+    areas = (tracks.size[track_rows, :2] + margins[:, None]).prod(axis=1)
     return Pairs(
-        rows, track_rows, offsets, distances[near], rates, rates - expected, noise, uncertainty
+        rows,
+        track_rows,
+        offsets,
+        distances[near],
+        rates,
+        rates - expected,
+        noise,
+        uncertainty,
+        areas,
     )
 
 
 def assign(pairs: Pairs, returns: Returns, tracks: Tracks) -> Pairs:
     """The pairs to believe: each return once, and only returns that agree on a track's speed."""
     on_footprint = np.bincount(pairs.tracks, minlength=len(tracks))
+    is_false = np.abs(returns.range_rates) > GATE_STDS * returns.noise[RANGE_RATE]
+    is_false[pairs.returns] = False  # what is left moves where the lidar sees nothing
+    densities = false_alarm_densities(returns, is_false)
+
     # Only a settled track can tell its own return from the road's, or resolve a wrapped speed.
     usable = ~pairs.standing | (pairs.settled & pairs.in_gate)
     if returns.periods is not None:
         usable &= GATE_STDS * np.sqrt(pairs.uncertainty) < returns.periods[pairs.returns] / 2
     pairs = pairs.take(usable)
-
     variances = pairs.noise + pairs.uncertainty
     costs = pairs.distances + pairs.innovations**2 / variances + np.log(variances)
     pairs = pairs.take(_first_of_each(pairs.returns, ~pairs.in_gate, costs))
 
     # A track takes the speed that most of its returns share, and else the one nearest its own.
-    reach_mps = AGREEMENT_STDS * np.sqrt(pairs.noise)
-    support = _neighbours(pairs.tracks, pairs.innovations, reach_mps)
-    best = _first_of_each(pairs.tracks, -support, np.abs(pairs.innovations))
-    convincing = np.maximum(MIN_AGREEING_RETURNS, on_footprint[pairs.tracks] // 2 + 1) <= support
-    best = best[(pairs.in_gate & (pairs.settled | convincing))[best]]
-
-    # A track that the boxes are running away from must not be held back by a wrong speed.
-    outliers_m = dot(
-        tracks.last_outlier[pairs.tracks[best]], returns.directions[pairs.returns[best]]
+    support = _neighbours(pairs.tracks, pairs.innovations, pairs.reach_mps)
+    rows = _first_of_each(pairs.tracks, -support, np.abs(pairs.innovations))
+    best, support = pairs.take(rows), support[rows]
+    by_chance = chance_agreements(
+        densities[best.returns] * best.areas, best.gate_mps, best.reach_mps, support
     )
-    follows = pairs.innovations[best] * np.sign(outliers_m) > reach_mps[best]
-    best = best[follows | (np.abs(outliers_m) < BOX_STD_M)]
+    believed = best.in_gate & (best.standing | (by_chance < MAX_CHANCE))
+    convincing = (support >= MIN_AGREEING_RETURNS) & (2 * support > on_footprint[best.tracks])
+    believed &= convincing | (best.settled & ~_holds_back(best, returns, tracks))
 
-    anchors = np.full(len(tracks), np.inf)
-    anchors[pairs.tracks[best]] = pairs.innovations[best]
-    return pairs.take(np.abs(pairs.innovations - anchors[pairs.tracks]) <= reach_mps)
+    speeds = np.full(len(tracks), np.inf)
+    speeds[best.tracks[believed]] = best.innovations[believed]
+    return pairs.take(np.abs(pairs.innovations - speeds[pairs.tracks]) <= pairs.reach_mps)
+
+
+def _holds_back(pairs: Pairs, returns: Returns, tracks: Tracks) -> Array:
+    """The track's box has run away along the line of sight, and the return does not follow it."""
+    outliers_m = dot(tracks.last_outlier[pairs.tracks], returns.directions[pairs.returns])
+    follows = pairs.innovations * np.sign(outliers_m) > pairs.reach_mps
+    return (np.abs(outliers_m) > BOX_STD_M) & ~follows
 
 
 def _within_reach(

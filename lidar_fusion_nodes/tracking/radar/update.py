@@ -73,8 +73,10 @@ def _updated(
 
     # The model has no acceleration, so a speed that surprises it widens the covariance instead.
     surprise = innovations**2 - MANOEUVRE_STDS**2 * (rate_noise + mean(pairs.uncertainty))
+    surprise = surprise.clip(min=0)
+    rate_noise += surprise * (counts == 1)  # one return may as well be false, so doubt remains
     along = model.directions[:, :, None] * model.directions[:, None]
-    covariances[rows, VELOCITY, VELOCITY] += surprise.clip(min=0)[:, None, None] * along
+    covariances[rows, VELOCITY, VELOCITY] += surprise[:, None, None] * along
 
     # Where on its body an object reflects is not known.
     extent = dot(tracks.size[rows], tracks.size[rows]) / 4
