@@ -6,19 +6,23 @@ from scipy.spatial import cKDTree
 from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.lidar.stages import LidarStages
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
+from lidar_fusion_nodes.mapping.movers import MoverFilter, SplitScan
 from lidar_fusion_nodes.mapping.occupancy import OCCUPIED
 from lidar_fusion_nodes.records.split import GROUND
 
 
 def mapped(sweeps, settings=None, heights=True):
     """A mapper that has been given the sweeps, split by the real ground stage."""
-    mapper, stages = OccupancyMapper(settings), LidarStages()
+    mapper, stages, ready = OccupancyMapper(settings), LidarStages(), []
+    movers = MoverFilter(mapper.settings.remove_moving)
     for sweep in sweeps:
         split = stages.split(sweep.points)
-        above = split.above_ground if heights else None
-        mapper.add(
-            sweep.points[split.kind == GROUND], split.obstacles, sweep.world_from_lidar, above
-        )
+        ground, above = sweep.points[split.kind == GROUND], split.above_ground if heights else None
+        pose = sweep.world_from_lidar
+        scan = SplitScan(sweep.stamp_ns, pose, ground, split.obstacles, above, split.up)
+        ready += movers.add(scan, scan)
+    for scan, moving in ready + movers.flush():
+        mapper.add(scan.ground, scan.obstacles, scan.map_from_lidar, scan.above_ground, moving)
     return mapper
 
 

@@ -42,13 +42,15 @@ cdef class Survey:
             self.rays.ranges[sector].first_obstacle_m = INFINITY
 
     def add_ground(self, const float[:, :] points):
-        add_points(self, points, None)
+        add_points(self, points, None, True)
 
-    def add_obstacles(self, const float[:, :] points, const float[:] heights_m not None):
-        """`heights_m` are above the ground."""
+    def add_obstacles(
+        self, const float[:, :] points, const float[:] heights_m not None, bint marks=True
+    ):
+        """`heights_m` are above the ground. Points that mark no cell still hide what is behind."""
         if heights_m.shape[0] != points.shape[0]:
             raise ValueError('each obstacle point needs one height')
-        add_points(self, points, heights_m)
+        add_points(self, points, heights_m, marks)
 
     def mark_driven(self, rows, columns):
         """Flag the cells under the lidar's path, for the method `log_odds`."""
@@ -65,7 +67,7 @@ cdef class Survey:
             erode_over_sectors(&self.rays, own_up_to_slope_m)
 
 
-cdef add_points(Survey survey, const float[:, :] points, const float[:] heights_m):
+cdef add_points(Survey survey, const float[:, :] points, const float[:] heights_m, bint marks):
     """Points without heights are ground."""
     if points is None or points.shape[1] < 3:
         raise ValueError('each point needs three coordinates')
@@ -96,7 +98,7 @@ cdef add_points(Survey survey, const float[:, :] points, const float[:] heights_
             record_low_return(&rays.ranges[sector], point.range_m, is_hit)
 
             column, row = lidar_column + point.x * cells_per_m, lidar_row + point.y * cells_per_m
-            if point.range_m > setup.max_range_m or not (is_ground or is_hit):
+            if point.range_m > setup.max_range_m or not (is_ground or is_hit and marks):
                 continue
             if not (1 <= column < last_column and 1 <= row < last_row):
                 continue

@@ -58,12 +58,17 @@ class OccupancyMapper:
         obstacles: Array,
         map_from_lidar: Array,
         above_ground: Array | None = None,
+        moving: Array | None = None,
     ) -> None:
-        """Enter one scan's (N, 3) points. InputError leaves the map as it was."""
+        """Enter one scan's (N, 3) points. InputError leaves the map as it was.
+
+        The obstacle points in the mask `moving` end their rays, but mark no cell.
+        """
         settings = self._settings
         ground, obstacles = _checked_points(ground), _checked_points(obstacles)
-        if above_ground is not None and np.shape(above_ground) != (len(obstacles),):
-            raise InputError('above_ground must hold one number for each obstacle point')
+        for name, values in (('above_ground', above_ground), ('moving', moving)):
+            if values is not None and np.shape(values) != (len(obstacles),):
+                raise InputError(f'{name} must hold one number for each obstacle point')
         rotation, position_m = _checked_pose(map_from_lidar)
         position = position_m / settings.resolution_m  # in cells
         grid, area, range_m = self._grid_around(position)
@@ -71,7 +76,12 @@ class OccupancyMapper:
         place = position - (area.left, area.bottom, 0)
         survey = Survey(area.shape, place, rotation, settings, range_m)
         survey.add_ground(ground)
-        survey.add_obstacles(obstacles, self._heights(ground, obstacles, rotation, above_ground))
+        heights = self._heights(ground, obstacles, rotation, above_ground)
+        if moving is not None and np.any(moving):
+            moving = np.asarray(moving, bool)
+            survey.add_obstacles(obstacles[moving], heights[moving], marks=False)
+            obstacles, heights = obstacles[~moving], heights[~moving]
+        survey.add_obstacles(obstacles, heights)
         survey.finish()
 
         self._grid = grid

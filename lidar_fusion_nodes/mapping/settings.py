@@ -34,6 +34,7 @@ class MapSettings(SettingsGroup):
     voxel_m: float = setting(0.1, 'cloud.pcd has one point per cube of this side.', 'm', 0.01, 5)
     publish_period_s: float = setting(1.0, 'Least time between two published maps.', 's', 0, 600)
     save_folder: str = setting('map', "Where the mapper's save service writes.")
+    remove_moving: bool = setting(True, 'Keep moving objects out of the grid and of cloud.pcd.')
 
     def check_together(self) -> None:
         if self.min_height_m >= self.vehicle_height_m:

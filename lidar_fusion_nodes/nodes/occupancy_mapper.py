@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.link_history import TransformError
 from lidar_fusion_nodes.geometry.poses import Pose
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
+from lidar_fusion_nodes.mapping.movers import HINDSIGHT_S, MoverFilter, SplitScan
 from lidar_fusion_nodes.mapping.occupancy import UNKNOWN, OccupancyMap
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
@@ -39,6 +42,8 @@ class Mapper(Part):
         super().__init__(host)
         host.use_tf()
         self._mapper = OccupancyMapper(host.settings.map, host.tally)
+        self._movers: MoverFilter[tuple[Header, SplitScan]] = MoverFilter()
+        self._flush_at_s = math.inf
         self._waiting: deque[tuple[float, Packet[Array]]] = deque()
         self._obstacles: Recent[Obstacles] = Recent(2 * MOST_WAITING)
         self._header: Header | None = None  # of the map
@@ -52,10 +57,12 @@ class Mapper(Part):
 
     def configure(self, settings: Settings) -> None:
         self._mapper.settings = settings.map
+        self._movers.enabled = settings.map.remove_moving
         self._changed = True
 
     def reset(self) -> None:
         self._waiting.clear()
+        self._movers.flush()
         self._mapper.reset()
         self._changed, self._published_s = True, -math.inf
 
@@ -72,6 +79,8 @@ class Mapper(Part):
                 break
             self._waiting.popleft()
             self._add(ground)
+        if time.monotonic() >= self._flush_at_s:  # no later scan has come to tell what moves
+            self._enter(self._movers.flush())
         self._publish_if_due()
 
     def _is_ready(self, scan: Header) -> bool:
@@ -93,17 +102,31 @@ class Mapper(Part):
                 warning='a ground cloud is not mapped: no obstacles came with its stamp and frame',
             )
             return
-        points, obstacles = xyz_of(ground.value), packet.value
-        try:
+        points, found = xyz_of(ground.value), packet.value
+        with self._counting_refusals():
             frame, pose = self._pose(scan, extrapolate=True)
-            if self._header and self._header.frame != frame:
-                self._mapper.reset()
-            self._mapper.add(points, obstacles.points, pose, obstacles.above_ground)
+            split = SplitScan(
+                scan.stamp_ns, pose, points, found.points, found.above_ground, found.up
+            )
+            self._enter(self._movers.add((Header(scan.stamp_ns, frame), split), split))
+            self._flush_at_s = time.monotonic() + HINDSIGHT_S
+
+    def _enter(self, scans: list[tuple[tuple[Header, SplitScan], Array]]) -> None:
+        for (header, scan), moving in scans:
+            with self._counting_refusals():
+                if self._header and self._header.frame != header.frame:
+                    self._mapper.reset()
+                pose = scan.map_from_lidar
+                self._mapper.add(scan.ground, scan.obstacles, pose, scan.above_ground, moving)
+                self._header, self._changed = header, True
+
+    @contextmanager
+    def _counting_refusals(self) -> Iterator[None]:
+        try:
+            yield
         except InputError as error:
             reason = 'scans_without_pose' if isinstance(error, TransformError) else 'scans_off_map'
-            tally.add(reason, warning=f'a scan is not mapped: {error}')
-            return
-        self._header, self._changed = Header(scan.stamp_ns, frame), True
+            self.host.tally.add(reason, warning=f'a scan is not mapped: {error}')
 
     def _publish_if_due(self) -> None:
         settings, now_s = self.host.settings.map, time.monotonic()
@@ -118,6 +141,7 @@ class Mapper(Part):
             self._changed, self._published_s = False, now_s
 
     def _on_save(self, request: Any, response: Any) -> Any:
+        self._enter(self._movers.flush())
         folder, occupancy = self.host.settings.map.save_folder, self._mapper.occupancy()
         if occupancy is None:
             response.message = 'there is no map yet; /diagnostics says what the node waits for'

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,13 +18,16 @@ from lidar_fusion_nodes.lidar.ground.removal import split_scan
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.mapping.icp import IcpOdometry
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
+from lidar_fusion_nodes.mapping.movers import MoverFilter, SplitScan
 from lidar_fusion_nodes.mapping.occupancy import OccupancyMap
 from lidar_fusion_nodes.mapping.registration import RegisteredCloud
+from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.records.scan import Scan
-from lidar_fusion_nodes.records.split import DROPPED, GROUND
+from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE
 from lidar_fusion_nodes.tally import Tally
 
 STEEPEST_ROAD_DEG = 20.0  # ground that leans more in a fixed frame means that the frame leans
+USUAL_PERIOD_NS = 100_000_000  # between scans that have no time
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +38,35 @@ class BuiltMap:
     fixed_frame: str | None  # None for the first scan's lidar frame
 
 
+@dataclass(frozen=True, eq=False)
+class _PosedScan:
+    scan: Scan
+    points: Array
+    kind: Array  # of each point
+    split: SplitScan
+
+
 def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Tally) -> BuiltMap:
-    mapper, icp = OccupancyMapper(settings.map, tally), IcpOdometry(str(source))
+    mapper = OccupancyMapper(settings.map, tally)
     cloud = RegisteredCloud(settings.map.voxel_m, tally)
     path: list[list[float]] = []
     level_from_map, fixed_frame, epoch = None, None, 0
-    for scan in scans:
+    for posed, moving in _with_movers(_posed(scans, source, settings, tally), settings.map):
+        scan, split, kept = posed.scan, posed.split, posed.kind != DROPPED
         if scan.epoch != epoch:
             mapper.reset()
             cloud, path = RegisteredCloud(settings.map.voxel_m, tally), []
             epoch = scan.epoch
-        points = xyz_of(scan.cloud)
-        check_coordinates(points, f'scan {scan.name}', tally)
-        split = split_scan(points, settings.filter, settings.ground, scan.base_from_lidar, tally)
-        kept = split.kind != DROPPED
-        pose, fixed_frame = scan.fixed_from_lidar, scan.fixed_frame
-        if pose is None:
-            pose = icp.register(points[kept])
+        pose, fixed_frame = split.map_from_lidar, scan.fixed_frame
         if level_from_map is None and kept.any():
             level_from_map = _level_from_map(split.up, pose, fixed_frame, tally)
         level_from_lidar = pose if level_from_map is None else level_from_map @ pose
-        ground = points[split.kind == GROUND]
-        mapper.add(ground, split.obstacles, level_from_lidar, split.above_ground)
+        mapper.add(split.ground, split.obstacles, level_from_lidar, split.above_ground, moving)
+        kept[posed.kind == OBSTACLE] = ~moving
         has_intensity = 'intensity' in field_names(scan.cloud) and scan.cloud['intensity'].ndim == 1
-        cloud.add(points[kept], pose, scan.cloud['intensity'][kept] if has_intensity else None)
+        cloud.add(
+            posed.points[kept], pose, scan.cloud['intensity'][kept] if has_intensity else None
+        )
         path.append(level_from_lidar[:3, 3].tolist())
     occupancy = mapper.occupancy()
     if occupancy is None or level_from_map is None:
@@ -68,6 +76,32 @@ def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Ta
             'lidar_at_rest', warning='by its poses the lidar never moves; if it did, try --icp'
         )
     return BuiltMap(occupancy, cloud.cloud(), np.array(path), fixed_frame)
+
+
+def _posed(
+    scans: Iterable[Scan], source: Path, settings: Settings, tally: Tally
+) -> Iterator[_PosedScan]:
+    icp = IcpOdometry(str(source))
+    for index, scan in enumerate(scans):
+        points = xyz_of(scan.cloud)
+        check_coordinates(points, f'scan {scan.name}', tally)
+        split = split_scan(points, settings.filter, settings.ground, scan.base_from_lidar, tally)
+        pose = scan.fixed_from_lidar
+        if pose is None:
+            pose = icp.register(points[split.kind != DROPPED])
+        stamp_ns = index * USUAL_PERIOD_NS if scan.stamp_ns is None else scan.stamp_ns
+        ground = points[split.kind == GROUND]
+        parts = SplitScan(stamp_ns, pose, ground, split.obstacles, split.above_ground, split.up)
+        yield _PosedScan(scan, points, split.kind, parts)
+
+
+def _with_movers(
+    scans: Iterable[_PosedScan], settings: MapSettings
+) -> Iterator[tuple[_PosedScan, Array]]:
+    movers: MoverFilter[_PosedScan] = MoverFilter(settings.remove_moving)
+    for posed in scans:
+        yield from movers.add(posed, posed.split)
+    yield from movers.flush()
 
 
 def _level_from_map(

@@ -226,6 +226,20 @@ def test_a_simulated_bag_against_its_truth(tmp_path, run):
     assert min(precision_and_recall(occupancy, drive, sweeps, MapSettings())) >= 0.95
 
 
+@pytest.mark.parametrize('removed', [True, False])
+def test_the_cloud_holds_no_passing_car_and_not_the_vehicle_itself(tmp_path, run, removed):
+    own = sim.Motion(speed_mps=8)
+    actors = [sim.car(own), sim.car(sim.Motion(25, 4, np.pi, 10)), sim.car(sim.Motion(12, -5))]
+    scene = sim.Scene(solids=[sim.box((0, 12, 3), (120, 1, 6))], actors=actors)
+    drive = sim.Drive(scene, own, sim.Lidar.preset(32, columns=900, min_range_m=0.3))
+    write_drive(tmp_path / 'bag', drive, 10, images=False)
+    assert run(tmp_path / 'bag', '--set', f'map.remove_moving={removed}')[0] == 0
+    _, y, z = xyz_of(read_cloud(tmp_path / 'out' / 'cloud.pcd')).T
+    own_lane, other_lane, parked = (((abs(y - at) < 1.5) & (z > 0.3)).sum() for at in (0, 4, -5))
+    assert parked > 100
+    assert own_lane + other_lane < 30 if removed else min(own_lane, other_lane) > 800
+
+
 def true_lidar_poses(data):
     folder = data / 'odometry'
     tr = rigid()

@@ -43,10 +43,8 @@ def test_a_street_with_traffic(name):
     assert (occupancy.at([sweep.world_from_lidar[:3, 3] for sweep in sweeps]) == FREE).all()
 
 
-def test_counting_heights_in_a_street_with_no_traffic():
-    scene = sim.road_scene(seed=14)
-    parked = [actor for actor in scene.actors if not actor.motion.speed_mps]
-    drive, sweeps = driven(sim.Scene(scene.ground, scene.solids, parked), 12, 15, 5, 64)
+def test_counting_heights_in_a_street_with_traffic():
+    drive, sweeps = driven(sim.road_scene(seed=14, traffic_mps=12), 12, 30, 1, 64)
     settings = MapSettings(method='count')
     scores = precision_and_recall(mapped(sweeps, settings).occupancy(), drive, sweeps, settings)
     print(f'precision {scores[0]:.3f}, recall {scores[1]:.3f}')
@@ -64,12 +62,36 @@ def test_counting_heights_in_a_street_with_no_traffic():
     ],
     ids=['crossing', 'overtaking', 'oncoming', 'walking'],
 )
-def test_a_mover_leaves_no_trail(actor, speed_mps):
+def test_rays_erase_the_trail_of_a_mover_that_was_mapped(actor, speed_mps):
     drive, sweeps = driven(sim.Scene(actors=[actor]), speed_mps, 22, 1)
     assert mapped(sweeps[:1]).occupancy().centers(OCCUPIED).size
-    marked = mapped(sweeps).occupancy().centers(OCCUPIED)
+    marked = mapped(sweeps, MapSettings(remove_moving=False)).occupancy().centers(OCCUPIED)
     distances = np.linalg.norm(marked - actor.motion.position(drive.time_s(21)), axis=1)
     assert (distances < actor.size[0] + 0.6).all()
+
+
+@pytest.mark.parametrize('method', ['log_odds', 'count'])
+@pytest.mark.parametrize(
+    'actor',
+    [sim.car(sim.Motion(0, 3.5, 0, 9)), sim.pedestrian(sim.Motion(13, -1, np.pi / 2, 1.5))],
+    ids=['overtaking', 'walking'],
+)
+def test_a_mover_marks_nothing_from_its_first_scan_on(actor, method):
+    parked = sim.car(sim.Motion(12, -6))
+    _, sweeps = driven(sim.Scene(actors=[actor, parked]), 4, 8, 1)
+    marked = mapped(sweeps, MapSettings(method=method)).occupancy().centers(OCCUPIED)
+    assert len(marked) > 10 and (np.abs(marked - (12, -6)) < (2.4, 1.2)).all()
+
+
+def test_what_a_mover_hides_stays_unknown():
+    wall, lorry = (
+        sim.box((30, 0, 10), (1, 40, 20)),
+        sim.truck(sim.Motion(12, 0, 0, 3), (8, 2.5, 1.9)),
+    )
+    _, sweeps = driven(sim.Scene(solids=[wall], actors=[lorry]), 0, 8, 1)
+    occupancy = mapped(sweeps).occupancy()
+    assert not (occupancy.at(area((6, 20), (-1, 1))) == OCCUPIED).any()
+    assert (occupancy.at(area((20, 28), (-1, 1))) == UNKNOWN).all()
 
 
 @pytest.mark.parametrize('method', ['log_odds', 'count'])

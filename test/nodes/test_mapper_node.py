@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 from nav2_map import load_as_nav2
 from rclpy.parameter import Parameter
@@ -48,8 +50,8 @@ class Bench:
         self.maps = ros.listen('map', OCCUPANCY_GRID, latched=True, decode=False)
         self.sent = ros.published(self.host, 'map')
 
-    def send_scan(self, index, topics=('ground', 'obstacles')):
-        sweep = DRIVE.sweep(index)
+    def send_scan(self, index, topics=('ground', 'obstacles'), drive=DRIVE):
+        sweep = drive.sweep(index)
         for topic in topics:
             chosen = sweep.is_ground == (topic == 'ground')
             self.clouds[topic].send(Header(sweep.stamp_ns, 'lidar'), sweep.cloud[chosen])
@@ -138,3 +140,18 @@ def test_faults_are_told_and_the_node_goes_on(ros, tmp_path):
     assert bench.drive(2).at(PLACES).tolist() == EXPECTED
     answer = call(ros, 'save_map')
     assert not answer.success and 'map.save_folder' in answer.message
+
+
+def test_a_passing_car_is_not_mapped(ros, monkeypatch, tmp_path):
+    monkeypatch.setattr('lidar_fusion_nodes.nodes.occupancy_mapper.HINDSIGHT_S', 600)
+    bench = Bench(ros, **{'map.method': 'count', 'map.save_folder': str(tmp_path)})
+    passing = replace(DRIVE, scene=replace(SCENE, actors=[sim.car(sim.Motion(-5, 4, 0, 9))]))
+    inputs = {source.topic: source for source in bench.host.inputs}
+    for index in range(8):
+        send_pose(bench.tf, index)
+        bench.send_scan(index, drive=passing)
+        ros.wait(lambda sent=index + 1: inputs['obstacles'].count == sent, 'the scan')
+    bench.map_of(1)  # the later scans are held, until the map is saved
+    assert call(ros, 'save_map').success
+    marked = bench.map_of(7).centers(OCCUPIED)
+    assert len(marked) and (marked[:, 0] > 11).all()
