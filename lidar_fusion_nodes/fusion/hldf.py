@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lidar_fusion_nodes.fusion.association.clusters import Clusters, check_shapes
 from lidar_fusion_nodes.fusion.association.corners import match_corners
-from lidar_fusion_nodes.fusion.association.detections import detections_of
+from lidar_fusion_nodes.fusion.association.detections import Detection, detections_of
 from lidar_fusion_nodes.fusion.association.greedy import match_points
 from lidar_fusion_nodes.fusion.association.instances import Instances
 from lidar_fusion_nodes.fusion.cameras.views import prepare_view
@@ -28,6 +28,13 @@ class LidarScene(NamedTuple):
     labels: Array | None = None
 
 
+class Fused(NamedTuple):
+    objects: Objects
+    named: Counter[str]  # how many of them each camera has named
+    views: list[View]  # those with usable detections, posed in the levelled frame
+    detections: list[Detection]  # of these views
+
+
 def name_objects(
     objects: Objects,
     views: Sequence[View],
@@ -41,13 +48,17 @@ def name_objects(
     The ids of `objects` are the `labels` of their `points`. Without points, boxes are matched as
     they are and never split.
     """
-    return fuse(LidarScene(objects, points, labels), views, settings, tally or Tally())[0]
+    return fuse(LidarScene(objects, points, labels), views, settings, tally or Tally()).objects
 
 
 def fuse(
-    scene: LidarScene, views: Sequence[View], settings: FusionSettings, tally: Tally
-) -> tuple[Objects, Counter[str]]:
-    """What `name_objects` gives, and how many of them each camera has named."""
+    scene: LidarScene,
+    views: Sequence[View],
+    settings: FusionSettings,
+    tally: Tally,
+    stds_rad: Mapping[str, float] | None = None,
+) -> Fused:
+    """As `name_objects`. `stds_rad` says, by camera, how uncertain its rotation is."""
     objects, points, labels = scene
     check_shapes(objects, points, labels)
 
@@ -56,10 +67,10 @@ def fuse(
     views = [prepare_view(view, up, settings, tally) for view in views]
     views = [view for view in views if len(view.detections)]
     if not views or not len(objects):
-        return Objects.unnamed(objects.boxes), Counter()
+        return Fused(Objects.unnamed(objects.boxes), Counter(), [], [])
 
     # Each 2D box becomes a frustum, and the clusters that reach into it become its candidates.
-    detections = detections_of(views, size_table(settings.class_sizes))
+    detections = detections_of(views, size_table(settings.class_sizes), stds_rad)
     clusters = Clusters(objects, points, labels, detections, settings.method == 'points')
 
     # Each match becomes an instance, which takes its points and completes its box.
@@ -69,4 +80,4 @@ def fuse(
     else:
         match_points(clusters, instances, settings.min_fit)
     named = Counter(views[instance.detection.camera].name for instance in instances.named)
-    return instances.to_objects().tilted(up), named
+    return Fused(instances.to_objects().tilted(up), named, views, detections)

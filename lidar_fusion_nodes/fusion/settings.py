@@ -28,6 +28,13 @@ class FusionSettings(SettingsGroup):
     class_sizes: tuple[str, ...] = setting(
         USUAL_SIZES, "'name length width height' in metres. Classes left out keep their default."
     )
+    self_calibrate: bool = setting(
+        True, "Estimate each camera's rotation error from the objects, and allow for it."
+    )
+    max_correction_deg: float = setting(
+        5.0, 'The most by which self-calibration turns a camera; 0 only reports the error.',
+        'deg', 0, 6,
+    )  # fmt: skip
 
     def check_together(self) -> None:
         size_table(self.class_sizes)

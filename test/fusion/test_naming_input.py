@@ -115,6 +115,8 @@ def test_an_interrupt_anywhere_leaves_later_calls_and_the_input_unharmed():
             nonlocal step
             if 'fusion' not in frame.f_globals.get('__name__', '').split('.'):
                 return None
+            if frame.f_code.co_name == '<genexpr>':  # Python ignores what strikes as one is closed
+                return None
             step -= 1
             if step == 0:
                 raise KeyboardInterrupt

@@ -7,13 +7,16 @@
 
 The first two take the place of an IoU in the image. A cluster that holds more than the object is
 cut into slices of depth, and the window of slices that fits best stands for it.
+
+While a camera's rotation is uncertain, a frustum may also be turned onto a cluster, at a price.
 """
 
 from libc.math cimport INFINITY, cos, exp, fabs, hypot, log, sin, sqrt
 
+from lidar_fusion_nodes.fusion.association._box cimport Box, reach
 from lidar_fusion_nodes.fusion.cameras._frustum cimport (
-    BOTTOM, LEFT, RIGHT, SIDES, TOP, Frustum, Vector, dot, inset, is_outside_image, plus,
-    side_distance, vector,
+    BOTTOM, LEFT, RIGHT, SIDES, TOP, Frustum, Vector, cross, depth_of, dot, inset,
+    is_outside_image, plus, side_distance, vector,
 )
 
 cdef enum:
@@ -49,15 +52,14 @@ cdef double SPLIT_PENALTY = 0.85  # something that fits can be cut out of any he
 cdef double SHORT_WINDOW_PENALTY = 0.8  # and more easily so from a thin layer of it
 cdef int SHORT_WINDOW_DIVISOR = 3  # a window is at least a third of the full depth
 
+# Turning a frustum
+cdef double MAX_TURN_STDS = 2.0  # of the camera's rotation
+cdef double TURN_PENALTY = 0.8  # so that what fits as it is keeps its place
+
 
 cdef struct Prior:  # a SizePrior, in metres
     bint known
     double length, width, height, min_height, max_height
-
-
-cdef struct Box:
-    Vector center
-    double length, width, height, cos_yaw, sin_yaw
 
 
 cdef struct Summary:  # of the points in one or more slices
@@ -79,11 +81,14 @@ cdef class Query:
 
     cdef Frustum frustum
     cdef Prior prior
-    cdef double margin_m
+    cdef double margin_m, std_rad
     cdef bint may_split
 
-    def __cinit__(self, Frustum frustum not None, double margin_m, prior, bint may_split):
+    def __cinit__(
+        self, Frustum frustum not None, double margin_m, prior, bint may_split, double std_rad=0
+    ):
         self.frustum, self.margin_m, self.may_split = frustum, margin_m, may_split
+        self.std_rad = std_rad
         if prior is not None:
             self.prior = Prior(
                 True, prior.length_m, prior.width_m, prior.height_m, prior.min_height_m,
@@ -108,7 +113,7 @@ def gate(list detections, boxes, bint by_height):
         box.cos_yaw, box.sin_yaw = cos(yaw[k]), sin(yaw[k])
         for d in range(len(queries)):
             query = queries[d]
-            if not reaches_into(query.frustum, &box):
+            if not reaches_into(query, &box):
                 continue
             if not by_height or height_may_fit(query, &box):
                 gates.setdefault(k, []).append(detections[d])
@@ -139,14 +144,107 @@ def fit_cluster(detection, cluster):
     return fit_of(query, &whole, 0) if whole.inliers else 0.0, None
 
 
+def fit_turned(detection, cluster, double to_beat):
+    cdef const float[:, ::1] points
+    cdef Query query = <Query?>detection.query
+    if to_beat >= TURN_PENALTY or not cluster.intact:
+        return None
+    cdef Box box = read_box(cluster.box)
+    if not may_turn_onto(query, &box):
+        return None
+    points = cluster.points
+    if points.shape[1] != 3:
+        raise ValueError('points must have three columns')
+    cdef Vector turn = turn_onto(query.frustum, points, &box)
+    cdef double stds = sqrt(dot(turn, turn)) / query.std_rad
+    cdef double price = TURN_PENALTY * exp(-stds * stds / 2)
+    if not (0 < stds < MAX_TURN_STDS and price > to_beat):
+        return None
+
+    cdef Query turned = Query(turned_frustum(query.frustum, turn), query.margin_m, None, True)
+    turned.prior = query.prior
+    cdef Profile profile
+    lay_out_slices(turned, &box, False, &profile)
+    fill_slices(turned, [], points, &box, False, MAX_SAMPLES, &profile)
+    cdef double fit = price * fit_of(turned, profile.slices, 0) if profile.slices[0].inliers else 0
+    return (fit, turned.frustum) if fit > to_beat else None
+
+
+# Turning
+
+cdef Vector turn_onto(Frustum frustum, const float[:, ::1] points, const Box* box) nogil:
+    """The least rotation that makes the frustum hold the points, down to the ground."""
+    cdef double insets_m[SIDES]
+    cdef double floor_z = box.center.z - box.height / 2
+    cdef Py_ssize_t i = 0, stride = 1 + points.shape[0] // MAX_SAMPLES
+    cdef int side
+    cdef Vector point
+    for side in range(SIDES):
+        insets_m[side] = INFINITY
+    while i < points.shape[0]:
+        for side in range(SIDES):
+            point = vector(points[i, 0], points[i, 1], floor_z if side == BOTTOM else points[i, 2])
+            insets_m[side] = min(insets_m[side], side_distance(frustum, side, point))
+        i += stride
+    cdef double depth_m = depth_of(frustum, box.center)
+    cdef double left_rad = shift_towards(frustum, insets_m, LEFT, RIGHT) / depth_m
+    cdef double up_rad = shift_towards(frustum, insets_m, TOP, BOTTOM) / depth_m
+    return vector(up_rad * frustum.forward.y, -up_rad * frustum.forward.x, left_rad)
+
+
+cdef inline double shift_towards(
+    Frustum frustum, const double* insets_m, int side, int opposite
+) nogil:
+    """In metres. Points that stick out at both sides are centred."""
+    if frustum.truncated[side] or frustum.truncated[opposite]:
+        return 0
+    cdef double one = insets_m[side], other = insets_m[opposite]
+    if one + other < 0:
+        return (other - one) / 2
+    return min(other, 0.0) - min(one, 0.0)
+
+
+cdef Frustum turned_frustum(Frustum frustum, Vector turn):
+    cdef Frustum turned = Frustum.__new__(Frustum)
+    cdef Vector sideways = vector(0, 0, turn.z)
+    cdef int side
+    turned.apex, turned.forward = frustum.apex, rotated(frustum.forward, sideways)
+    for side in range(SIDES):
+        turned.normals[side] = rotated(frustum.normals[side], turn)
+        turned.bearing_normals[side] = rotated(frustum.bearing_normals[side], sideways)
+        turned.truncated[side] = frustum.truncated[side]
+    return turned
+
+
+cdef inline Vector rotated(Vector v, Vector turn) nogil:
+    """To second order in the rotation vector, which keeps lengths to a millionth at 3 degrees."""
+    cdef Vector first = cross(turn, v), second = cross(turn, first)
+    return plus(plus(v, first), vector(second.x / 2, second.y / 2, second.z / 2))
+
+
 # Gating
 
-cdef inline bint reaches_into(Frustum frustum, const Box* box) nogil:
+cdef inline bint reaches_into(Query query, const Box* box) nogil:
+    """Whether a box meets the frustum, or would if that were turned as far as it may be."""
+    cdef double slack_m = MAX_TURN_STDS * query.std_rad * depth_of(query.frustum, box.center)
+    cdef double least_m = INFINITY, inside_m
     cdef int side
     for side in range(SIDES):
-        if not side_distance(frustum, side, box.center) + reach(box, frustum.normals[side]) > 0:
+        inside_m = (
+            side_distance(query.frustum, side, box.center) + reach(box, query.frustum.normals[side])
+        )
+        if not inside_m > -max(slack_m, 0.0):
             return False
-    return True
+        least_m = min(least_m, inside_m)
+    return least_m > 0 or may_turn_onto(query, box)
+
+
+cdef inline bint may_turn_onto(Query query, const Box* box) nogil:
+    """Only a whole object will do: with freedom to turn, anything fits part of a hedge."""
+    return (
+        query.may_split and box.height >= query.prior.min_height
+        and could_be_one_object(&query.prior, box)
+    )
 
 
 cdef inline bint height_may_fit(Query query, const Box* box) nogil:
@@ -369,15 +467,6 @@ cdef inline double least_height(Query query, double span_m) nogil:
 
 cdef inline double window_m(const Prior* prior) nogil:
     return WINDOW_RATIO * hypot(prior.length, prior.width)
-
-
-cdef inline double reach(const Box* box, Vector direction) nogil:
-    """How far a box extends from its centre along a vector, in lengths of that vector."""
-    return (
-        fabs(direction.x * box.cos_yaw + direction.y * box.sin_yaw) * box.length
-        + fabs(direction.y * box.cos_yaw - direction.x * box.sin_yaw) * box.width
-        + fabs(direction.z) * box.height
-    ) / 2
 
 
 cdef inline int clamped(double place, int count) nogil:

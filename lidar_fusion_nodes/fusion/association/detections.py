@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lidar_fusion_nodes.fusion.association._fit import Query
@@ -32,12 +33,16 @@ class Detection:
     margin_m: float  # around the frustum
     prior: SizePrior | None  # None for a class with no size
     query: Query  # fits clusters to it
+    std_rad: float = 0.0  # of its camera's rotation
 
 
-def detections_of(views: list[View], sizes: Sizes) -> list[Detection]:
+def detections_of(
+    views: list[View], sizes: Sizes, stds_rad: Mapping[str, float] | None = None
+) -> list[Detection]:
+    """`stds_rad` says, by camera, how uncertain its rotation is."""
     detections: list[Detection] = []
     for camera, view in enumerate(views):
-        seen = view.detections
+        seen, std_rad = view.detections, (stds_rad or {}).get(view.name, 0.0)
         columns = seen.names, seen.scores.tolist(), seen.rectangles.tolist(), frustums_of(view)
         for name, score, rectangle, frustum in zip(*columns, strict=True):
             prior = size_prior(name, sizes)
@@ -56,7 +61,8 @@ def detections_of(views: list[View], sizes: Sizes) -> list[Detection]:
                 frustum=frustum,
                 margin_m=margin_m,
                 prior=prior,
-                query=Query(frustum, margin_m, prior, may_split),
+                query=Query(frustum, margin_m, prior, may_split, std_rad),
+                std_rad=std_rad,
             )
             detections.append(detection)
     return detections

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lidar_fusion_nodes.fusion.association._fit import fit_cluster
+from lidar_fusion_nodes.fusion.association._fit import fit_cluster, fit_turned
 from lidar_fusion_nodes.fusion.association.clusters import Cluster, Clusters
 from lidar_fusion_nodes.fusion.association.detections import Detection
 from lidar_fusion_nodes.fusion.association.instances import Instance, Instances
+from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.shape.box import Interval
 from lidar_fusion_nodes.records.classes import CYCLES, CYCLIST, PEOPLE
 
@@ -36,6 +37,7 @@ class Candidate:
     window_m: Interval | None  # the depths of the part that fits; None for the whole cluster
     order: tuple[float, int, int]  # the best first; in a tie, the earlier detection and cluster
     named_before: int  # how many instances there were when it was fitted
+    turned: Frustum | None = None  # the detection's, if it had to be turned onto the cluster
 
 
 def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> None:
@@ -65,12 +67,15 @@ class _Queue:
 
     def offer(self, detection: Detection, cluster: Cluster) -> None:
         fit, window_m = fit_cluster(detection, cluster)
-        confidence = detection.confidence
+        confidence, turned = detection.confidence, None
         # A sure detection needs `min_fit`, and an unsure one more.
-        if fit >= 1 - confidence * (1 - self._min_fit):
+        needed = 1 - confidence * (1 - self._min_fit)
+        if detection.std_rad and (better := fit_turned(detection, cluster, max(fit, needed))):
+            (fit, turned), window_m = better, None
+        if fit >= needed:
             order = -round(fit * confidence, PRIORITY_DECIMALS), detection.index, cluster.index
             named = len(self._instances.named)
-            candidate = Candidate(detection, cluster, fit, window_m, order, named)
+            candidate = Candidate(detection, cluster, fit, window_m, order, named, turned)
             bisect.insort(self.candidates, candidate, key=lambda other: other.order)
 
     def suppress(self, detection: Detection) -> None:
@@ -97,7 +102,8 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
     if neighbour:
         reserved.add(best.cluster)
         window_m = window_m or ANY_DEPTH  # split by the frustum, to leave the neighbour's points
-    instances.add(best.detection, best.cluster, window_m, reserved)
+    detection = replace(best.detection, frustum=best.turned) if best.turned else best.detection
+    instances.add(detection, best.cluster, window_m, reserved)
 
 
 def _person_in_same_cluster(best: Candidate, queue: _Queue) -> Candidate | None:
@@ -152,7 +158,8 @@ def _frustum_holds(candidate: Candidate, instance: Instance) -> bool:
     points, detection = instance.parts.get(candidate.cluster), candidate.detection
     if points is None or not len(points):
         return False
-    return bool(detection.frustum.contains(points, detection.margin_m).mean() >= SAME_OBJECT_SHARE)
+    frustum = candidate.turned or detection.frustum
+    return bool(frustum.contains(points, detection.margin_m).mean() >= SAME_OBJECT_SHARE)
 
 
 def _rename_if_surer(instance: Instance, detection: Detection) -> None:

@@ -31,6 +31,15 @@ cdef inline Vector vector(double x, double y, double z) nogil:
     return v
 
 
+cdef inline Vector cross(Vector a, Vector b) nogil:
+    return vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+cdef inline double depth_of(Frustum frustum, Vector point) nogil:
+    # From the camera, in metres.
+    return dot(point, frustum.forward) - dot(frustum.apex, frustum.forward)
+
+
 cdef inline double side_distance(Frustum frustum, int side, Vector point) nogil:
     # In metres, positive inward.
     return dot(

@@ -103,7 +103,7 @@ def _clearest(view: View) -> View:
 def _agreement(sample: Sample, mistake: Mistake) -> float:
     """With a mistake undone: each detection's best IoU with a named box, squared and summed."""
     view = mistake.undone(sample.view)
-    objects, named = fuse(sample.scene, [view], mistake.settings, Tally())
+    objects, named, *_ = fuse(sample.scene, [view], mistake.settings, Tally())
     if not named:
         return 0.0
     boxes = objects.boxes.take([k for k, name in enumerate(objects.names) if name != UNKNOWN])

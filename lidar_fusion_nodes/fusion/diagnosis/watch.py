@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from lidar_fusion_nodes.fusion.diagnosis.causes import CHANCE_SHARE, Cause, Sample, find_cause
 from lidar_fusion_nodes.fusion.hldf import LidarScene
+from lidar_fusion_nodes.fusion.scan_clock import USUAL_STEP_S, ScanClock
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.tally import Tally
@@ -22,8 +23,6 @@ MAX_NAMED_SHARE = 0.2  # of the detections; a camera that names more needs no lo
 SAMPLES = 4  # scans kept of a spell, spread over it
 TRIALS_PER_SCAN = 10  # so that no scan is held up for long
 RECHECK_S = 10.0  # for how long a cause stands before it is sought again
-USUAL_STEP_S = 0.1  # between scans whose stamps do not tell
-LONGEST_STEP_S = 0.5  # a longer gap is no time spent watching
 
 
 @dataclass
@@ -63,14 +62,12 @@ class NamingWatch:
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
         self._cameras: defaultdict[str, _Camera] = defaultdict(_Camera)
-        self._now_s, self._stamp_ns = 0.0, 0
+        self._clock = ScanClock()
         self._sent = self._named = 0  # by all cameras
         self._settings = FusionSettings()
 
     def advance(self, stamp_ns: int) -> None:
-        step_s = (stamp_ns - self._stamp_ns) / 1e9
-        self._now_s += min(step_s, LONGEST_STEP_S) if step_s > 0 else USUAL_STEP_S
-        self._stamp_ns = stamp_ns
+        step_s = self._clock.advance(stamp_ns)
         for name, camera in self._cameras.items():
             if camera.search:  # one camera at a time
                 self._search(name, camera, TRIALS_PER_SCAN * max(round(step_s / USUAL_STEP_S), 1))
@@ -78,7 +75,7 @@ class NamingWatch:
 
     def add(self, scene: LidarScene, view: View, named: int, settings: FusionSettings) -> None:
         """`named` is how many objects this view has named."""
-        camera, now_s = self._cameras[view.name], self._now_s
+        camera, now_s = self._cameras[view.name], self._clock.now_s
         self._settings = settings
         self._sent, self._named = self._sent + len(view.detections), self._named + named
         if not (camera.spell or len(view.detections)):
@@ -107,12 +104,12 @@ class NamingWatch:
 
     def _judge(self, camera: _Camera, spell: _Spell) -> None:
         barren = spell.is_fruitless and spell.is_barren
-        camera.barren_s = camera.barren_s + self._now_s - spell.start_s if barren else 0.0
+        camera.barren_s = camera.barren_s + self._clock.now_s - spell.start_s if barren else 0.0
         if spell.named >= MAX_NAMED_SHARE * spell.sent:
             camera.has_worked = True
             camera.cause = camera.search = camera.suspect = camera.searched_s = None
         elif spell.is_fruitless and spell.images >= MIN_IMAGES and not camera.search:
-            if camera.searched_s is None or self._now_s - camera.searched_s >= RECHECK_S:
+            if camera.searched_s is None or self._clock.now_s - camera.searched_s >= RECHECK_S:
                 self._start_search(camera, spell)
             elif camera.cause:
                 self._start_search(camera, spell, camera.cause)
@@ -120,7 +117,7 @@ class NamingWatch:
     def _start_search(self, camera: _Camera, spell: _Spell, known: Cause | None = None) -> None:
         camera.search, camera.suspect = find_cause(spell.samples, self._settings, known), spell
         if not known:
-            camera.searched_s = self._now_s
+            camera.searched_s = self._clock.now_s
 
     def _search(self, name: str, camera: _Camera, trials: int) -> None:
         assert camera.search and camera.suspect

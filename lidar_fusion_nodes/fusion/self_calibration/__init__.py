@@ -1,0 +1,1 @@
+"""Estimate each camera's rotation error from the objects, while the pipeline runs."""
