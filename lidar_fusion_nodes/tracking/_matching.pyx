@@ -342,7 +342,7 @@ cdef inline bint has_named_box(const Box* track, BoxTable boxes) nogil:
     for b in range(boxes.count):
         if boxes.kinds[b] == track.kind:
             box = boxes.box(b)
-            if is_inside(track, &box, FOOTPRINT_SHARE, 0):
+            if is_inside(track, &box, SAME_PLACE_SHARE, 0):
                 return True
     return False
 
@@ -427,6 +427,7 @@ def match_boxes(
     cdef double[:, :, ::1] noise = noises
     cdef double[::1] shape_change = shape_changes, yaw = yaws
     cdef Box box, track
+    cdef bint is_loose_mover
     cdef Comparison compared
     cdef Measurement* measured = &compared.measurement
     for m in range(count):
@@ -436,8 +437,9 @@ def match_boxes(
         noise[m, 0, 0], noise[m, 1, 1] = measured.noise.xx, measured.noise.yy
         noise[m, 0, 1] = noise[m, 1, 0] = measured.noise.xy
         shape_change[m] = log(compared.size_ratio)
+        is_loose_mover = box.kind == NO_KIND and track.state == MOVES
         # The front stays the front, but a whole box that lies across its track keeps its length.
-        if is_partial(&box, &track) or quarter_turns(&box, &track) % 2 == 0:
+        if is_partial(&box, &track) or is_loose_mover or quarter_turns(&box, &track) % 2 == 0:
             box = compared.box
         size[m, 0], size[m, 1], size[m, 2], yaw[m] = box.length, box.width, box.height, box.yaw
     return box_rows, track_rows, innovations, noises, shape_changes, sizes, yaws

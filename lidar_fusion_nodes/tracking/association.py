@@ -15,10 +15,11 @@ from lidar_fusion_nodes.records.classes import kind_number
 from lidar_fusion_nodes.records.detections import UNKNOWN
 from lidar_fusion_nodes.tracking._matching import match_boxes
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
-from lidar_fusion_nodes.tracking.evidence.belief import track_states
+from lidar_fusion_nodes.tracking.evidence.belief import MOVES, track_states
 from lidar_fusion_nodes.tracking.motion_model import POSITION, VX, VY
-from lidar_fusion_nodes.tracking.tracks import Tracks
+from lidar_fusion_nodes.tracking.tracks import Tracks, is_vehicle_sized
 
+KEPT_SHARE = 0.95  # of an unnamed vehicle's size, each scan: it may have held a neighbour
 MAX_GROWTH_SHARE = 0.25  # completion may fall this short of a long vehicle that it sees from behind
 
 
@@ -42,6 +43,7 @@ def associate(
     `box_states` says which boxes free space has shown to stand or to move.
     """
     kinds = np.array([NO_KIND if n == UNKNOWN else kind_number(n) for n in names], np.int64)
+    states = track_states(tracks)
     found = match_boxes(
         tracks.boxes,
         tracks.kinds,
@@ -49,17 +51,20 @@ def associate(
         np.maximum(tracks.covariances[:, VX, VX], tracks.covariances[:, VY, VY]),
         boxes,
         kinds,
-        track_states(tracks),
+        states,
         box_states,
     )
     box_rows, track_rows, innovations, noise, shape_change, size, yaw = found
     matched = Boxes(boxes.center[box_rows].astype(float), size, yaw)
 
     # With no detection a box is not completed, and holds only the part that the lidar sees.
-    partial = ((kinds[box_rows] == NO_KIND) & (tracks.kinds[track_rows] != NO_KIND)).nonzero()[0]
+    named = tracks.kinds[track_rows] != NO_KIND
+    drives = (states == MOVES)[track_rows] & is_vehicle_sized(tracks.size[track_rows])
+    partial = ((kinds[box_rows] == NO_KIND) & (named | drives)).nonzero()[0]
     if len(partial):
         remembered = tracks.boxes.take(track_rows[partial])
         remembered.size[:, :2] = _limited(remembered.size, tracks.whole_size[track_rows[partial]])
+        remembered.size[~named[partial]] *= KEPT_SHARE
         remembered.center[:, :2] += innovations[partial]
         matched.center[partial], matched.size[partial] = _grown(matched.take(partial), remembered)
     return Matches(box_rows, track_rows, innovations, noise, shape_change, matched)

@@ -20,7 +20,7 @@ MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the two or three scans i
 UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure than this is as suspect as the box
 SETTLED_HITS = 5  # until then one wrong box may have set the velocity
 RUNAWAY_OUTLIERS = 3  # the filter has followed a jump of the box after the second
-MIN_STEP_S = 0.01  # no lidar is faster
+MIN_RUNAWAY_M = 0.4  # more than a box's faces jitter
 SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; above 1 / SIGNIFICANT_STDS, so it is noise
 SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
 
@@ -39,19 +39,18 @@ def correct(tracks: Tracks, matches: Matches, step_s: float = USUAL_STEP_S) -> T
     outliers = outlier * (1 + same_side * tracks.outliers)
     velocity_variances = tracks.covariances[:, VX, VX] + tracks.covariances[:, VY, VY]
     suspect = same_side | (velocity_variances > UNSETTLED_VELOCITY_STD_MPS**2)
-    manoeuvre, skipped = (outlier & suspect).nonzero()[0], (outlier & ~suspect).nonzero()[0]
-    covariances = tracks.covariances.copy()
-    covariances[manoeuvre] += _manoeuvre_noise(
-        matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre], step_s or USUAL_STEP_S
-    )
     # A box that runs away scan after scan, or a young mover's, shows that the velocity is wrong.
-    young_mover = (tracks.motion_odds > 0) & (tracks.hits < SETTLED_HITS)
-    lost = (outlier & suspect & (young_mover | (outliers >= RUNAWAY_OUTLIERS))).nonzero()[0]
-    unseen_s = np.maximum(tracks.coasting_s[lost, None], MIN_STEP_S)
-    error = np.c_[
-        matches.innovations[lost], matches.innovations[lost] / unseen_s, np.zeros(len(lost))
-    ]
-    covariances[lost] = tracks.covariances[lost] + _outer(error)
+    young_mover = (tracks.motion_odds > 0) & (tracks.hits > 1) & (tracks.hits < SETTLED_HITS)
+    far_off = _dot(matches.innovations, matches.innovations) > MIN_RUNAWAY_M**2
+    runaway = (outliers >= RUNAWAY_OUTLIERS) | (young_mover & far_off)
+    manoeuvre, skipped = outlier & suspect & ~runaway, outlier & ~suspect & ~runaway
+    covariances, step_s = tracks.covariances.copy(), step_s or USUAL_STEP_S
+    covariances[manoeuvre] += _manoeuvre_noise(
+        matches.innovations[manoeuvre], tracks.last_outlier[manoeuvre], step_s
+    )
+    covariances[runaway] += _runaway_noise(
+        matches.innovations[runaway], np.maximum(tracks.coasting_s[runaway], step_s)
+    )
     prediction = states[skipped], covariances[skipped]
     states, covariances = kalman.update(
         states, covariances, matches.innovations, POSITION_JACOBIAN, matches.noise
@@ -102,6 +101,13 @@ def _manoeuvre_noise(innovations: Array, last_outlier: Array, step_s: float) -> 
         velocity_change.clip(-MAX_MANOEUVRE_MPS, MAX_MANOEUVRE_MPS)
     )
     return noise
+
+
+def _runaway_noise(innovations: Array, unseen_s: Array) -> Array:
+    """The covariance to add if the innovations are all due to a wrong velocity."""
+    errors = np.zeros((len(innovations), STATE_SIZE))
+    errors[:, POSITION], errors[:, VELOCITY] = innovations, innovations / unseen_s[:, None]
+    return _outer(errors)
 
 
 def _dot(a: Array, b: Array) -> Array:

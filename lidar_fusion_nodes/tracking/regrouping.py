@@ -18,11 +18,10 @@ from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.evidence.belief import MOVES, track_states
 from lidar_fusion_nodes.tracking.evidence.sweep import BOX_MARGIN_M, NO_BOX, ScanPoints
-from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks, footprints
+from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks, footprints, is_vehicle_sized
 
 PART_MARGIN_M = 0.3  # how far a body's part may reach out of its predicted box
-MERGED_EXCESS_M = 0.6  # a cluster that reaches this far out of it holds something else too
-SMALLEST_VEHICLE_M, LARGEST_VEHICLE_M = (2.5, 0.8, 1.0), (6.5, 2.6, 2.8)  # for one with no name
+MERGED_EXCESS_M = 0.6  # and a mover's; a cluster that reaches further holds something else too
 MIN_CUT_POINTS = 10  # fewer may be the neighbour's twigs
 MIN_REST_POINTS = 3  # as for a cluster
 MAX_MERGED_S = 3.0  # longer than it takes to pass a parked car; then the track must prove itself
@@ -47,7 +46,8 @@ def regroup(objects: Objects, tracks: Tracks, points: ScanPoints | None) -> Regr
 
     changed: dict[int, Box] = {}
     places = np.arange(count)
-    inside = excess <= PART_MARGIN_M
+    moves = track_states(tracks)[rows] == MOVES
+    inside = excess <= np.where(moves, MERGED_EXCESS_M, PART_MARGIN_M)[body]
     parts, first = np.unique(box[inside], return_index=True)  # of the smallest body around each
     owners = body[inside][first]
     for owner in (np.bincount(owners) > 1).nonzero()[0].tolist():
@@ -59,7 +59,7 @@ def regroup(objects: Objects, tracks: Tracks, points: ScanPoints | None) -> Regr
 
     cuts: list[Box] = []
     if points is not None:
-        may_merge = (tracks.kinds[rows] != NO_KIND) | (track_states(tracks)[rows] == MOVES)
+        may_merge = (tracks.kinds[rows] != NO_KIND) | moves
         may_merge &= tracks.since_whole_s[rows] < MAX_MERGED_S
         may_merge[body[excess <= MERGED_EXCESS_M]] = False  # it has a box of its own
         hosts = holds & may_merge[body]
@@ -83,13 +83,12 @@ def remember_sizes(tracks: Tracks, regrouped: Regrouped, step_s: float) -> None:
 
 def _bodies(tracks: Tracks, named: Boxes) -> Array:
     """The rows of confirmed tracks that are surely one body and have no named box, small first."""
-    sides = np.c_[footprints(tracks.size), tracks.size[:, 2]]
-    vehicle = ((sides >= SMALLEST_VEHICLE_M) & (sides <= LARGEST_VEHICLE_M)).all(axis=1)
+    vehicle = is_vehicle_sized(tracks.size)
     known = (tracks.hits >= CONFIRMED_HITS) & (vehicle | (tracks.kinds != NO_KIND))
     rows = known.nonzero()[0]
     body, _, _, holds = _overlaps(tracks.boxes.take(rows), named)
     rows = np.delete(rows, body[holds])  # fusion has done the same for these
-    return rows[np.argsort(sides[rows].prod(axis=1), kind='stable')]
+    return rows[np.argsort(tracks.size[rows].prod(axis=1), kind='stable')]
 
 
 def _overlaps(bodies: Boxes, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
@@ -131,7 +130,7 @@ def _cut(
     rest, found = level[held & (points.labels == labels[counts.argmax()])], []
     for guest in guests:
         taken = guest.contains(rest, PART_MARGIN_M)
-        if MIN_CUT_POINTS <= taken.sum():
+        if taken.sum() >= MIN_CUT_POINTS:
             found.append(Box.around(rest[taken], guest.yaw, max(guest.floor, host.floor)))
             rest = rest[~taken]
     return found, Box.around(rest, host.yaw, host.floor) if len(rest) >= MIN_REST_POINTS else None

@@ -26,6 +26,7 @@ INITIAL_COVARIANCE = np.diag(
 WAITING_COVARIANCE = INITIAL_COVARIANCE.copy()  # a wide gate would catch the neighbours' boxes
 WAITING_COVARIANCE[VELOCITY, VELOCITY] = 2.0**2 * np.eye(2)  # (m/s)^2; it may yet be a walker
 CONFIRMED_HITS = 3  # any two boxes make a velocity; the third is the first that can contradict it
+SMALLEST_VEHICLE_M, LARGEST_VEHICLE_M = (2.5, 0.5, 0.8), (6.5, 2.6, 2.8)  # as far as it is in view
 ID_LIMIT = 2**31  # `track_states` and `labelled_points` carry ids as int32
 
 
@@ -111,12 +112,17 @@ class Tracks:
         unless it `may_stand`: then it waits in its place, as a small thing may get no ray at times.
         """
         confirmed = (self.hits >= CONFIRMED_HITS) | (self.kinds != NO_KIND)
-        waits = ~confirmed & (self.motion_odds <= 0) & may_stand
+        waits = (self.hits < CONFIRMED_HITS) & (self.motion_odds <= 0) & may_stand
         coasts = (confirmed | waits) & (self.coasting_s < max_unseen_s)
         coasts[matched] = False
         left, waits = self.take(coasts.nonzero()[0]), waits[coasts]
         left.states[waits, VELOCITY], left.covariances[waits] = 0, WAITING_COVARIANCE
         return left
+
+
+def is_vehicle_sized(sizes: Array) -> Array:
+    sides = np.c_[footprints(sizes), sizes[:, 2]]
+    return ((sides >= SMALLEST_VEHICLE_M) & (sides <= LARGEST_VEHICLE_M)).all(axis=1)
 
 
 def footprints(sizes: Array) -> Array:

@@ -18,11 +18,12 @@ cdef enum:
     BATCH = 256  # points that are projected at a time, in a loop that vectorises
     MAX_REACH = 10  # pixels from a place to the rays around it: 3 degrees, the sparsest lidars' gap
 
-cdef enum:  # verdicts, as in range_image.py
+cdef enum:  # verdicts, as in sweep.py
     HIDDEN = 0
     OCCUPIED = 1
     FREE = 2
     OPEN = 3
+    DOUBTFUL = 4
 
 cdef enum:  # the sides of a place
     ABOVE = 1
@@ -150,37 +151,68 @@ cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t w
     return FREE if rays.passed == ALL_SIDES else OPEN
 
 
+cdef inline uint8_t verdict_of(
+    const uint16_t* image, const Pixels* pixels, int32_t i, float along_m, float across_m
+) nogil:
+    cdef int32_t steps = pixels.steps[i], margin = <int32_t>(along_m * STEPS_PER_M)
+    if steps == NO_RETURN:
+        return OPEN
+    cdef Place place
+    place.row, place.column = pixels.row[i], pixels.column[i]
+    place.nearest, place.farthest = steps - margin, steps + margin
+    cdef int32_t width = <int32_t>(across_m * STEPS_PER_M * COLUMNS_PER_RAD / steps)
+    return verdict(image, &place, 1 + min(width, MAX_REACH))
+
+
+cdef inline void move(
+    const float* point, const float* motion, float travel, Pixels* pixels, int32_t i
+) nogil:
+    """By a 4 x 4 `motion`, whose translation is scaled by `travel`."""
+    cdef float x = point[0], y = point[1], z = point[2]
+    pixels.x[i] = motion[0] * x + motion[1] * y + motion[2] * z + motion[3] * travel
+    pixels.y[i] = motion[4] * x + motion[5] * y + motion[6] * z + motion[7] * travel
+    pixels.z[i] = motion[8] * x + motion[9] * y + motion[10] * z + motion[11] * travel
+
+
 def look_up(
     const uint16_t[:, ::1] image,
     const float[:, ::1] points,
+    const Py_ssize_t[::1] which,
     const float[:, ::1] image_from_points,
     float along_m,
     float across_m,
+    float travel_error,
 ):
-    verdicts = np.empty(points.shape[0], np.uint8)
+    """The verdicts on some of `points`.
+
+    A place with nothing in it is tried again as if the translation were wrong. If it is occupied
+    then, it counts as HIDDEN; if that takes twice the `travel_error`, FREE becomes DOUBTFUL.
+    """
+    verdicts = np.empty(which.shape[0], np.uint8)
     cdef uint8_t[::1] out = verdicts
-    cdef const float* m = &image_from_points[0, 0]
-    cdef Pixels pixels
-    cdef Place place
+    cdef const uint16_t* pixel = &image[0, 0]
+    cdef const float* motion = &image_from_points[0, 0]
+    cdef Pixels pixels, retries
     cdef Py_ssize_t start = 0
-    cdef int32_t i, count, width, margin = <int32_t>(along_m * STEPS_PER_M)
-    cdef float x, y, z, width_times_steps = across_m * STEPS_PER_M * COLUMNS_PER_RAD
+    cdef int32_t i, k, count
+    cdef uint8_t found
+    cdef float[4] errors = [-travel_error, travel_error, -2 * travel_error, 2 * travel_error]
     with nogil:
-        while start < points.shape[0]:
-            count = min(points.shape[0] - start, BATCH)
+        while start < which.shape[0]:
+            count = min(which.shape[0] - start, BATCH)
             for i in range(count):
-                x, y, z = points[start + i, 0], points[start + i, 1], points[start + i, 2]
-                pixels.x[i] = m[0] * x + m[1] * y + m[2] * z + m[3]
-                pixels.y[i] = m[4] * x + m[5] * y + m[6] * z + m[7]
-                pixels.z[i] = m[8] * x + m[9] * y + m[10] * z + m[11]
+                move(&points[which[start + i], 0], motion, 1, &pixels, i)
             project(&pixels, count)
             for i in range(count):
-                if pixels.steps[i] == NO_RETURN:
-                    out[start + i] = OPEN
-                    continue
-                place.row, place.column = pixels.row[i], pixels.column[i]
-                place.nearest, place.farthest = pixels.steps[i] - margin, pixels.steps[i] + margin
-                width = 1 + min(<int32_t>(width_times_steps / pixels.steps[i]), MAX_REACH)
-                out[start + i] = verdict(&image[0, 0], &place, width)
+                found = verdict_of(pixel, &pixels, i, along_m, across_m)
+                if found == FREE or found == OPEN:
+                    for k in range(4):
+                        move(&points[which[start + i], 0], motion, 1 + errors[k], &retries, k)
+                    project(&retries, 4)
+                    for k in range(4 if found == FREE else 2):
+                        if verdict_of(pixel, &retries, k, along_m, across_m) == OCCUPIED:
+                            found = HIDDEN if k < 2 else DOUBTFUL
+                            break
+                out[start + i] = found
             start += count
     return verdicts

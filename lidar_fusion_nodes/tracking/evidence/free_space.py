@@ -25,9 +25,6 @@ from lidar_fusion_nodes.tracking.evidence.sweep import (
 
 LOOK_BACK_S = 0.55  # a slow walk covers twice ALONG_RAY_M in this time, and odometry drifts little
 MIN_SPACING_S = 0.075  # of the sweeps that are kept, so that a fast lidar costs no more memory
-# Odometry errs by a share of the way, and so do scans that were not deskewed. A place that would
-# be occupied under such an error is no evidence.
-TRAVEL_ERROR = 0.04
 SWEEPS_KEPT = int(LOOK_BACK_S / MIN_SPACING_S) + 2
 
 
@@ -45,16 +42,10 @@ class Sighting:
     def verdicts(self, other: Sighting, which: Array) -> Array:
         """What this sweep says of those samples of the `other`."""
         motion = invert(self.fixed_from_lidar) @ other.fixed_from_lidar
-        places = other.sweep.samples.take(which, axis=0)
-        verdicts = self.sweep.verdicts(places, motion)
-        for share in (-TRAVEL_ERROR, TRAVEL_ERROR):
-            clear, shifted = (verdicts >= FREE).nonzero()[0], motion.copy()
-            shifted[:3, 3] *= 1 + share
-            verdicts[clear[self.sweep.verdicts(places[clear], shifted) == OCCUPIED]] = HIDDEN
-        return verdicts
+        return self.sweep.verdicts(other.sweep, which, motion)
 
     def counted(self, which: Array, verdicts: Array) -> Array:
-        """(boxes, 4): how many of those samples have each verdict."""
+        """(boxes, VERDICTS): how many of those samples have each verdict."""
         cells = self.owners[which] * len(VERDICTS) + verdicts
         counts = np.bincount(cells, minlength=self.box_count * len(VERDICTS))
         return counts.reshape(self.box_count, len(VERDICTS))
@@ -91,7 +82,7 @@ class FreeSpace:
     def arrivals(self, box_count: int) -> tuple[Array, Array]:
         """What earlier sweeps say of each box's samples: the oldest alone, and any that can tell.
 
-        Both are (boxes, 4) counts. The oldest shows the slowest motion, so it is asked first.
+        Both are (boxes, VERDICTS) counts. The oldest shows the slowest motion, so it is asked first.
         """
         if not (self.now and self.earlier):
             return (np.zeros((box_count, len(VERDICTS)), int),) * 2
@@ -99,13 +90,13 @@ class FreeSpace:
         verdicts = self.earlier[0].verdicts(self.now, which)
         oldest = self.now.counted(which, verdicts)
         if len(self.earlier) > 1:
-            untold = ((verdicts != OCCUPIED) & (verdicts != FREE)).nonzero()[0]
+            untold = ((verdicts == HIDDEN) | (verdicts == OPEN)).nonzero()[0]
             later = self.earlier[(len(self.earlier) + 1) // 2].verdicts(self.now, which[untold])
             verdicts[untold] = np.where(later == OPEN, verdicts[untold], later)
         return oldest, self.now.counted(which, verdicts)
 
     def departures(self, sightings: Array) -> Array:
-        """(tracks, 4): what the latest sweep says of the oldest samples that each track has."""
+        """(tracks, VERDICTS): what the latest sweep says of the oldest samples that each track has."""
         counts = np.zeros((len(sightings), len(VERDICTS)), int)
         if self.now is None:
             return counts

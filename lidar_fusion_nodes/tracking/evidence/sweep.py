@@ -12,10 +12,12 @@ from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking.evidence import _range_image, _samples
 
 # What a sweep says of a place. OPEN: nothing was met there, but no rays passed on every side.
-VERDICTS = HIDDEN, OCCUPIED, FREE, OPEN = range(4)
+# DOUBTFUL: free, unless the pose is off by twice TRAVEL_ERROR.
+VERDICTS = HIDDEN, OCCUPIED, FREE, OPEN, DOUBTFUL = range(5)
 NO_BOX = -1
 ALONG_RAY_M = 0.25  # a return this near a place is its own surface: roughness and the pose's error
 ACROSS_RAY_M = 0.1  # the pose's error alone
+TRAVEL_ERROR = 0.04  # of the way between two scans: what odometry and the lack of deskewing add
 CLUSTER_SAMPLES = 24  # enough to tell a tenth of a cluster from none of it
 SAMPLED_SHARE = 1 / 64  # on top of those, so that a bus's ends and a named part have some too
 BOX_MARGIN_M = 0.05  # a box's outermost points lie on its faces
@@ -68,11 +70,11 @@ class Sweep:
         samples = _samples.draw_samples(obstacles, labels, clusters, CLUSTER_SAMPLES, SAMPLED_SHARE)
         return cls(image, *samples)
 
-    def verdicts(self, places: Array, sweep_from_places: Array) -> Array:
-        """One of VERDICTS for each of the (P, 3) `places`."""
-        return _range_image.look_up(
-            self.image, _floats(places), _floats(sweep_from_places), ALONG_RAY_M, ACROSS_RAY_M
-        )
+    def verdicts(self, other: Sweep, which: Array, self_from_other: Array) -> Array:
+        """One of VERDICTS for each of those samples of the `other`."""
+        margins = ALONG_RAY_M, ACROSS_RAY_M, TRAVEL_ERROR
+        motion = _floats(self_from_other)
+        return _range_image.look_up(self.image, other.samples, which, motion, *margins)
 
     def owners(self, boxes: Boxes) -> Array:
         """The smallest box that holds each sample, or NO_BOX. A wall's may hold a car's too."""
