@@ -46,8 +46,8 @@ class GroundRemoval(Part):
         sweep = sample_times(cloud, header.stamp_ns, settings.deskew, self._deskewed)
         if sweep is not None:
             self._sweep.publish(header, sweep)
+        self._ground.publish(header, rows)  # first, so that the tracker has it before the objects
         self._obstacles.publish(header, obstacles)
-        self._ground.publish(header, rows)
         check_coordinates(points, f'the cloud in frame {header.frame!r}', host.tally)
 
 

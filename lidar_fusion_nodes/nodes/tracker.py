@@ -7,6 +7,7 @@ from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS
 from lidar_fusion_nodes.formats.messages.track_states import states_of
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
+from lidar_fusion_nodes.nodes.runtime.scan_clouds import ScanClouds
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.tracking.rewind import RewindingTracker
@@ -22,6 +23,7 @@ class Tracker(Part):
         self._tracks = host.advertise('tracks', OBJECTS)
         self._states = host.advertise('track_states', CLOUD)
         self._late = host.subscribe('late/objects', OBJECTS, self._on_late, required=False)
+        self._clouds = ScanClouds(host)
         host.subscribe('objects', OBJECTS, self._on_objects, scans=True)
 
     def configure(self, settings: Settings) -> None:
@@ -38,7 +40,8 @@ class Tracker(Part):
         self._late.drain()
         pose = host.poses().for_tracking(header, host.settings.fixed_frame, host.tally)
         fixed_from_lidar = pose.fixed_from_lidar if pose else None
-        tracks = self._tracker.update(objects, header.stamp_ns, fixed_from_lidar)
+        points = self._clouds.take(header)
+        tracks = self._tracker.update(objects, header.stamp_ns, fixed_from_lidar, points=points)
         if self._states.wanted:  # first, so that it is there for whoever pairs it with `tracks`
             self._states.publish(header, states_of(tracks))
         self._tracks.publish(header, tracks)

@@ -16,8 +16,9 @@ from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.lidar.stages import LidarStages
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
-from lidar_fusion_nodes.records.split import LidarResult
+from lidar_fusion_nodes.records.split import GROUND, LidarResult
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints
 from lidar_fusion_nodes.tracking.rewind import RewindingTracker
 
 
@@ -43,7 +44,8 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
             objects = naming.name(scan.header.stamp_ns, scene, scan.views)
         if scan.stamp_ns is not None:  # frames with no time are unrelated
             with _timed(seconds, 'tracking'):
-                objects = tracker.update(objects, scan.stamp_ns, scan.fixed_from_lidar)
+                seen = ScanPoints(split.obstacles, labels, points, split.kind == GROUND)
+                objects = tracker.update(objects, scan.stamp_ns, scan.fixed_from_lidar, points=seen)
         yield ScanResult(scan, LidarResult(split, labels, boxes), objects, seconds)
     naming.finish()
 

@@ -122,7 +122,8 @@ def _cut(
     guests: list[Box], host: Box, points: ScanPoints, up: tuple[float, float, float]
 ) -> tuple[list[Box], Box | None]:
     """Boxes round the points of the host's cluster that lie in each guest, and round the rest."""
-    level = np.asarray(points.obstacles if up == Z_UP else points.obstacles @ levelling(up).T, 'f4')
+    level = points.obstacles if up == Z_UP else points.obstacles @ levelling(up).T
+    level = np.ascontiguousarray(level, np.float32)
     held = host.contains(level, BOX_MARGIN_M) & (points.labels >= 0)
     if not held.any():
         return [], None

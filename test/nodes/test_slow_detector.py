@@ -62,7 +62,7 @@ def test_in_one_process_objects_stays_unknown_and_tracks_are_named(ros):
     assert {name for packet in objects for name in packet.value.names} == {'unknown'}
     assert [packet.header for packet in late] == [header(0)]
     assert ['car' in packet.value.names for packet in tracks] == [False, False, False, True]
-    assert set(tracks[3].value.ids) == set(tracks[0].value.ids)
+    assert set(tracks[3].value.ids) <= set(tracks[0].value.ids)  # the car takes in its parts
 
 
 def test_the_synchronizer_asks_camera_info_whether_a_clock_is_behind(ros):

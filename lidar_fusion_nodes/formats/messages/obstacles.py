@@ -72,6 +72,12 @@ def _read_clusters(reader: Reader) -> Obstacles:
     return Obstacles(clusters.points, clusters.above_ground, clusters.up, labels)
 
 
+def _read_ground(reader: Reader) -> Selection:
+    assert CLOUD.read is not None
+    cloud = CLOUD.read(reader)
+    return Selection(cloud, np.full(len(cloud), GROUND, np.uint8))
+
+
 def _up_bytes(up: tuple[float, float, float]) -> bytes:
     return bytes(round(value * UP_STEPS) & 0xFF for value in up)
 
@@ -141,6 +147,6 @@ def _int32_labels(labels: Array) -> Array:
     return narrow
 
 
-GROUND_POINTS: Codec[Selection] = Codec(CLOUD.type_name, None, _write_ground)
+GROUND_POINTS: Codec[Selection] = Codec(CLOUD.type_name, _read_ground, _write_ground)
 OBSTACLES: Codec[Obstacles] = Codec(CLOUD.type_name, _read, _write_obstacles)
 CLUSTERS: Codec[Obstacles] = Codec(CLOUD.type_name, _read_clusters, _write_clusters)

@@ -5,7 +5,6 @@ def draw(image: Array, points: Array, chosen: Array | None, ground: bool) -> Non
 def look_up(
     image: Array,
     points: Array,
-    which: Array,
     image_from_points: Array,
     along_m: float,
     across_m: float,

@@ -177,18 +177,17 @@ cdef inline void move(
 def look_up(
     const uint16_t[:, ::1] image,
     const float[:, ::1] points,
-    const Py_ssize_t[::1] which,
     const float[:, ::1] image_from_points,
     float along_m,
     float across_m,
     float travel_error,
 ):
-    """The verdicts on some of `points`.
+    """The verdicts on `points`.
 
     A place with nothing in it is tried again as if the translation were wrong. If it is occupied
     then, it counts as HIDDEN; if that takes twice the `travel_error`, FREE becomes DOUBTFUL.
     """
-    verdicts = np.empty(which.shape[0], np.uint8)
+    verdicts = np.empty(points.shape[0], np.uint8)
     cdef uint8_t[::1] out = verdicts
     cdef const uint16_t* pixel = &image[0, 0]
     cdef const float* motion = &image_from_points[0, 0]
@@ -198,16 +197,16 @@ def look_up(
     cdef uint8_t found
     cdef float[4] errors = [-travel_error, travel_error, -2 * travel_error, 2 * travel_error]
     with nogil:
-        while start < which.shape[0]:
-            count = min(which.shape[0] - start, BATCH)
+        while start < points.shape[0]:
+            count = min(points.shape[0] - start, BATCH)
             for i in range(count):
-                move(&points[which[start + i], 0], motion, 1, &pixels, i)
+                move(&points[start + i, 0], motion, 1, &pixels, i)
             project(&pixels, count)
             for i in range(count):
                 found = verdict_of(pixel, &pixels, i, along_m, across_m)
                 if found == FREE or found == OPEN:
                     for k in range(4):
-                        move(&points[which[start + i], 0], motion, 1 + errors[k], &retries, k)
+                        move(&points[start + i, 0], motion, 1 + errors[k], &retries, k)
                     project(&retries, 4)
                     for k in range(4 if found == FREE else 2):
                         if verdict_of(pixel, &retries, k, along_m, across_m) == OCCUPIED:

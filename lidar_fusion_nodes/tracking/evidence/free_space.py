@@ -14,10 +14,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.tracking.evidence.sweep import (
-    FREE,
     HIDDEN,
     NO_BOX,
-    OCCUPIED,
     OPEN,
     VERDICTS,
     Sweep,
@@ -42,7 +40,7 @@ class Sighting:
     def verdicts(self, other: Sighting, which: Array) -> Array:
         """What this sweep says of those samples of the `other`."""
         motion = invert(self.fixed_from_lidar) @ other.fixed_from_lidar
-        return self.sweep.verdicts(other.sweep, which, motion)
+        return self.sweep.verdicts(other.sweep.samples.take(which, axis=0), motion)
 
     def counted(self, which: Array, verdicts: Array) -> Array:
         """(boxes, VERDICTS): how many of those samples have each verdict."""
@@ -82,7 +80,7 @@ class FreeSpace:
     def arrivals(self, box_count: int) -> tuple[Array, Array]:
         """What earlier sweeps say of each box's samples: the oldest alone, and any that can tell.
 
-        Both are (boxes, VERDICTS) counts. The oldest shows the slowest motion, so it is asked first.
+        Both are counts by box. The oldest shows the slowest motion, so it is asked first.
         """
         if not (self.now and self.earlier):
             return (np.zeros((box_count, len(VERDICTS)), int),) * 2
@@ -96,7 +94,7 @@ class FreeSpace:
         return oldest, self.now.counted(which, verdicts)
 
     def departures(self, sightings: Array) -> Array:
-        """(tracks, VERDICTS): what the latest sweep says of the oldest samples that each track has."""
+        """Counts by track: what the latest sweep says of the oldest samples that each has."""
         counts = np.zeros((len(sightings), len(VERDICTS)), int)
         if self.now is None:
             return counts

@@ -70,11 +70,11 @@ class Sweep:
         samples = _samples.draw_samples(obstacles, labels, clusters, CLUSTER_SAMPLES, SAMPLED_SHARE)
         return cls(image, *samples)
 
-    def verdicts(self, other: Sweep, which: Array, self_from_other: Array) -> Array:
-        """One of VERDICTS for each of those samples of the `other`."""
+    def verdicts(self, places: Array, sweep_from_places: Array) -> Array:
+        """One of VERDICTS for each of the (P, 3) `places`."""
         margins = ALONG_RAY_M, ACROSS_RAY_M, TRAVEL_ERROR
-        motion = _floats(self_from_other)
-        return _range_image.look_up(self.image, other.samples, which, motion, *margins)
+        places, motion = _floats(places), _floats(sweep_from_places)
+        return _range_image.look_up(self.image, places, motion, *margins)
 
     def owners(self, boxes: Boxes) -> Array:
         """The smallest box that holds each sample, or NO_BOX. A wall's may hold a car's too."""
