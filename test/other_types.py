@@ -11,6 +11,7 @@ from lidar_fusion_nodes.formats.bags.definitions import VISION_MSGS
 OTHERS = runpy.run_path(str(ROOT / 'tools/ros_env/other_messages.py'))['PACKAGES']
 YOLO, YOLO_RESULT = 'yolo_msgs/msg/DetectionArray', 'ultralytics_ros/msg/YoloResult'
 LIVOX, LASER_SCAN = 'livox_ros_driver2/msg/CustomMsg', 'sensor_msgs/msg/LaserScan'
+RADAR_SCAN = 'radar_msgs/msg/RadarScan'
 ARRAY_2D, ARRAY_3D = 'vision_msgs/msg/Detection2DArray', 'vision_msgs/msg/Detection3DArray'
 
 
@@ -81,6 +82,13 @@ def livox(points, step_ns=5000):
             for i, (x, y, z) in enumerate(np.asarray(points).tolist())
         ]
     }
+
+
+def radar_scan(cloud):
+    x, y, z, rates = (cloud[name].astype(float) for name in ('x', 'y', 'z', 'doppler'))
+    names, flat = ('range', 'azimuth', 'elevation', 'doppler_velocity'), np.hypot(x, y)
+    rows = np.c_[np.hypot(flat, z), np.arctan2(y, x), np.arctan2(z, flat), rates]
+    return {'returns': [dict(zip(names, row, strict=True)) for row in rows.tolist()]}
 
 
 def laser_scan(ranges, **others):

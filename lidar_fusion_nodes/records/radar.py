@@ -29,8 +29,8 @@ class RadarSettings(SettingsGroup):
     points_topic: str = setting('', 'Empty means <radar>/points.', restart=True)
     doppler_field: str = setting('', "The cloud's field of range rates; empty tries the usual.")
     doppler_sign: str = setting(
-        'receding', 'Which objects have a positive Doppler speed.',
-        choices=('receding', 'approaching'),
+        'auto', 'Which objects have a positive Doppler speed; auto learns it from the tracks.',
+        choices=('auto', 'receding', 'approaching'),
     )  # fmt: skip
     max_speed_mps: float = setting(
         0.0, 'The speed past which Doppler wraps round; 0 learns it from the returns.',
@@ -53,3 +53,4 @@ class RadarScan:
     # Standard deviations of one return's range (m), bearing (rad) and range rate (m/s).
     noise: tuple[float, float, float]
     max_speed_mps: float = 0.0  # a faster range rate wraps round to the opposite sign; 0 if none
+    has_known_sign: bool = True  # else `range_rates` may all have the opposite sign

@@ -45,6 +45,7 @@ class Radar:
     range_rate_std_mps: float = 0.12
     false_alarms: int = 10  # in each scan
     max_speed_mps: float = 0.0  # Doppler wraps past this; 0 never
+    doppler_sign: int = 1  # -1 where an approaching object is positive
 
     def counts(self, after_s: float, until_s: float) -> range:
         """The numbers of the scans in a span of time. Number 0 is at time 0."""
@@ -88,7 +89,7 @@ class Radar:
         ranges, azimuths, elevations, rates = np.r_[values, alarms].T
         cloud = make_cloud(
             ranges[:, None] * directions_of(azimuths, elevations),
-            doppler=wrapped(rates, self.max_speed_mps).astype(np.float32),
+            doppler=wrapped(self.doppler_sign * rates, self.max_speed_mps).astype(np.float32),
         )
         instances = np.r_[instances, np.zeros(self.false_alarms, np.uint32)]
         return RadarSweep(self, start_ns + round(time_s * 1e9), cloud, instances)

@@ -87,6 +87,7 @@ class RewindingTracker(Tracker):
             return
         again, next_id = Tracker(self.settings), self._next_id
         start = steps[start_ns]
+        again._radar_update.agreements = dict(self._radar_update.agreements)
         again._tracks, again._ego, again._space = start.tracks, start.ego, start.space
         named_ids = self._tracks.ids[self._tracks.kinds != NO_KIND]
         for stamp_ns in [stamp_ns for stamp_ns in steps if stamp_ns >= start_ns]:

@@ -28,6 +28,7 @@ from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.regrouping import Regrouped, regroup, remember_sizes
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
+from lidar_fusion_nodes.tracking.uncertainty import with_uncertainty
 from lidar_fusion_nodes.tracking.velocity import (
     Speeds,
     moving_flags,
@@ -128,7 +129,8 @@ class Tracker:
         votes = count_votes(seen.votes, objects, late)
         seen.set_votes(votes)
         remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
-        seen.motion_odds[scan.body.holds(boxes.tilted(up))] = 0  # it moves, but is no traffic
+        own = scan.body.holds(boxes.tilted(up))  # it moves, but is no traffic
+        seen.motion_odds[own] = seen.doppler_hits[own] = 0
         speeds = Speeds.of(seen, ego, evidence.usable)
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
         seen.size, seen.yaw = kept.size, kept.yaw
@@ -140,6 +142,7 @@ class Tracker:
             reported_velocities(seen, speeds),
         )
         tracked = replace(tracked, moving=moving_flags(tracked, seen, speeds, evidence.usable))
+        tracked = with_uncertainty(tracked, seen)
         tracked = tracked if up == Z_UP else tracked.tilted(up)
 
         # Nothing above has changed what the tracker remembers.

@@ -17,6 +17,7 @@ UPSIDE_DOWN = np.diag([1.0, -1, -1])
 RADARS = {
     'on the bumper': [sim.Radar()],
     'wrapping': [sim.Radar(max_speed_mps=5.2)],
+    'of the other sign': [sim.Radar(doppler_sign=-1, max_speed_mps=5.2)],
     'in clutter': [sim.Radar(false_alarms=1500)],
     'wrapping in clutter': [sim.Radar(false_alarms=1500, max_speed_mps=5.2)],
     'inverted on a corner': [
@@ -63,7 +64,7 @@ def test_so_does_any_radar_with_no_settings(braking, without_radar, name):
 def test_with_no_pose_it_improves_the_relative_speed(braking):
     with_radar, without = (
         braking_error(braking, braking.tracked(*radars, posed=False), relative_to=(10, 0, 0))
-        for radars in ([sim.Radar()], [])
+        for radars in ([sim.Radar(doppler_sign=-1)], [])
     )
     assert with_radar < without / 2
 
@@ -80,7 +81,7 @@ def test_one_that_is_too_late_changes_nothing_and_is_named(braking, without_rada
     assert 'radar is stamped 0.' in tally.warnings['radar_scans_mistimed']
 
 
-def test_a_radar_with_the_wrong_sign_is_named_and_left_out(braking, without_radar):
+def test_a_radar_that_is_set_to_the_wrong_sign_is_named_and_left_out(braking, without_radar):
     tally = Tally()
     results = braking.tracked(sim.Radar(), tally=tally, doppler_sign='approaching')
     assert 'radar.doppler_sign' in tally.warnings['radar_disagrees']
@@ -112,7 +113,7 @@ def test_a_range_rate_is_evidence_of_motion():
 
 
 def test_going_back_for_a_late_name_repeats_the_radar_updates(braking):
-    tracker, radar = RewindingTracker(TrackingSettings()), sim.Radar()
+    tracker, radar = RewindingTracker(TrackingSettings()), sim.Radar(doppler_sign=-1)
     steps = list(braking.steps([radar], Tally()))
     for index, step in enumerate(steps):
         if index == len(steps) - 1:

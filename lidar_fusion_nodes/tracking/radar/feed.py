@@ -118,5 +118,5 @@ class RadarFeed:
             return []
         bearing_std = math.radians(settings.bearing_std_deg)
         noise = settings.range_std_m, bearing_std, settings.range_rate_std_mps
-        limit_mps = self.max_speed_mps(radar)
-        return [RadarScan(radar, stamp_ns, one.points, one.range_rates, mounting, noise, limit_mps)]
+        doppler = self.max_speed_mps(radar), settings.doppler_sign != 'auto'
+        return [RadarScan(radar, stamp_ns, one.points, one.range_rates, mounting, noise, *doppler)]

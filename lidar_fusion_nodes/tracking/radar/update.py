@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.filters import FILTERS
 from lidar_fusion_nodes.tracking.motion_model import POSITION, VELOCITY
-from lidar_fusion_nodes.tracking.radar.agreement import AgreementWatch
+from lidar_fusion_nodes.tracking.radar.agreement import CERTAIN_VOTES, LIKELY_VOTES, Agreement
 from lidar_fusion_nodes.tracking.radar.assignment import Pairs, assign, pair
 from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, RadarModel, dot
 from lidar_fusion_nodes.tracking.radar.returns import Returns
@@ -30,10 +31,11 @@ MIN_MOVING_MPS = 0.5  # a slow walk; beyond what an error of the vehicle's own s
 
 
 class RadarUpdate:
-    """It remembers nothing but how well each radar agrees with the lidar, for its warnings."""
+    """It remembers nothing but how each radar agrees with the lidar."""
 
     def __init__(self, tally: Tally | None = None) -> None:
-        self._watch = AgreementWatch(tally or Tally())
+        self._tally = tally or Tally()
+        self.agreements: dict[str, Agreement] = {}
 
     def __call__(
         self, tracks: Tracks, scans: Sequence[RadarScan], ego: EgoMotion, settings: TrackingSettings
@@ -41,14 +43,36 @@ class RadarUpdate:
         if ego.fixed_from_level is not None and not ego.over_ground:
             return tracks  # the vehicle's velocity takes two poses
         for scan in sorted(scans, key=lambda scan: scan.stamp_ns):
-            returns = Returns.of(scan, ego)
-            pairs = pair(tracks, returns)
-            if not self._watch.trusts(scan, pairs):
-                continue
+            returns, pairs = self._believable(scan, tracks, ego)
             assigned = assign(pairs, returns, tracks)
             if len(assigned.tracks):
                 tracks = _updated(tracks, returns, assigned, ego.over_ground, settings)
         return tracks
+
+    def _believable(self, scan: RadarScan, tracks: Tracks, ego: EgoMotion) -> tuple[Returns, Pairs]:
+        """The scan with the right sign, and as many of its pairs as the radar is trusted with."""
+
+        @cache
+        def read(sign: int) -> tuple[Returns, Pairs]:
+            returns = Returns.of(replace(scan, range_rates=sign * scan.range_rates), ego)
+            return returns, pair(tracks, returns)
+
+        agreement = self.agreements.get(scan.radar, Agreement())
+        if not scan.has_known_sign and abs(agreement.votes) < CERTAIN_VOTES:
+            agreement = agreement.voted(read(1), read(-1))
+        returns, pairs = read(1 if scan.has_known_sign or agreement.votes >= 0 else -1)
+        is_in_doubt = not scan.has_known_sign and abs(agreement.votes) < LIKELY_VOTES
+        self.agreements[scan.radar] = judged = agreement.counted(pairs)
+        if not judged.is_trusted and judged.sighted == 0 and pairs.settled.any():  # a new verdict
+            self._tally.add(
+                'radar_disagrees',
+                warning=f'the speeds of {scan.radar} fit only {judged.share:.0%} of the tracks '
+                f'that it sees, so it is not used until they do: check '
+                f'{scan.radar}.doppler_sign, {scan.radar}.max_speed_mps and its mounting in tf',
+                source=scan.radar,
+            )
+        # A settled track's gate keeps out a speed of the wrong sign. A new track has no such gate.
+        return returns, pairs.take(judged.is_trusted & (pairs.settled | (not is_in_doubt)))
 
 
 def _updated(
