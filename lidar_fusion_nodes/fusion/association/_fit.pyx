@@ -54,6 +54,7 @@ cdef int SHORT_WINDOW_DIVISOR = 3  # a window is at least a third of the full de
 
 # Turning a frustum
 cdef double MAX_TURN_STDS = 2.0  # of the camera's rotation
+cdef double MAX_TURN_DEPTH_M = 50  # farther off, a few points of anything would fit
 cdef double TURN_PENALTY = 0.8  # so that what fits as it is keeps its place
 
 
@@ -244,6 +245,7 @@ cdef inline bint may_turn_onto(Query query, const Box* box) nogil:
     return (
         query.may_split and box.height >= query.prior.min_height
         and could_be_one_object(&query.prior, box)
+        and depth_of(query.frustum, box.center) < MAX_TURN_DEPTH_M
     )
 
 

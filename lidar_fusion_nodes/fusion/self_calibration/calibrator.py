@@ -145,7 +145,9 @@ class SelfCalibrator:
 
 
 def _is_due(camera: _Camera, now_s: float) -> bool:
-    return now_s - camera.looked_s >= (SETTLED_PERIOD_S if camera.estimate.is_supported else 0)
+    is_pending = camera.estimate.is_significant and not any(camera.believed_rad)
+    is_settled = camera.estimate.is_supported and not is_pending
+    return not is_settled or now_s - camera.looked_s >= SETTLED_PERIOD_S
 
 
 def _is_remounted(camera: _Camera, view: View) -> bool:
