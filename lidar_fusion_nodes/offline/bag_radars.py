@@ -8,6 +8,7 @@ from dataclasses import replace
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD, RADAR_SCAN
+from lidar_fusion_nodes.tally import Tally
 
 
 def find_radars(bag: Bag, settings: Settings, cloud: str) -> dict[str, str]:
@@ -53,6 +54,16 @@ def cloud_beside_radars(bag: Bag, settings: Settings) -> str | None:
     radars = {_configured_topic(settings, name) for name in settings.radar_names}
     others = [topic for topic in bag.cloud_topics() if topic not in radars]
     return others[0] if len(others) == 1 else None
+
+
+def warn_of_missing(bag: Bag, radars: dict[str, str], tally: Tally) -> None:
+    for name in (name for name, topic in radars.items() if not topic):
+        tally.add(
+            'radars_missing',
+            warning=f'the bag has no returns of the radar {name!r}; its radar topics are: '
+            f'{", ".join(bag.radar_topics()) or "none"}. Check radars and {name}.points_topic',
+            source=name,
+        )
 
 
 def _configured_topic(settings: Settings, name: str) -> str:

@@ -21,6 +21,7 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
 from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
+from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
 from lidar_fusion_nodes.records.detections import Detections2D
@@ -63,6 +64,7 @@ class BagScans(BagPass):
         self._has_scans, self._lidar_frame = False, ''
         self._late_views: list[tuple[int, View]] = []
         self._radar = RadarFeed({n: settings.radar(n) for n in topics.radars}, self.history, tally)
+        warn_of_missing(bag, topics.radars, tally)
         for name, topic in topics.radars.items():
             self.listen(topic, partial(self._add_radar, name))
         for name, camera in topics.cameras.items():

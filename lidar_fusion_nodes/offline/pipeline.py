@@ -24,7 +24,7 @@ from lidar_fusion_nodes.tracking.rewind import RewindingTracker
 
 def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[ScanResult]:
     lidar = LidarStages(settings.filter, settings.ground, settings.cluster, settings.box, tally)
-    naming, tracker = Naming(settings.fusion, tally), RewindingTracker(settings.tracking)
+    naming, tracker = Naming(settings.fusion, tally), RewindingTracker(settings.tracking, tally)
     for scan in scans:
         seconds: dict[str, float] = {}
         points = xyz_of(scan.cloud)
@@ -45,7 +45,9 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
         if scan.stamp_ns is not None:  # frames with no time are unrelated
             with _timed(seconds, 'tracking'):
                 seen = ScanPoints(split.obstacles, labels, points, split.kind == GROUND)
-                objects = tracker.update(objects, scan.stamp_ns, scan.fixed_from_lidar, points=seen)
+                objects = tracker.update(
+                    objects, scan.stamp_ns, scan.fixed_from_lidar, scan.radar, seen
+                )
         yield ScanResult(scan, LidarResult(split, labels, boxes), objects, seconds)
     naming.finish()
 

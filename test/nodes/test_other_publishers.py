@@ -29,7 +29,9 @@ def driver(ros):
         pytest.importorskip(f'{package}.msg', reason=f'{package} has no wheel, and is not built')
         made = node.create_publisher(message_class(type_name), topic, 10)
         ros.wait(lambda: made.get_subscription_count() >= heard_by, f'a reader of {topic}')
-        return lambda fields: made.publish(other.serialized(type_name, header(), fields))
+        return lambda fields, at=None: made.publish(
+            other.serialized(type_name, at or header(), fields)
+        )
 
     yield publisher
     node.destroy_node()

@@ -16,6 +16,7 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew.sampling import sample_times
 from lidar_fusion_nodes.offline.bag_pass import BagPass
+from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
 from lidar_fusion_nodes.offline.camera_pairing import folder_of
 from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag
@@ -135,6 +136,7 @@ class _BagSurvey(BagPass):
             for name, topic in topics.radars.items()
             if topic
         ]
+        warn_of_missing(bag, topics.radars, tally)
         for radar in self._radars:
             self.listen(radar.topic, radar.add)
         for topic in clouds:
