@@ -13,10 +13,13 @@ from lidar_fusion_nodes.calibration.targetless.recording import Shot, Sweep, wit
 from lidar_fusion_nodes.calibration.targetless.search import REACH_S
 from lidar_fusion_nodes.formats.bags import BagMessage
 from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, IMAGE, read_header
+from lidar_fusion_nodes.formats.point_colours import cluster_tracks, point_owners
 from lidar_fusion_nodes.fusion.alignment.detections import sure_view
 from lidar_fusion_nodes.fusion.alignment.outlines import outlines_of
 from lidar_fusion_nodes.fusion.cameras.views import prepare_view
 from lidar_fusion_nodes.fusion.sizes import size_table
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.owners import NO_OWNER
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.inputs import Input
@@ -113,12 +116,17 @@ class Collector:
     def _add_sweep(self, result: ScanResult, time_s: float) -> None:
         self.snapshots.add_scan(time_s, result.lidar)
         outlines, tracked = outlines_of(result.lidar), result.objects
-        objects, velocities = tracked.ids[outlines.labels], np.zeros((len(outlines), 3))
-        if tracked.velocity is None:
-            objects = -1 - self._untracked - np.arange(len(outlines))
-            self._untracked += len(outlines)
-        else:
-            velocities = tracked.velocity[outlines.labels]
+        # A cluster with no track is an object of its own, and stands still.
+        objects = -1 - self._untracked - np.arange(len(outlines))
+        velocities = np.zeros((len(outlines), 3))
+        self._untracked += len(outlines)
+        if tracked.velocity is not None:
+            rows = _owner_rows(result, outlines.labels)
+            owned = rows != NO_OWNER
+            objects[owned], velocities[owned] = (
+                tracked.ids[rows[owned]],
+                tracked.velocity[rows[owned]],
+            )
         self.sweeps.append(
             Sweep(time_s, outlines, objects, velocities, result.scan.fixed_from_lidar)
         )
@@ -160,3 +168,13 @@ class Collector:
         view = sure_view(replace(view, detections=found), self.sizes)
         if len(view.detections):
             log.shots.append(Shot(time_s, view))
+
+
+def _owner_rows(result: ScanResult, clusters: Array) -> Array:
+    """Each cluster's row of the tracked objects, which the tracker has split and merged."""
+    labels = result.lidar.labels
+    wanted = np.isin(labels, clusters)
+    points, labels = result.lidar.split.obstacles[wanted], labels[wanted]
+    by_row = replace(result.objects, ids=np.arange(len(result.objects)))
+    rows = cluster_tracks(labels, point_owners(points, labels, by_row), by_row)
+    return rows[np.unique(labels, return_index=True)[1]]
