@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from calibration_truth import board_of, pair_of
 
 from lidar_fusion_nodes.calibration.board import Board
 from lidar_fusion_nodes.calibration.corners import find_corners, suggest_count
+from lidar_fusion_nodes.calibration.corners.grid import is_whole_pattern
 from lidar_fusion_nodes.calibration.intrinsics import (
     adapt_intrinsics,
     estimate_intrinsics,
@@ -35,6 +37,18 @@ def test_corners_lie_where_they_were_rendered():
     truth = studio.camera.project(apply(studio.pose(0), BOARD.corners))
     corners = find_corners(pair_of(0)[0], BOARD)
     assert np.linalg.norm(corners[:, None] - truth, axis=2).min(0).max() < 0.2
+
+
+def test_every_second_row_is_no_board():
+    """OpenCV 4.5 returns this sheared grid when it is asked for 6 x 3 corners."""
+    image = pair_of(0)[0]
+    grid, grey = (
+        find_corners(image, BOARD).reshape(5, 7, 2),
+        cv2.cvtColor(image, cv2.COLOR_BGR2GRAY),
+    )
+    first = np.r_[[2 * grid[0, 0] - grid[0, 1]], grid[0, :5]]
+    assert is_whole_pattern(grey, grid)
+    assert not is_whole_pattern(grey, np.array([first, grid[2, :6], grid[4, 1:]]))
 
 
 @pytest.mark.parametrize('count', [(8, 6), (6, 4), (9, 6), (7, 4)])

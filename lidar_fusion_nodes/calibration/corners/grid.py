@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import cv2
 import numpy as np
 
@@ -9,6 +11,8 @@ from lidar_fusion_nodes.calibration.corners.lighting import SQUARE_WINDOW, evenl
 from lidar_fusion_nodes.geometry.arrays import Array
 
 _MIN_CONTRAST = 0.2  # of the range of the four squares at a corner
+_MAX_SPREAD_IN_SQUARE = 0.7  # of that range, in the typical square
+_WITHIN_SQUARE = (0.3, 0.5, 0.7)  # places along its sides
 _NEIGHBOURS = 8
 # Squares between a corner and the place that its neighbours give it.
 _IN_LINE_SQUARES, _MAX_OFF_SQUARES, _OTHER_CORNER_SQUARES = 0.02, 0.12, 0.5
@@ -17,7 +21,7 @@ _MAX_INFERRED_SHARE = 0.15  # of the corners, which may be placed by their neigh
 
 
 def is_whole_pattern(grey: Array, grid: Array) -> bool:
-    """The detectors also return part of a larger board, and take a board's rim for corners."""
+    """The detectors also return part of a board, or every second row, and take a rim for corners."""
     wider = np.pad(grid, ((1, 1), (1, 1), (0, 0)), 'reflect', reflect_type='odd')
     down, right = np.gradient(wider, axis=(0, 1))
     smooth = smoothed(grey)
@@ -31,7 +35,11 @@ def is_whole_pattern(grey: Array, grid: Array) -> bool:
     # At a true corner both squares of one diagonal are lighter than both of the other. Each
     # corner is judged by its own light.
     contrast = np.maximum(one.min(0) - other.max(0), other.min(0) - one.max(0))
-    crossing = contrast > _MIN_CONTRAST * np.ptp(np.r_[one, other], axis=0)
+    shade_range = np.ptp(np.r_[one, other], axis=0)
+    spread = np.ptp([shade(*place) for place in product(_WITHIN_SQUARE, repeat=2)], axis=0)
+    if (spread > _MAX_SPREAD_IN_SQUARE * shade_range)[1:-2, 1:-2].mean() > 0.5:
+        return False
+    crossing = contrast > _MIN_CONTRAST * shade_range
     inner = crossing[1:-1, 1:-1]
     beyond = (crossing[0, 1:-1], crossing[-1, 1:-1], crossing[1:-1, 0], crossing[1:-1, -1])
     rims = (inner[0], inner[-1], inner[:, 0], inner[:, -1])
