@@ -69,8 +69,9 @@ class Preprocessing:
         by_area = self.antialias and width < image.shape[1]
         interpolation = cv2.INTER_AREA if by_area else cv2.INTER_LINEAR
         padded = np.full((*placement.input_size[::-1], 3), PADDING_GREY, np.uint8)
-        resized = cv2.resize(image, (width, height), interpolation=interpolation)
-        padded[top : top + height, left : left + width] = resized
+        if image.shape[:2] != (1, 1):  # OpenCV 4.5 refuses one pixel, which fills any size as it is
+            image = cv2.resize(image, (width, height), interpolation=interpolation)
+        padded[top : top + height, left : left + width] = image
         channels = cv2.split(padded)[:: -1 if self.rgb else 1]
         pixels = np.empty((1, 3, *padded.shape[:2]), np.float32)
         for plane, channel, mean, std in zip(pixels[0], channels, self.mean, self.std, strict=True):
