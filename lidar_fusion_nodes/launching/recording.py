@@ -23,6 +23,7 @@ USUAL_CLOUD_TOPIC = '/points'
 CLOCK_HZ = 100
 SET_ASIDE = '/recorded'  # the namespace for topics that would otherwise mix with the nodes' own
 _CLOCK_TYPE = 'rosgraph_msgs/msg/Clock'
+_DEPENDENCIES = ('sensor_msgs', 'vision_msgs')  # of this package, so they are there
 
 
 @dataclass
@@ -81,7 +82,7 @@ def _unplayable(topics: BagTopics, types: dict[str, str]) -> list[str]:
         f'ros2 bag play cannot play {topic} without {package}: source the workspace that has it, '
         'or use lidar-fusion replay, which needs no such package'
         for topic, package in packages.items()
-        if not find_spec(package)
+        if package not in _DEPENDENCIES and not find_spec(package)
     ]
 
 
