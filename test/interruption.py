@@ -11,9 +11,9 @@ import lidar_fusion_nodes
 PACKAGE = str(Path(lidar_fusion_nodes.__file__).parent)
 
 
-def interrupted_at_each_line(make, call):
+def interrupted_at_each_line(make, call, stride=1):
     """Yield a new `make()` for each line that `call` runs, with `call` stopped at that line."""
-    for stop in itertools.count():
+    for stop in itertools.count(0, stride):
         subject, lines, before = make(), itertools.count(), sys.gettrace()
 
         def trace(frame, event, _, stop=stop, lines=lines):

@@ -1,11 +1,11 @@
 """Whatever a caller passes is refused with a reason, or handled. Run it on a checked build too."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from fusion_scenes import CAR, PERSON, standing, view_of
+from interruption import interrupted_at_each_line
 
 from lidar_fusion_nodes.drawing.point_labels import label_points
 from lidar_fusion_nodes.errors import InputError
@@ -108,35 +108,13 @@ def test_a_camera_with_no_finite_pose_is_ignored_with_a_warning():
 def test_an_interrupt_anywhere_leaves_later_calls_and_the_input_unharmed():
     expected, points, labels = named(), POINTS.astype(np.float32), LABELS.astype(np.int32)
 
-    def interrupted_at(step):
-        """Whether a call lasted until its `step`-th line, where Ctrl-C then struck."""
+    def name(_=None):
+        return named(points=points, labels=labels)
 
-        def trace(frame, event, argument):
-            nonlocal step
-            if 'fusion' not in frame.f_globals.get('__name__', '').split('.'):
-                return None
-            if frame.f_code.co_name == '<genexpr>':  # Python ignores what strikes as one is closed
-                return None
-            step -= 1
-            if step == 0:
-                raise KeyboardInterrupt
-            return trace
-
-        earlier = sys.gettrace()
-        sys.settrace(trace)
-        try:
-            named(points=points, labels=labels)
-        except KeyboardInterrupt:
-            return True
-        finally:
-            sys.settrace(earlier)
-        return False
-
-    step = 1
-    while interrupted_at(step):
-        assert_same(named(points=points, labels=labels), expected)
-        step += 7
-    assert step > 300
+    results = [name() for _ in interrupted_at_each_line(object, name, stride=7)]
+    assert len(results) > 40
+    for result in results:
+        assert_same(result, expected)
 
 
 def test_labelling_points_checks_its_input():
