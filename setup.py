@@ -22,6 +22,7 @@ NODES = (
     'hldf',
     'markers',
     'occupancy_mapper',
+    'odometry',
     'overlay',
     'pipeline',
     'time_synchronizer',

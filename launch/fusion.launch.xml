@@ -15,7 +15,7 @@
   <arg name="tracking" default="true" description="Track objects."/>
   <arg name="deskew" default="false" description="Compensate each scan for motion."/>
   <arg name="odom_topic" default=""
-       description="Odometry, for deskew. Empty takes the bag's, or else /odom."/>
+       description="An Odometry topic. Empty takes the bag's, or else /odom."/>
   <arg name="twist_topic" default=""
        description="A TwistStamped, for deskew. Empty takes the bag's, or else /twist."/>
   <arg name="mapping" default="false" description="Build an occupancy map."/>
@@ -28,6 +28,7 @@
        description="Where tf and tf_static are. Empty takes the bag's, or else /."/>
   <arg name="radars" default=""
        description="Radar names, as cameras. Empty takes the parameter file's or the bag's."/>
+  <arg name="odometry" default="false" description="Find the motion from the scans, with KISS-ICP."/>
 
   <include file="$(dirname)/fusion.launch.py"/>
 </launch>

@@ -74,6 +74,11 @@ class Settings(SettingsGroup):
         VIEW_FRAME, 'The level frame at the lidar that is added to tf for RViz.',
         restart=True, kw_only=True,
     )  # fmt: skip
+    odometry_from_scans: str = setting(
+        'auto', "Find a recording's motion with KISS-ICP; auto does so if it has no poses and that "
+        'is installed. The nodes take odometry:=true instead.',
+        choices=('auto', 'always', 'never'), kw_only=True,
+    )  # fmt: skip
     filter: FilterSettings = field(default_factory=FilterSettings)
     ground: GroundSettings = field(default_factory=GroundSettings)
     cluster: ClusterSettings = field(default_factory=ClusterSettings)

@@ -43,7 +43,9 @@ def open_outputs(
     def write(result: ScanResult) -> None:
         summary.add(result.objects, result.seconds)
         summary.add_scan(result.scan)
-        run.add_objects(result.scan.name, result.scan.stamp_ns, result.objects)
+        run.add_objects(
+            result.scan.name, result.scan.stamp_ns, result.objects, result.scan.pose_source
+        )
         if arguments.labels:
             run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)
         best[:] = [max([result, *best], key=_named_count)]
@@ -74,6 +76,8 @@ def open_outputs(
     for name in (results.LABELS_FOLDER, REPORT_FILE, PICTURE_FILE, BAG_FOLDER):
         if (out / name).exists() and out / name not in (*written, *inputs):
             warn(f'{out / name} is not from this run')
+    for note in facts['notes']:
+        print(f'Note: {note}.')
     print(summary)
     print('Wrote', ', '.join(map(str, written)))
 

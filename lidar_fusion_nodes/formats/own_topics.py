@@ -21,6 +21,7 @@ OUTPUT_TYPES = {
     'labelled_points': 'PointCloud2',
     'coloured_clusters': 'PointCloud2',
     'markers': 'MarkerArray',
+    'scan_odometry': 'Odometry',
     'map': 'OccupancyGrid',
     'points_merged': 'PointCloud2',
     'points_deskewed': 'PointCloud2',

@@ -25,8 +25,12 @@ class RunWriter:
     def __init__(self, folder: Path, lines: BinaryIO) -> None:
         self._folder, self._lines = folder, lines
 
-    def add_objects(self, name: str, stamp_ns: int | None, objects: Objects) -> None:
+    def add_objects(
+        self, name: str, stamp_ns: int | None, objects: Objects, pose_source: str = ''
+    ) -> None:
         line = {'frame': name, 'stamp_ns': stamp_ns, 'objects': object_records(objects)}
+        if pose_source and objects.velocity is not None:
+            line['pose_source'] = pose_source
         self._lines.write(json.dumps(line, allow_nan=False).encode() + b'\n')
 
     def add_labels(self, name: str, kind: Array, clusters: Array) -> None:

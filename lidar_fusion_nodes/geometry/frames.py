@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+USUAL_ODOMETRY_FRAME, USUAL_BASE_FRAME = 'odom', 'base_link'  # for a message that names none
 _WORLD_WORDS = frozenset({'map', 'world', 'earth', 'utm', 'enu', 'ned', 'origin', 'init'})
 _VEHICLE_WORDS = frozenset({'base', 'body', 'chassis', 'vehicle', 'ego'})
 

@@ -32,7 +32,7 @@ ARGUMENTS = {
     'single_process': Argument('false', 'Run the stages as one pipeline node.'),
     'tracking': Argument('true', 'Track objects.'),
     'deskew': Argument('false', 'Compensate each scan for motion.'),
-    'odom_topic': Argument('', "Odometry, for deskew. Empty takes the bag's, or else /odom."),
+    'odom_topic': Argument('', "An Odometry topic. Empty takes the bag's, or else /odom."),
     'twist_topic': Argument(
         '', "A TwistStamped, for deskew. Empty takes the bag's, or else /twist."
     ),
@@ -44,6 +44,7 @@ ARGUMENTS = {
     'radars': Argument(
         '', "Radar names, as cameras. Empty takes the parameter file's or the bag's."
     ),
+    'odometry': Argument('false', 'Find the motion from the scans, with KISS-ICP.'),
 }
 _FLAGS = {'true': True, '1': True, 'false': False, '0': False}  # as launch's conditions read them
 _NAME = re.compile(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
@@ -72,6 +73,7 @@ class Options:
     namespace: str
     tf_namespace: str
     radars: list[str] | None = None
+    odometry: bool = False
 
 
 def read_arguments(given: Mapping[str, str]) -> Options:
@@ -109,6 +111,7 @@ def read_arguments(given: Mapping[str, str]) -> Options:
         deskew=flag('deskew'),
         odom_topic=topic('odom_topic'),
         twist_topic=topic('twist_topic'),
+        odometry=flag('odometry'),
         mapping=flag('mapping'),
         overlay=flag('overlay') if texts['overlay'] else None,
         lidars=_names('lidars', texts['lidars']),

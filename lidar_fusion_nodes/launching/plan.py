@@ -13,6 +13,7 @@ import yaml
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.detector.settings import DEFAULT_MODEL
+from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.own_topics import NAMESPACE
 from lidar_fusion_nodes.formats.parameters import write_parameters
 from lidar_fusion_nodes.launching.arguments import Options, joined, read_arguments
@@ -24,13 +25,16 @@ from lidar_fusion_nodes.launching.sources import (
     camera_parameters,
     cloud_topics,
     motion_remaps,
+    odometry_remaps,
     radar_parameters,
     tf_remaps,
 )
+from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.nodes import CHAIN
 
 # The sections of the parameter file that say which sensors there are; later ones win.
 _CAMERA_NODES = ('detector', 'overlay', 'tracker', 'pipeline', 'hldf', 'time_synchronizer')
+_POSE_NODES = ('hldf', 'tracker', 'pipeline', 'overlay', 'occupancy_mapper')
 _PLAYER = 'rosbag2_player'
 _STARTER = 'lidar_fusion_nodes.nodes.replay.starter'
 
@@ -87,6 +91,8 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
     tf = tf_remaps(options, recording)
     for node in nodes:
         node.remaps |= tf
+        if node.executable in _POSE_NODES:
+            node.remaps |= odometry_remaps(options, recording)
         node.parameter_file = folder / f'{node.name}.yaml'
         write_parameters(node.parameter_file, file.values((node.executable, node.name), overrides))
     file.note_misplaced_sections(node.name for node in nodes)
@@ -141,9 +147,11 @@ def _lidar_nodes(options: Options, recording: Recording | None) -> tuple[list[No
         nodes.append(NodePlan('concatenate', 'concatenate'))
     tracker = ['tracker'] if options.tracking else []
     first, *others = ['pipeline'] if options.single_process else [*CHAIN, *tracker, 'markers']
-    nodes.append(
-        NodePlan(first, first, {'points': 'points_merged' if options.lidars else clouds[0]})
-    )
+    if options.odometry and not icp.is_installed():
+        raise InputError(f'odometry:=true needs KISS-ICP: {icp.INSTALL}')
+    points = 'points_merged' if options.lidars else clouds[0]
+    readers = ['odometry', first] if options.odometry else [first]
+    nodes += [NodePlan(name, name, {'points': points}) for name in readers]
     return nodes + [NodePlan(name, name) for name in others], clouds if options.lidars else []
 
 

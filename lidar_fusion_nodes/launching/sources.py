@@ -36,14 +36,18 @@ def tf_remaps(options: Options, recording: Recording | None) -> Remaps:
     return {usual: topic for usual, topic in remaps.items() if topic != usual}
 
 
+def odometry_remaps(options: Options, recording: Recording | None) -> Remaps:
+    found = recording.topics if recording else None
+    return {'odom': options.odom_topic or (found and found.odometry) or '/odom'}
+
+
 def motion_remaps(options: Options, recording: Recording | None) -> Remaps:
     """For a deskew node, which has an input for each type of twist."""
     types = recording.types if recording else {}
     found = recording.topics if recording else None
     twist = options.twist_topic or (found and found.twist) or '/twist'
     inputs = {codec.type_name: name for name, codec in TWIST_TOPICS.items()}
-    odometry = options.odom_topic or (found and found.odometry) or '/odom'
-    return {'odom': odometry, inputs.get(types.get(twist, ''), 'twist'): twist}
+    return odometry_remaps(options, recording) | {inputs.get(types.get(twist, ''), 'twist'): twist}
 
 
 def camera_parameters(

@@ -36,7 +36,7 @@ class Hldf(Part):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        host.use_tf()
+        host.use_poses()
         self._rig = Rig(host.history, host.tally)
         self._objects = host.advertise('objects', OBJECTS)
         self._late_objects = host.advertise('late/objects', OBJECTS)

@@ -40,7 +40,7 @@ class Mapper(Part):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        host.use_tf()
+        host.use_poses()
         self._mapper = OccupancyMapper(host.settings.map, host.tally)
         self._movers: MoverFilter[tuple[Header, SplitScan]] = MoverFilter()
         self._flush_at_s = math.inf

@@ -57,7 +57,7 @@ class Overlay(Part):
         on_tracks = partial(self._to_all, OBJECTS)
         self._tracks = listen('tracks', messages.OBJECTS, on_tracks, scans=True, required=False)
         listen('objects', messages.OBJECTS, self._on_objects, scans=True)
-        host.use_tf()
+        host.use_poses()
 
     def configure(self, settings: Settings) -> None:
         self._rig.configure(settings.camera_setups(), settings.base_frame)

@@ -72,6 +72,7 @@ class TimeSynchronizer(Part):
         if self._sweeps:
             host.use_tf()
         self._rig = Rig(host.history, Tally())  # `hldf` reports what is wrong with a calibration
+        host.use_scan_poses()
         host.listen('boxes', OBJECTS, self._on_boxes, scans=True)
         self._timer = host.every(_TICK_S, self._release)
         self._draining = False
@@ -124,7 +125,8 @@ class TimeSynchronizer(Part):
             camera.drain()
         self._draining = False
         stalled = self._clock.has_stalled(self.host.settings.clock_stall_s)
-        self._publish(self._hold.flush() if stalled else self._hold.release(now_ns))
+        posed_until_ns = self.host.scan_poses_until_ns()
+        self._publish(self._hold.flush() if stalled else self._hold.release(now_ns, posed_until_ns))
         if not len(self._hold):
             self._timer.cancel()
         elif self._timer.is_canceled():

@@ -6,6 +6,7 @@ from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.messages import CLOUD, OBJECTS
 from lidar_fusion_nodes.formats.messages.track_states import states_of
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.pose_report import PoseReport
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.radars import Radars
 from lidar_fusion_nodes.nodes.runtime.scan_clouds import ScanClouds
@@ -19,7 +20,8 @@ class Tracker(Part):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        host.use_tf()
+        host.use_poses()
+        self._pose_report = PoseReport(host)
         self._tracker = RewindingTracker(host.settings.tracking, host.tally)
         self._tracks = host.advertise('tracks', OBJECTS)
         self._states = host.advertise('track_states', CLOUD)
@@ -42,6 +44,7 @@ class Tracker(Part):
     def _on_objects(self, header: Header, objects: Objects) -> None:
         host = self.host
         self._late.drain()
+        self._pose_report.add(header)
         pose = host.poses().for_tracking(header, host.settings.fixed_frame, host.tally)
         fixed_from_lidar = pose.fixed_from_lidar if pose else None
         points, radar = self._clouds.take(header), self._radars.take(header)

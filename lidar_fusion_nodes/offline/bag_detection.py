@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -75,6 +76,7 @@ class _EmptyAnswers:
 def _image_times(bag: Bag, topics: BagTopics, settings: Settings) -> dict[str, dict[int, int]]:
     """By camera and by a scan's stamp, when its image is taken: a dry run of the hold timer."""
     due: dict[str, dict[int, int]] = {name: {} for name in topics.images_to_detect()}
+    settings = replace(settings, odometry_from_scans='never')
     with suppress(InputError):  # the run itself reports it
         for scan in BagScans(bag, topics, settings, Tally(), False, _EmptyAnswers()):
             for name, times in due.items():

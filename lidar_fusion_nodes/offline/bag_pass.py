@@ -11,15 +11,15 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.bags.standard import standard_count, standard_messages
 from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF
-from lidar_fusion_nodes.geometry.history import Link, TransformHistory
+from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.poses import PoseLookup
-from lidar_fusion_nodes.lidar.deskew.deskewer import USUAL_BASE_FRAME, Deskewer
+from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static, read_twist
+from lidar_fusion_nodes.records.motion import add_odometry_pose
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.sync.time_jumps import JumpDetector
 from lidar_fusion_nodes.tally import Tally
 
-USUAL_ODOMETRY_FRAME = 'odom'
 Reader = Callable[[BagMessage], None]
 
 
@@ -116,10 +116,7 @@ class BagPass:
         self._deskewer.add_odometry(*ODOMETRY.decode(message.data))
 
     def _add_odometry_pose(self, message: BagMessage) -> None:
-        header, odometry = ODOMETRY.decode(message.data)
-        parent = header.frame or USUAL_ODOMETRY_FRAME
-        child = odometry.child_frame or USUAL_BASE_FRAME
-        self.poses.add_odometry(Link(parent, child, header.stamp_ns, odometry.parent_from_child))
+        add_odometry_pose(self.poses, *ODOMETRY.decode(message.data))
 
     def _add_twist(self, message: BagMessage) -> None:
         self._deskewer.add_twist(*read_twist(message))

@@ -19,11 +19,13 @@ from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
+from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
+from lidar_fusion_nodes.offline.pose_choice import bag_needs_scan_odometry
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -58,6 +60,11 @@ class BagScans(BagPass):
         self._rig.configure(settings.camera_setups(), settings.base_frame)
         self._hold: HoldTimer[Scan, Detections2D] = HoldTimer(settings.hold_rule(), tally)
         self._images = BagImages(self) if with_images else None
+        self.use_odometry_poses()
+        needs_odometry = bag_needs_scan_odometry(bag, topics, settings)
+        self.scan_odometry = (
+            ScanOdometry(settings.filter, settings.ground, tally) if needs_odometry else None
+        )
         self._before_jump: deque[Scan] = deque()
         # Hears each camera's name, stamp and detections, whether or not they pair with a scan.
         self.on_detections: Callable[[str, int, Detections2D], None] = lambda *_: None
@@ -106,6 +113,10 @@ class BagScans(BagPass):
         raw, scan = scan.cloud, self.mounted(self.deskewed(scan))
         self._has_scans, self._lidar_frame = True, scan.frame
         header = scan.header
+        if self.scan_odometry and (
+            link := self.scan_odometry.add(header, xyz_of(scan.cloud), scan.base_from_lidar)
+        ):
+            self.poses.add_scan_pose(link)
         if self.topics.cameras:
             deskewed = scan.cloud is not raw or is_deskewed_topic(self.topics.cloud)
             sweep = sample_times(scan.cloud, header.stamp_ns, self.settings.deskew, deskewed)
@@ -116,6 +127,8 @@ class BagScans(BagPass):
     def on_time_jump(self, scan: Scan) -> None:
         self.tally.add('time_jumps')
         self._before_jump.extend(self._completed(self._hold.restart()))
+        if self.scan_odometry:
+            self.scan_odometry.reset()
         self._radar.reset()
 
     def on_bad_message(self, topic: str, error: InputError) -> None:
@@ -162,4 +175,5 @@ class BagScans(BagPass):
             scan = replace(released.scan, views=views, late_views=self._late_views, timing=timing)
             scan, self._late_views = replace(scan, radar=self._radar.take(header)), []
             pose = self.poses.for_tracking(header, fixed, self.tally)
-            yield replace(scan, **pose._asdict()) if pose else scan
+            source = self.poses.source(header, fixed)
+            yield replace(scan, **pose._asdict(), pose_source=source) if pose else scan

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,12 +15,16 @@ from lidar_fusion_nodes.formats.folders import ScanFiles
 from lidar_fusion_nodes.formats.images import image_size, read_image
 from lidar_fusion_nodes.formats.kitti import read_detections
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.geometry.poses import FILE_POSES, NO_POSES, SCAN_POSES
+from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.detection import CachedDetector
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.view import View
+from lidar_fusion_nodes.sync.time_jumps import JumpDetector
 from lidar_fusion_nodes.tally import Tally
 
 
@@ -54,7 +58,22 @@ def file_scans(
             uncalibrated=[] if views else list(images),
             fixed_frame='odom' if poses else None,
             fixed_from_lidar=poses[index] if poses else None,
+            pose_source=FILE_POSES if poses else NO_POSES,
         )
+
+
+def with_scan_odometry(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[Scan]:
+    """The scans of a sequence, each with the pose that KISS-ICP finds for it."""
+    odometry, jumps = ScanOdometry(settings.filter, settings.ground, tally), JumpDetector(0)
+    for scan in scans:
+        if jumps.jumps_to(scan.header.stamp_ns):
+            odometry.reset()
+        if link := odometry.add(scan.header, xyz_of(scan.cloud)):
+            pose = link.parent_from_child
+            scan = replace(
+                scan, fixed_frame=link.parent, fixed_from_lidar=pose, pose_source=SCAN_POSES
+            )
+        yield scan
 
 
 def _detected(view: View, image: Array, detector: CachedDetector, settings: Settings) -> View:

@@ -20,7 +20,8 @@ from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.detection import CachedDetector
 from lidar_fusion_nodes.offline.detector_advice import advise_on_bag, advise_on_files
-from lidar_fusion_nodes.offline.file_scans import file_scans
+from lidar_fusion_nodes.offline.file_scans import file_scans, with_scan_odometry
+from lidar_fusion_nodes.offline.pose_choice import wants_scan_odometry
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
@@ -49,6 +50,9 @@ def open_scans(
         advise_on_files(files, settings, tally)
         detector = CachedDetector(settings) if settings.detector.model else None
         scans = file_scans(files, poses, settings, tally, with_images, detector)
+        lacks_poses = poses is None or settings.odometry_from_scans == 'always'
+        if lacks_poses and files[0].stamp_ns is not None and wants_scan_odometry(settings):
+            scans = with_scan_odometry(scans, settings, tally)
         yield Input(scans, len(files), settings, [path, *(scan.cloud for scan in files)], detector)
         return
     with Bag(path, tally) as bag:

@@ -12,6 +12,8 @@ import numpy as np
 from lidar_fusion_nodes import __version__
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.results import FORMAT_VERSION
+from lidar_fusion_nodes.geometry.poses import NO_POSES, SCAN_POSES, relative_speeds_note
+from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
@@ -23,6 +25,8 @@ class Summary:
         self.scans = 0
         self.reported_ms: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by nodes
         self._timing: dict[str, dict[str, float | None]] = {}
+        self._pose_sources: Counter[str] = Counter()  # of the scans that have a time
+        self._frame = ''
         self._classes: Counter[str] = Counter()
         self._seconds: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -33,10 +37,31 @@ class Summary:
             self._seconds[stage].append(spent)
 
     def add_scan(self, scan: Scan) -> None:
-        """Of each camera, the last offset that was learned stands."""
+        if scan.stamp_ns is not None:
+            self._pose_sources[scan.pose_source] += 1
+            self._frame = scan.frame
+        # Of each camera, the last offset that was learned stands.
         for name, timing in scan.timing.items():
             if timing.steady_ns is not None or name not in self._timing:
                 self._timing[name] = timing.figures()
+
+    @property
+    def pose_source(self) -> str:
+        """That of most scans."""
+        return max(self._pose_sources, key=self._pose_sources.__getitem__, default=NO_POSES)
+
+    def notes(self) -> list[str]:
+        """What the speeds mean, where that is not what the input's own poses give."""
+        if self._pose_sources.total() < 2 or not self.settings.tracking.enabled:
+            return []
+        if self.pose_source == SCAN_POSES:
+            return ['the poses were found from the scans, by KISS-ICP']
+        if self.pose_source != NO_POSES:
+            return []
+        remedy = 'or set odometry_from_scans=always' if icp.is_installed() else f'or {icp.INSTALL}'
+        if self.tally.counts['odometry_featureless']:
+            remedy = 'as the scans show too little for KISS-ICP'
+        return [relative_speeds_note(self._frame, remedy)]
 
     def add_times(self, stage: str, seconds: list[float]) -> None:
         """For a stage that does not run once for each scan."""
@@ -52,6 +77,8 @@ class Summary:
             'boxes': dict(self._classes.most_common()),
             'dropped': dict(sorted(self.tally.counts.items())),
             'warnings': list(self.tally.warnings.values()),
+            'notes': self.notes(),
+            'pose_source': self.pose_source,
             'camera_timing': self._timing,
             'time_ms': dict(self.reported_ms)
             or {

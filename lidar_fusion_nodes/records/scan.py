@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.poses import NO_POSES
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.radar import RadarScan
@@ -31,6 +32,7 @@ class Scan:
     sweep: SweepTimes | None = None  # where the cloud has point times, and there are cameras
     timing: dict[str, CameraTiming] = field(default_factory=dict)  # by camera, from a bag
     radar: list[RadarScan] = field(default_factory=list)  # what has come since the last scan
+    pose_source: str = NO_POSES  # of `fixed_from_lidar`
 
     @property
     def header(self) -> Header:

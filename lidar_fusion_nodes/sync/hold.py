@@ -6,6 +6,7 @@ It reads no clock. Callers pass the time, so a node and an offline run follow th
 from __future__ import annotations
 
 import bisect
+import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -117,12 +118,18 @@ class HoldTimer(Generic[S, D]):
         """When the next hold ends, if a scan is held."""
         return min((held.arrived_ns + self._hold_ns for held in self._held), default=None)
 
-    def release(self, now_ns: int) -> list[Released[S, D]]:
-        """The scans whose cameras have all answered, or whose hold is over."""
+    def release(self, now_ns: int, posed_until_ns: float = math.inf) -> list[Released[S, D]]:
+        """The scans whose cameras have all answered, or whose hold is over.
+
+        Those with a stamp after `posed_until_ns` also wait for their pose.
+        """
         while self._held and (
             len(self._held) > MAX_HELD
             or now_ns >= (self.deadline_ns() or 0)
-            or all(self._settled(name, self._held[0], now_ns) for name in self.rule.offsets_s)
+            or (
+                self._held[0].stamp_ns <= posed_until_ns
+                and all(self._settled(name, self._held[0], now_ns) for name in self.rule.offsets_s)
+            )
         ):
             self._let_go()
         due, self._due = self._due, []

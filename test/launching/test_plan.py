@@ -77,7 +77,7 @@ def test_switches_add_and_remove_nodes(plan):
     made = plan(single_process='True', tracking='0', mapping='true', overlay='1', deskew='true')
     assert [n.name for n in made.nodes] == ['deskew', 'pipeline', 'occupancy_mapper', 'overlay']
     assert made.nodes[0].remaps == {'points': '/points', 'odom': '/odom', 'twist': '/twist'}
-    assert made.nodes[1].remaps == {'points': 'points_deskewed'}
+    assert made.nodes[1].remaps == {'points': 'points_deskewed', 'odom': '/odom'}
     assert parameters(made, 'pipeline')['tracking.enabled'] is False
 
 
@@ -265,3 +265,14 @@ def test_a_node_is_started_again_unless_it_cannot_start(ends, gives_up):
     rule = RespawnRule(0.0)
     *earlier, last = (rule.why_give_up(status, at_s) for status, at_s in ends)
     assert not any(earlier) and bool(last) == gives_up
+
+
+def test_odometry_reads_what_the_chain_reads_and_needs_its_extra(plan, monkeypatch):
+    monkeypatch.setattr('lidar_fusion_nodes.mapping.icp.is_installed', lambda: True)
+    made = plan(odometry='true', deskew='true', odom_topic='/wheels')
+    assert node(made, 'odometry').remaps == {'points': 'points_deskewed'}
+    assert node(made, 'tracker').remaps == node(made, 'hldf').remaps == {'odom': '/wheels'}
+    assert 'odometry' not in [each.name for each in plan().nodes]
+    monkeypatch.setattr('lidar_fusion_nodes.mapping.icp.is_installed', lambda: False)
+    with pytest.raises(InputError, match='odometry:=true needs KISS-ICP'):
+        plan(odometry='true')

@@ -3,9 +3,9 @@
 import json
 
 import pytest
+from drives.timed import street, write_timed
 from scenes import MS, camera_link, header
 from test_replay_command import run
-from timed_drive import street, write_timed
 
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF
 from lidar_fusion_nodes.nodes.pipeline import PARTS

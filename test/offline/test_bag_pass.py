@@ -67,7 +67,7 @@ def test_a_twist_deskews_where_tf_only_repeats_the_mounting(tmp_path):
         messages += [tf(at_ns, STATIC._replace(stamp_ns=at_ns))]
     (scan,), tally = read(for_detect, write(tmp_path / 'bag', messages), DESKEW)
     assert wall_error_m(sweep, scan.cloud) < 0.003
-    assert scan.fixed_frame is None and not tally.warnings
+    assert scan.pose_source != 'tf' and not tally.warnings
 
 
 def test_a_parked_car_keeps_its_heading_where_tf_only_repeats_the_mounting(tmp_path):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drives.timed import street
 from scenes import START_NS, header
-from timed_drive import street
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags.definitions import typestore

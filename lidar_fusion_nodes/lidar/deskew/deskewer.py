@@ -7,7 +7,7 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.frames import frame_name, is_vehicle_frame
+from lidar_fusion_nodes.geometry.frames import USUAL_BASE_FRAME, frame_name, is_vehicle_frame
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew._sweep import time_range
 from lidar_fusion_nodes.lidar.deskew.azimuth import times_from_azimuth
@@ -27,7 +27,6 @@ from lidar_fusion_nodes.records.motion import Odometry, Twist
 from lidar_fusion_nodes.tally import Tally
 
 SOURCES = ('odometry', 'twist', 'tf')
-USUAL_BASE_FRAME = 'base_link'
 MAX_SPEED_M_S, MAX_TURN_RAD_S = 150.0, 35.0  # past any vehicle, and a gyroscope's full scale
 
 

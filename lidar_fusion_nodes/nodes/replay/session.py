@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 
 import numpy as np
 
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.formats.bags import Bag
+from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import (
     CAMERA_INFO,
     CLOUD,
@@ -29,6 +29,7 @@ from lidar_fusion_nodes.nodes.replay.detector_link import DetectorLink
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.replay.player import PATIENCE_S, Player
 from lidar_fusion_nodes.nodes.runtime.environment import use_private_domain
+from lidar_fusion_nodes.nodes.runtime.host import SCAN_ODOMETRY
 from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
@@ -62,8 +63,14 @@ def replay(
     use_private_domain()
     with private_fleet(_parameters(settings) | link.parameters) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
-        for name in link.nodes + deskew + (['pipeline'] if single_process else [*CHAIN, 'tracker']):
-            deskewed = deskew and name in ('pipeline', 'ground_removal')
+        odometry = ['odometry'] if scans.scan_odometry else []
+        for name in (
+            link.nodes
+            + deskew
+            + odometry
+            + (['pipeline'] if single_process else [*CHAIN, 'tracker'])
+        ):
+            deskewed = deskew and name in ('pipeline', 'ground_removal', 'odometry')
             fleet.start(name, *(('-r', 'points:=points_deskewed') if deskewed else ()))
         player = Player(fleet.node, rate, fleet.check)
         _route(player, bag, topics, settings)
@@ -73,8 +80,10 @@ def replay(
         player.record('tracks', OBJECTS)
         if deskew:
             player.record('points_deskewed', CLOUD)
+        if odometry:
+            player.record(SCAN_ODOMETRY, ODOMETRY)
         player.connect(len(fleet.processes))
-        for scan in scans.played(player.advance, player.play):
+        for scan in scans.played(player.advance, _in_step(player, scans)):
             result = _result(player, scan, bool(deskew))
             _watch(naming, result)
             yield result
@@ -82,6 +91,20 @@ def replay(
             _summarize(status, summary)
         naming.finish()
         _add_closing_warnings(offline, summary.tally)
+
+
+def _in_step(player: Player, scans: BagScans) -> Callable[[BagMessage, bool], None]:
+    """Plays a message. The clock also stands while the `odometry` node places a scan."""
+    placed_ns = 0
+
+    def play(message: BagMessage, good: bool) -> None:
+        nonlocal placed_ns
+        player.play(message, good)
+        if scans.poses.last_scan_pose_ns != placed_ns:
+            placed_ns = scans.poses.last_scan_pose_ns
+            player.take(SCAN_ODOMETRY, placed_ns)
+
+    return play
 
 
 def _watch(naming: Naming, result: ScanResult) -> None:
@@ -117,7 +140,7 @@ def _route(player: Player, bag: Bag, topics: BagTopics, settings: Settings) -> N
             player.route(camera.detections, f'{name}/detections', DETECTIONS_2D)
         if camera.info:
             player.route(camera.info, f'{name}/camera_info', CAMERA_INFO)
-    if settings.deskew.enabled and topics.odometry:
+    if topics.odometry:
         player.route(topics.odometry, 'odom', ODOMETRY)
     for name, topic in topics.radars.items():
         player.route(topic, f'{name}/points', RADAR_CLOUD)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.messages import TF, Codec
+from lidar_fusion_nodes.formats.messages import ODOMETRY, TF, Codec
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.poses import PoseLookup
 from lidar_fusion_nodes.nodes.runtime.diagnostics import PERIOD_S, Diagnostics
@@ -22,9 +24,11 @@ from lidar_fusion_nodes.nodes.runtime.topics import (
     qos_of,
 )
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.motion import Odometry, add_odometry_pose
 
 T = TypeVar('T')
 _GRAPH_PERIOD_S = 0.2
+SCAN_ODOMETRY = 'scan_odometry'
 
 
 class Part:
@@ -50,6 +54,8 @@ class Host(GuardedNode):
         self.history = TransformHistory()  # stays empty until `use_tf`
         self._poses = PoseLookup(self.history)
         self._tf: Input[Any] | None = None
+        self._odometry: Input[Odometry] | None = None
+        self._scan_poses: Input[Odometry] | None = None
         self._last_static = b''
         self.diagnostics = Diagnostics(self, self.inputs, self.outputs)
         sections = [section for part in parts for section in part.SECTIONS]
@@ -118,6 +124,26 @@ class Host(GuardedNode):
                 kind, '/tf_static', self._add_static, qos, event_callbacks=quiet, raw=True
             )
 
+    def use_poses(self) -> None:
+        """Start filling the pose look-up from tf, `odom` and the `odometry` node."""
+        self.use_tf()
+        self.use_scan_poses()
+        if self._odometry is None:
+            on_odometry = partial(add_odometry_pose, self._poses)
+            self._odometry = self.subscribe('odom', ODOMETRY, on_odometry, required=False)
+
+    def use_scan_poses(self) -> None:
+        if self._scan_poses is None:
+            on_pose = self._add_scan_pose
+            self._scan_poses = self.subscribe(SCAN_ODOMETRY, ODOMETRY, on_pose, required=False)
+
+    def scan_poses_until_ns(self) -> float:
+        """The stamp that the `odometry` node has reached; infinite if it is not running."""
+        if self._scan_poses is None or not self._scan_poses.has_publisher:
+            return math.inf
+        self._scan_poses.drain()
+        return self._poses.last_scan_pose_ns
+
     def transforms(self) -> TransformHistory:
         """`history`, with every transform that has arrived by now."""
         if self._tf is not None:
@@ -126,7 +152,8 @@ class Host(GuardedNode):
 
     def poses(self) -> PoseLookup:
         """The pose look-up, with every transform that has arrived by now."""
-        self.transforms()
+        for source in filter(None, (self._tf, self._odometry, self._scan_poses)):
+            source.drain()
         return self._poses
 
     def _start_afresh(self, now_ns: int) -> None:
@@ -135,6 +162,9 @@ class Host(GuardedNode):
             source.jumps.reset()
         for part in self.parts:
             part.reset()
+
+    def _add_scan_pose(self, header: Header, odometry: Odometry) -> None:
+        self._poses.add_scan_pose(odometry.link(header))
 
     def _add_links(self, packet: Packet[Any], static: bool = False) -> None:
         self.history.add_message(packet.value, static, self.tally)
