@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from lidar_fusion_nodes.fusion.alignment.motion_check import MotionCheck
 from lidar_fusion_nodes.fusion.cameras.views import prepare_view
 from lidar_fusion_nodes.fusion.diagnosis.watch import NamingWatch
 from lidar_fusion_nodes.fusion.hldf import Fused, LidarScene, fuse
@@ -23,7 +24,7 @@ class Naming:
     def __init__(self, settings: FusionSettings, tally: Tally) -> None:
         self.settings, self._tally = settings, tally
         self._watch = NamingWatch(tally)
-        self._calibrator = SelfCalibrator(tally)
+        self._calibrator, self._motion_check = SelfCalibrator(tally), MotionCheck()
         self.matched_views: list[View] = []  # the latest scan's, posed as they were matched
         self.reset()
 
@@ -38,6 +39,7 @@ class Naming:
     def name(self, stamp_ns: int, scene: LidarScene, views: Sequence[View]) -> Objects:
         """A scan's objects. It is kept for a while if a camera has not answered."""
         self._calibrator.advance(stamp_ns, views, self.settings)
+        views = [self._with_checked_motion(scene, view) for view in views]
         fused, self.matched_views = self._fuse(scene, views, views, self._tally)
         answered = [view for view in self.matched_views if view.detections is not NO_ANSWER]
         kept = (scene, {view.name: view for view in views}) if len(answered) < len(views) else None
@@ -56,7 +58,8 @@ class Naming:
             return None
         scene, views = self._waiting.kept[stamp_ns]
         before = views.get(late.name, replace(late, detections=NO_ANSWER))
-        view = views[late.name] = replace(before, detections=late.detections)  # as calibrated then
+        view = replace(before, detections=late.detections)  # as calibrated then
+        view = views[late.name] = self._with_checked_motion(scene, view)
         if not (len(view.detections) or len(before.detections)):
             self._watch.add(scene, view, 0, self.settings)
             return None
@@ -71,6 +74,12 @@ class Naming:
     def finish(self) -> None:
         """The recording has ended: say now what would have been said a little later."""
         self._watch.finish()
+
+    def _with_checked_motion(self, scene: LidarScene, view: View) -> View:
+        if not view.motions:
+            return view
+        corrected, boxes = self._calibrator.corrected(view), scene.objects.boxes
+        return view.with_motion(self._motion_check.best_motion(corrected, boxes, self.settings))
 
     def _fuse(
         self, scene: LidarScene, views: Sequence[View], news: Sequence[View], tally: Tally

@@ -2,18 +2,23 @@
 
 import json
 
+import numpy as np
 import pytest
-from timed_drive import MS, misplacement_m, street, write_timed
+from drives.timed import MS, misplacement_m, street, write_timed
 
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.bags import Bag
 from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, read_header
+from lidar_fusion_nodes.fusion.hldf import LidarScene
+from lidar_fusion_nodes.fusion.naming import Naming
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.lidar.stages import LidarStages
 from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import find_topics
 from lidar_fusion_nodes.offline.inputs import open_scans
-from lidar_fusion_nodes.records.detections import Detections2D
+from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.tally import Tally
 
 DRIVE = street()
@@ -77,3 +82,28 @@ def test_the_detector_and_the_pictures_take_the_same_images(tmp_path):
         scans = list(BagScans(source, topics, settings, tally, True, detection))
     assert detected == [scan.stamp_ns + 114 * MS for scan in scans] and not +tally.counts
     assert [scan.images['camera'][0, 0, 0] for scan in scans] == [20, 40, 60]
+
+
+@pytest.mark.parametrize(
+    ('layout', 'distortion', 'taken_ms', 'stamped_ms', 'mode', 'expected'),
+    [
+        ('ouster', True, 95, 95, 'auto', 'from_crossing'),
+        ('ouster', False, 95, 95, 'auto', 'from_stamp'),  # deskewed, with no sign of it
+        ('ouster', True, 0, 0, 'auto', 'from_crossing'),  # stamped by one clock, and yet skewed
+        ('ouster', False, 0, 0, 'auto', 'none'),
+        ('xyzi', False, 40, 40, 'auto', 'from_stamp'),
+        ('xyzi', False, 0, 40, 'auto', 'none'),  # the offset is only the driver's delay
+        ('xyzi', False, 0, 40, 'always', 'from_stamp'),
+    ],
+)
+def test_the_detections_overrule_stamps_that_mislead(
+    tmp_path, layout, distortion, taken_ms, stamped_ms, mode, expected
+):
+    path = write_timed(tmp_path / 'bag', street(0, layout, distortion), 6, taken_ms, stamped_ms)
+    naming = Naming(Settings().fusion, Tally())
+    for scan in scans_of(path, **{'camera.compensate_motion': mode}):
+        found = LidarStages().run(xyz_of(scan.cloud))
+        objects = Objects.unnamed(found.boxes, np.arange(len(found.boxes)))
+        scene = LidarScene(objects, found.split.obstacles, found.labels)
+        naming.name(scan.stamp_ns, scene, scan.views)
+    assert naming.matched_views[0].motion == expected
