@@ -24,6 +24,7 @@ cdef enum:  # verdicts, as in sweep.py
     FREE = 2
     OPEN = 3
     DOUBTFUL = 4
+    PIERCED = 5
 
 cdef enum:  # the sides of a place
     ABOVE = 1
@@ -131,6 +132,7 @@ cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t w
     look(image, place, 0, 0, -1, 1, &rays)  # this settles most of what stands still
     if not rays.occupied:
         look(image, place, down, up, -width, width, &rays)
+    cdef bint pierced = rays.passed & (LEFT | RIGHT) != 0
     while not (rays.occupied or rays.hidden or rays.passed == ALL_SIDES or reach == MAX_REACH):
         reach += 1
         if not rays.passed & ABOVE:
@@ -148,7 +150,7 @@ cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t w
         return OCCUPIED
     if rays.hidden:
         return HIDDEN
-    return FREE if rays.passed == ALL_SIDES else OPEN
+    return FREE if rays.passed == ALL_SIDES else PIERCED if pierced else OPEN
 
 
 cdef inline uint8_t verdict_of(
@@ -204,7 +206,7 @@ def look_up(
             project(&pixels, count)
             for i in range(count):
                 found = verdict_of(pixel, &pixels, i, along_m, across_m)
-                if found == FREE or found == OPEN:
+                if found != OCCUPIED and found != HIDDEN:
                     for k in range(4):
                         move(&points[start + i, 0], motion, 1 + errors[k], &retries, k)
                     project(&retries, 4)

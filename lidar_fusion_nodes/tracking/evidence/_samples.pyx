@@ -6,15 +6,29 @@ from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of
 
 import numpy as np
 
+cdef double HASHES = 2.0**32
+cdef float MAX_AREA = 1e8
+
+
+cdef inline float area_of(float x, float y, float z) nogil:
+    """In proportion to the surface that a point stands for; 0 if it is not finite."""
+    cdef float squared_range = x * x + y * y + z * z
+    return squared_range if squared_range < MAX_AREA else 0
+
 
 def draw_samples(
     const float[:, :] points, const int32_t[::1] labels, int32_t clusters, float least, float share
 ):
-    """About `least` points of each cluster plus a `share` of it, and where each cluster starts."""
+    """About `least` points of each cluster plus a `share` of it, and where each cluster starts.
+
+    Far points are drawn more often, so that the samples cover a surface evenly.
+    """
     cdef Py_ssize_t i, count = 0
     cdef int32_t label, axis
+    cdef float x, y, z
     cdef int32_t[::1] sizes = np.zeros(clusters, np.int32)
-    cdef double[::1] limits = np.empty(clusters)  # of the hash, which is uniform over 32 bits
+    cdef double[::1] areas = np.zeros(clusters)
+    cdef double[::1] limits = np.empty(clusters)  # of the hash, for a point of unit area
     cdef int32_t[::1] chosen = np.empty(points.shape[0] + 1, np.int32)
     starts = np.zeros(clusters + 1, np.int32)
     cdef int32_t[::1] start = starts
@@ -22,13 +36,15 @@ def draw_samples(
         for i in range(points.shape[0]):
             if 0 <= labels[i] < clusters:
                 sizes[labels[i]] += 1
+                areas[labels[i]] += area_of(points[i, 0], points[i, 1], points[i, 2])
         for label in range(clusters):
-            limits[label] = (least / max(sizes[label], 1) + share) * 4294967296.0
+            limits[label] = (least + share * sizes[label]) / max(areas[label], 1e-9) * HASHES
         for i in range(points.shape[0]):
             label = labels[i]
             if 0 <= label < clusters:
                 chosen[count] = i
-                count += hash_of(points[i, 0], points[i, 1]) < limits[label]
+                x, y, z = points[i, 0], points[i, 1], points[i, 2]
+                count += hash_of(x, y) < limits[label] * area_of(x, y, z)
         for i in range(count):
             start[labels[chosen[i]] + 1] += 1
         for label in range(clusters):

@@ -12,7 +12,7 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.tracking import kalman
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
-from lidar_fusion_nodes.tracking.evidence.sweep import DOUBTFUL, FREE, OCCUPIED, OPEN
+from lidar_fusion_nodes.tracking.evidence.sweep import DOUBTFUL, FREE, OCCUPIED, OPEN, PIERCED
 from lidar_fusion_nodes.tracking.motion_model import STATE_SIZE, VELOCITY, VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
@@ -21,6 +21,7 @@ UNSURE, STANDS, MOVES = range(3)  # what is known of a box or a track, as in _ma
 MIN_FREE_SAMPLES = 3  # a ray or two slip past the edge of anything
 MIN_FREE_SHARE = 0.1  # and some more through leaves and fences
 CLEAR_FREE_SAMPLES, CLEAR_FREE_SHARE = 8, 0.25  # these leave no doubt
+MOST = 0.5  # of a box's samples
 MIN_END_SHARE = 0.04  # a slow bus shows only this much, but at both of its ends
 MIN_OPEN_SHARE = 0.3  # with only sky behind an object, both its old and its new place must be open
 MIN_STANDING_SHARE = 0.8  # of a box's samples, in place since the oldest sweep
@@ -80,16 +81,7 @@ def weigh(
 ) -> Tracks:
     """Add a scan's evidence. Each track has one of `box_rows`, and a row of `departures`."""
     arrivals = boxes.counts[box_rows]
-    sign = np.maximum(_free_sign(arrivals), _free_sign(departures))
-    both_ends = np.minimum(_clear_share(arrivals, FREE), _clear_share(departures, FREE))
-    both_open = np.minimum(_clear_share(arrivals, FREE, OPEN), _clear_share(departures, FREE, OPEN))
-    sign = np.maximum(
-        sign, WEAK_SIGN * ((both_ends >= MIN_END_SHARE) | (both_open >= MIN_OPEN_SHARE))
-    )
-    # What moves both leaves a place and takes one. Glass and leaves only let rays through at times.
-    sign[
-        np.maximum(_share(arrivals, OCCUPIED), _share(departures, OCCUPIED)) > 1 - MIN_END_SHARE
-    ] = 0
+    sign = _sign_of_motion(arrivals, departures)
     sign[tracks.doppler_hits >= MIN_DOPPLER_HITS] = CLEAR_SIGN
     against = np.where(boxes.states[box_rows] == STANDS, STANDING_SIGN, NO_SIGN_PER_S * step_s)
     # So fast a track cannot have a box that was in place even a moment ago.
@@ -123,19 +115,30 @@ def _starting_noise(step_s: float) -> Array:
     return STARTING_STD_MPS**2 * effect @ effect.T
 
 
+def _sign_of_motion(arrivals: Array, departures: Array) -> Array:
+    """From what earlier sweeps say of a track's new place, and the latest of its old one."""
+    both = np.stack([arrivals, departures])
+    occupied = _share(both, OCCUPIED).max(axis=0)
+    weak = _clear_share(both, FREE, PIERCED).min(axis=0) >= MIN_END_SHARE
+    weak |= _clear_share(both, FREE, PIERCED, OPEN).min(axis=0) >= MIN_OPEN_SHARE
+    weak |= (_clear_share(both, FREE, PIERCED).max(axis=0) >= MOST) & (occupied < 1 - MOST)
+    # What moves both leaves a place and takes one. Glass and leaves only let rays through at times.
+    return np.maximum(_free_sign(both).max(axis=0), WEAK_SIGN * weak) * (occupied < 1 - MIN_END_SHARE)
+
+
 def _free_sign(counts: Array) -> Array:
     # An error of the pose frees only a box's rim, and leaves most of it in place.
-    free = counts[:, FREE] + counts[:, DOUBTFUL] * (_share(counts, OCCUPIED) < 1 / 2)
-    share = free / np.maximum(counts.sum(axis=1), 1)
+    free = counts[..., FREE] + counts[..., DOUBTFUL] * (_share(counts, OCCUPIED) < MOST)
+    share = free / np.maximum(counts.sum(axis=-1), 1)
     weak = (free >= MIN_FREE_SAMPLES) & (share >= MIN_FREE_SHARE)
     clear = (free >= CLEAR_FREE_SAMPLES) & (share >= CLEAR_FREE_SHARE)
     return np.where(clear, CLEAR_SIGN, WEAK_SIGN * weak)
 
 
 def _clear_share(counts: Array, *verdicts: int) -> Array:
-    clear = counts[:, verdicts].sum(axis=1)
-    return (clear >= MIN_FREE_SAMPLES) * clear / np.maximum(counts.sum(axis=1), 1)
+    clear = counts[..., verdicts].sum(axis=-1)
+    return (clear >= MIN_FREE_SAMPLES) * clear / np.maximum(counts.sum(axis=-1), 1)
 
 
 def _share(counts: Array, verdict: int) -> Array:
-    return counts[:, verdict] / np.maximum(counts.sum(axis=1), 1)
+    return counts[..., verdict] / np.maximum(counts.sum(axis=-1), 1)

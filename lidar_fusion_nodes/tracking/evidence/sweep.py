@@ -13,7 +13,8 @@ from lidar_fusion_nodes.tracking.evidence import _range_image, _samples
 
 # What a sweep says of a place. OPEN: nothing was met there, but no rays passed on every side.
 # DOUBTFUL: free, unless the pose is off by twice TRAVEL_ERROR.
-VERDICTS = HIDDEN, OCCUPIED, FREE, OPEN, DOUBTFUL = range(5)
+# PIERCED: open, and a ray went right through it, as where there is only sky above.
+VERDICTS = HIDDEN, OCCUPIED, FREE, OPEN, DOUBTFUL, PIERCED = range(6)
 NO_BOX = -1
 ALONG_RAY_M = 0.25  # a return this near a place is its own surface: roughness and the pose's error
 ACROSS_RAY_M = 0.1  # the pose's error alone
