@@ -2,6 +2,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
 QUARTER_TIE_BREAK: float
+SAME_PLACE_SHARE: float
 
 def match_boxes(
     track_boxes: Boxes,

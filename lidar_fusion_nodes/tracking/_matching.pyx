@@ -34,7 +34,8 @@ cdef double FACE_STD_PER_SIZE = 0.02  # the ends of a long thing are seldom its 
 cdef double GATE = 11.0  # squared Mahalanobis distance; chi-squared with 2 degrees, 99.6%
 cdef double GATE_MARGIN_M = 0.25  # added as a standard deviation, for braking and a jolted pose
 cdef double FOOTPRINT_SHARE = 0.5  # of a box's sides, from its centre to its faces
-cdef double SAME_PLACE_SHARE = 0.75  # of a box's sides; two objects cannot have centres so close
+SAME_PLACE_SHARE = 0.75  # of a box's sides; two objects cannot have centres so close
+cdef double SAME_PLACE = SAME_PLACE_SHARE
 cdef double UNKNOWN_VELOCITY_STD_MPS = 5.0  # above this, a track's gate spans its neighbours
 cdef double MAX_UNLIKE_SHIFT_M = 0.6  # and it takes a box that looks different only this near
 
@@ -236,7 +237,7 @@ cdef inline Comparison compare(const Box* box, const Box* track) nogil:
 cdef inline bint is_same_place(const Box* box, const Box* track) nogil:
     """The same object, though completed differently, or seen to have started, or more of it."""
     if is_same_kind(box, track):
-        return is_inside(track, box, SAME_PLACE_SHARE, 0)
+        return is_inside(track, box, SAME_PLACE, 0)
     return box.state != UNSURE and track.state != MOVES and is_inside(track, box, FOOTPRINT_SHARE, 0)
 
 
@@ -342,7 +343,7 @@ cdef inline bint has_named_box(const Box* track, BoxTable boxes) nogil:
     for b in range(boxes.count):
         if boxes.kinds[b] == track.kind:
             box = boxes.box(b)
-            if is_inside(track, &box, SAME_PLACE_SHARE, 0):
+            if is_inside(track, &box, SAME_PLACE, 0):
                 return True
     return False
 

@@ -13,7 +13,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.records.classes import kind_number
 from lidar_fusion_nodes.records.detections import UNKNOWN
-from lidar_fusion_nodes.tracking._matching import match_boxes
+from lidar_fusion_nodes.tracking._matching import SAME_PLACE_SHARE, match_boxes
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.evidence.belief import MOVES, track_states
 from lidar_fusion_nodes.tracking.motion_model import POSITION, VX, VY
@@ -25,7 +25,7 @@ MAX_GROWTH_SHARE = 0.25  # completion may fall this short of a long vehicle that
 
 @dataclass(frozen=True, eq=False)
 class Matches:
-    """A row for each box that continues a track, in the order of the boxes."""
+    """A row for each box that continues a track."""
 
     box_rows: Array
     track_rows: Array
@@ -33,6 +33,10 @@ class Matches:
     noise: Array  # (M, 2, 2), m^2: the covariance of that measurement
     shape_change: Array  # 0 for the same size; the logarithm of the product of the sides' ratios
     boxes: Boxes  # as the tracks take them on: facing the same way, and of the remembered size
+
+    def take(self, which: Array) -> Matches:
+        arrays = self.box_rows, self.track_rows, self.innovations, self.noise, self.shape_change
+        return Matches(*(array[which] for array in arrays), self.boxes.take(which))
 
 
 def associate(
@@ -67,7 +71,33 @@ def associate(
         remembered.size[~named[partial]] *= KEPT_SHARE
         remembered.center[:, :2] += innovations[partial]
         matched.center[partial], matched.size[partial] = _grown(matched.take(partial), remembered)
-    return Matches(box_rows, track_rows, innovations, noise, shape_change, matched)
+    matches = Matches(box_rows, track_rows, innovations, noise, shape_change, matched)
+    return _without_doubles(matches, partial[named[partial]], tracks, boxes, kinds)
+
+
+def _without_doubles(
+    matches: Matches, partial: Array, tracks: Tracks, boxes: Boxes, kinds: Array
+) -> Matches:
+    """A newly named box that overlaps a grown one of its kind is the same object's, and wins."""
+    is_new = kinds != NO_KIND
+    is_new[matches.box_rows[tracks.kinds[matches.track_rows] != NO_KIND]] = False
+    new = is_new.nonzero()[0]
+    if not (len(new) and len(partial)):
+        return matches
+    grown, keep = matches.boxes.take(partial), np.ones(len(matches.box_rows), bool)
+    offsets = np.abs((boxes.center[new] - grown.center[:, None]) @ grown.rotations())
+    doubles = (offsets <= SAME_PLACE_SHARE * grown.size[:, None]).all(axis=2)
+    doubles &= tracks.kinds[matches.track_rows[partial], None] == kinds[new]
+    for match, box in zip(*doubles.nonzero(), strict=True):
+        match, box = partial[match], new[box]
+        if is_new[box] and kinds[matches.box_rows[match]] == NO_KIND:
+            keep[matches.box_rows == box], is_new[box] = False, False
+            matches.box_rows[match], matches.boxes.yaw[match] = box, boxes.yaw[box]
+            matches.boxes.center[match], matches.boxes.size[match] = (
+                boxes.center[box],
+                boxes.size[box],
+            )
+    return matches.take(keep)
 
 
 def _limited(sizes: Array, detected: Array) -> Array:

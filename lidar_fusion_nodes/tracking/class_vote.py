@@ -29,6 +29,10 @@ class ClassVote:
     support: float = 0.0  # in scans; a tentative class is dropped when misses have used it up
     late: bool = False  # its last vote came from a slow detector, which skips and trails the scans
 
+    @property
+    def confirmed(self) -> bool:
+        return self.support >= CONFIRMED_SUPPORT
+
     def after_detection(self, name: str, score: float, late: bool = False) -> ClassVote:
         weight = min(max(score, MIN_WEIGHT), 1.0)
         lead = self.lead + (weight if name == self.name else -weight)
@@ -39,7 +43,7 @@ class ClassVote:
         return ClassVote(name, score, kind_number(name), name in WHEELED, lead, support, late)
 
     def after_miss(self, scans: float) -> ClassVote:
-        if self.support >= CONFIRMED_SUPPORT:
+        if self.confirmed:
             return self
         return replace(self, support=self.support - scans) if self.support > scans else NO_CLASS
 

@@ -10,13 +10,14 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import about_z
 from lidar_fusion_nodes.tracking._matching import QUARTER_TIE_BREAK
+from lidar_fusion_nodes.tracking.evidence.belief import has_evidence
 from lidar_fusion_nodes.tracking.motion_model import VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 from lidar_fusion_nodes.tracking.velocity import SIGNIFICANT_STDS, Speeds
 
 QUARTER_TURN = math.pi / 2
 LENGTH, WIDTH, HEIGHT = range(3)  # the columns of Boxes.size
-MIN_DRIVING_MPS = 2.0  # faster than the false speeds of half-hidden parked cars
+MIN_DRIVING_MPS = 2.0  # with no evidence: faster than the false speeds of half-hidden parked cars
 MIN_DRIVING_HITS = 5  # a false speed from one jump of the box has faded by then
 MAX_STRAY_M = 0.4  # how far outside a turned box the centre of the box that was seen may lie
 YAW_SEAM_TURNS = 1e-9  # yaws wrap this far past pi, on which fitted yaws often fall exactly
@@ -32,7 +33,8 @@ def face_forward(
     well slide that way when it is seen from a moving sensor.
     """
     driving = speeds.significant & tracks.wheeled & over_ground
-    driving &= (speeds.mps > MIN_DRIVING_MPS) & (tracks.hits >= MIN_DRIVING_HITS)
+    driving &= (speeds.mps > MIN_DRIVING_MPS) | has_evidence(tracks)
+    driving &= tracks.hits >= MIN_DRIVING_HITS
 
     course_error = np.arctan2(tracks.states[:, VY], tracks.states[:, VX]) - tracks.yaw
     quarters = np.floor(course_error / QUARTER_TURN + (0.5 + QUARTER_TIE_BREAK)).astype(int)

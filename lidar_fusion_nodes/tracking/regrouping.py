@@ -18,6 +18,7 @@ from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.evidence.belief import MOVES, track_states
 from lidar_fusion_nodes.tracking.evidence.sweep import BOX_MARGIN_M, NO_BOX, ScanPoints
+from lidar_fusion_nodes.tracking.fragments import box_around, find_cars
 from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks, footprints, is_vehicle_sized
 
 PART_MARGIN_M = 0.3  # how far a body's part may reach out of its predicted box
@@ -32,11 +33,16 @@ class Regrouped:
     objects: Objects  # level
     sources: Array  # for each of them the given box that it is, or its largest part, or NO_BOX
     places: Array  # for each given box, the one that holds it
-    whole: Array  # for each of them: it is as it was given
+    whole: Array  # for each of them: it owes its shape to no track
 
 
-def regroup(objects: Objects, tracks: Tracks, points: ScanPoints | None) -> Regrouped:
-    """`tracks` are predicted to this scan. Without `points`, nothing can be cut apart."""
+def regroup(
+    objects: Objects, tracks: Tracks, points: ScanPoints | None, displaced: Array
+) -> Regrouped:
+    """`tracks` are predicted to this scan. Without `points`, nothing can be cut apart.
+
+    `displaced` marks the boxes whose points were not there before.
+    """
     given, count = objects.boxes.levelled(), len(objects)
     unnamed = np.array([name == UNKNOWN for name in objects.names], bool)
     rows = _bodies(tracks, given.take(~unnamed))
@@ -52,14 +58,19 @@ def regroup(objects: Objects, tracks: Tracks, points: ScanPoints | None) -> Regr
     owners = body[inside][first]
     for owner in (np.bincount(owners) > 1).nonzero()[0].tolist():
         group = parts[owners == owner]
-        joined = _around(given.take(group), float(bodies.yaw[owner]))
+        joined = box_around(given.take(group), float(bodies.yaw[owner]))
         if _fits(joined, tracks.whole_size[rows[owner]]):
             chief = int(group[given.size[group].prod(axis=1).argmax()])
             changed[chief], places[group] = joined, chief
 
+    by_tracks, free = list(changed), unnamed & displaced
+    free[parts[np.isin(places[parts], by_tracks)]] = False
+    for (bonnet, cabin), car in find_cars(given, free.nonzero()[0]):
+        changed[cabin], places[bonnet] = car, cabin
+
     cuts: list[Box] = []
     if points is not None:
-        may_merge = (tracks.kinds[rows] != NO_KIND) | moves
+        may_merge = moves | np.array([vote.confirmed for vote in tracks.votes[rows]], bool)
         may_merge &= tracks.since_whole_s[rows] < MAX_MERGED_S
         may_merge[body[excess <= MERGED_EXCESS_M]] = False  # it has a box of its own
         hosts = holds & may_merge[body]
@@ -70,7 +81,8 @@ def regroup(objects: Objects, tracks: Tracks, points: ScanPoints | None) -> Regr
                 if found:
                     changed[host] = rest or found.pop()
                     cuts += found
-    return _assembled(objects, given, changed, places, cuts)
+                    by_tracks.append(host)
+    return _assembled(objects, given, changed, places, cuts, by_tracks)
 
 
 def remember_sizes(tracks: Tracks, regrouped: Regrouped, step_s: float) -> None:
@@ -107,11 +119,6 @@ def _overlaps(bodies: Boxes, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
     return body, box, excess.max(axis=1), holds.all(axis=1)
 
 
-def _around(parts: Boxes, yaw: float) -> Box:
-    corners = parts.corners().reshape(-1, 3).astype(np.float32)
-    return Box.around(corners, yaw, float(corners[:, 2].min()))
-
-
 def _fits(joined: Box, whole_size: Array) -> bool:
     """Parts that drift apart, scan by scan, are things of their own."""
     sides = sorted((joined.length, joined.width), reverse=True)
@@ -138,7 +145,12 @@ def _cut(
 
 
 def _assembled(
-    objects: Objects, given: Boxes, changed: dict[int, Box], places: Array, cuts: list[Box]
+    objects: Objects,
+    given: Boxes,
+    changed: dict[int, Box],
+    places: Array,
+    cuts: list[Box],
+    by_tracks: list[int],
 ) -> Regrouped:
     count = len(given)
     kept = (places == np.arange(count)).nonzero()[0]
@@ -152,4 +164,5 @@ def _assembled(
     scores = np.append(np.asarray(objects.scores)[kept], np.zeros(len(cuts)))
     sources = np.append(kept, np.full(len(cuts), NO_BOX))
     regrouped = Objects(boxes, names, scores, sources)
-    return Regrouped(regrouped, sources, np.searchsorted(kept, places), rows < count)
+    whole = ~np.isin(sources, [*by_tracks, NO_BOX])
+    return Regrouped(regrouped, sources, np.searchsorted(kept, places), whole)

@@ -102,10 +102,13 @@ class Tracker:
     def _tracked(self, scan: Measurements) -> tuple[Objects, Regrouped]:
         radar, up = scan.radar, scan.objects.boxes.up
         tracks, ego = self._predicted(scan.stamp_ns, scan.fixed_from_lidar, up)
-        regrouped = regroup(scan.objects, tracks, scan.points)
+        space = self._compared(scan, ego)
+        evidence = BoxEvidence.of(space, len(scan.objects), ego.over_ground)
+        regrouped = regroup(scan.objects, tracks, scan.points, evidence.displaced)
         objects, boxes = regrouped.objects, regrouped.objects.boxes
-        space = self._compared(scan, boxes.tilted(up), ego)
-        evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
+        if len(boxes) != len(scan.objects) or not regrouped.whole.all():
+            space = space.with_boxes(boxes.tilted(up))
+            evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
         if not evidence.usable:
             tracks.motion_odds = np.zeros(len(tracks))
 
@@ -152,13 +155,13 @@ class Tracker:
         self._tracks, self._ego, self._space, self.body, self._next_id = memory
         return tracked, regrouped
 
-    def _compared(self, scan: Measurements, boxes: Boxes, ego: EgoMotion) -> FreeSpace:
+    def _compared(self, scan: Measurements, ego: EgoMotion) -> FreeSpace:
         """With no pose at all the lidar is taken to stand, and the evidence shows if it does."""
         pose = scan.fixed_from_lidar
         unposed = pose is None and self._ego.fixed_from_level is None
         space = self._space if ego.step_s and (ego.over_ground or unposed) else FreeSpace()
         pose = np.eye(4) if pose is None else pose
-        return space.advanced(scan.sweep, boxes, scan.stamp_ns, pose)
+        return space.advanced(scan.sweep, scan.objects.boxes, scan.stamp_ns, pose)
 
     def _predicted(
         self, stamp_ns: int, fixed_from_lidar: Array | None, up: tuple[float, float, float]

@@ -77,5 +77,7 @@ def tracked(scans, with_points=True, pose=lambda sweep: sweep.world_from_lidar):
     tracker, steps = RewindingTracker(TrackingSettings()), []
     for objects, sweep, points in scans:
         given = points if with_points else None
-        steps.append(Step(tracker.update(objects, sweep.stamp_ns, pose(sweep), points=given), sweep))
+        steps.append(
+            Step(tracker.update(objects, sweep.stamp_ns, pose(sweep), points=given), sweep)
+        )
     return steps

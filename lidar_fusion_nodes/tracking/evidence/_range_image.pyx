@@ -187,7 +187,7 @@ def look_up(
     """The verdicts on `points`.
 
     A place with nothing in it is tried again as if the translation were wrong. If it is occupied
-    then, it counts as HIDDEN; if that takes twice the `travel_error`, FREE becomes DOUBTFUL.
+    then, it counts as such; if that takes twice the `travel_error`, FREE becomes DOUBTFUL.
     """
     verdicts = np.empty(points.shape[0], np.uint8)
     cdef uint8_t[::1] out = verdicts
@@ -212,7 +212,7 @@ def look_up(
                     project(&retries, 4)
                     for k in range(4 if found == FREE else 2):
                         if verdict_of(pixel, &retries, k, along_m, across_m) == OCCUPIED:
-                            found = HIDDEN if k < 2 else DOUBTFUL
+                            found = OCCUPIED if k < 2 else DOUBTFUL
                             break
                 out[start + i] = found
             start += count

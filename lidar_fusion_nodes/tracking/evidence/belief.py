@@ -30,14 +30,14 @@ MAX_IN_PLACE_MPS = 2.0
 MIN_STILL_SHARE = 0.8  # of all samples; so many stay in place only if the lidar does
 
 # Log odds. One clear sign or two weak ones make a new track move; one that stood needs one more.
-WEAK_SIGN, CLEAR_SIGN, STANDING_SIGN = 1.0, 2.0, -1.5
+WEAK_SIGN, CLEAR_SIGN, IN_PLACE_SIGN, STANDING_SIGN = 1.0, 2.0, -0.5, -1.5
 NO_SIGN_PER_S = -2.0  # so a mover that shows nothing stays one for about a second
 MOVING_ODDS = 1.5
 MIN_ODDS, MAX_ODDS = -1.0, 4.0
 MIN_DOPPLER_HITS = 2  # one return may be clutter
 
 STANDING_STD_MPS = 0.25  # half the speed that would have shown
-STARTING_STD_MPS = 3.0  # of a track that was held at rest, and turns out to move
+CREEPING_STD_MPS, DASHING_STD_MPS = 1.0, 3.0  # of a track that stood, at a weak and at a clear sign
 VELOCITY_JACOBIAN = np.eye(STATE_SIZE)[VELOCITY]
 
 
@@ -60,6 +60,11 @@ class BoxEvidence:
             states[_share(oldest, OCCUPIED) >= MIN_STANDING_SHARE] = STANDS
         states[_free_sign(counts) > 0] = MOVES
         return cls(counts, states, True)
+
+    @property
+    def displaced(self) -> Array:
+        """The boxes that were not there before, or were hidden."""
+        return self.usable & self.counts.any(axis=1) & (_share(self.counts, OCCUPIED) < MOST)
 
     def first_odds(self, rows: Array) -> Array:
         """For the tracks that these boxes start."""
@@ -84,6 +89,7 @@ def weigh(
     sign = _sign_of_motion(arrivals, departures)
     sign[tracks.doppler_hits >= MIN_DOPPLER_HITS] = CLEAR_SIGN
     against = np.where(boxes.states[box_rows] == STANDS, STANDING_SIGN, NO_SIGN_PER_S * step_s)
+    against[(_share(arrivals, OCCUPIED) >= MOST) & (against > STANDING_SIGN)] = IN_PLACE_SIGN
     # So fast a track cannot have a box that was in place even a moment ago.
     fast = np.hypot(tracks.states[:, VX], tracks.states[:, VY]) > MAX_IN_PLACE_MPS
     against[fast & (_share(arrivals, OCCUPIED) >= MIN_STANDING_SHARE)] = STANDING_SIGN
@@ -93,7 +99,8 @@ def weigh(
 
     covariances = tracks.covariances.copy()
     starts = (sign > 0) & (tracks.motion_odds <= MIN_ODDS)
-    covariances[starts] += _starting_noise(step_s)
+    stds = np.where(sign[starts] == CLEAR_SIGN, DASHING_STD_MPS, CREEPING_STD_MPS)
+    covariances[starts] += np.square(stds)[:, None, None] * _starting_noise(step_s)
     return replace(tracks, motion_odds=odds.clip(floor, MAX_ODDS), covariances=covariances)
 
 
@@ -109,10 +116,10 @@ def hold_still(tracks: Tracks) -> Tracks:
 
 
 def _starting_noise(step_s: float) -> Array:
-    """The covariance of a velocity that has been there, unnoticed, since the last scan."""
+    """The covariance of 1 m/s that has been there, unnoticed, since the last scan."""
     effect = np.zeros((STATE_SIZE, 2))
     effect[[VX, VY], [0, 1]], effect[[0, 1], [0, 1]] = 1, step_s
-    return STARTING_STD_MPS**2 * effect @ effect.T
+    return effect @ effect.T
 
 
 def _sign_of_motion(arrivals: Array, departures: Array) -> Array:
@@ -123,7 +130,9 @@ def _sign_of_motion(arrivals: Array, departures: Array) -> Array:
     weak |= _clear_share(both, FREE, PIERCED, OPEN).min(axis=0) >= MIN_OPEN_SHARE
     weak |= (_clear_share(both, FREE, PIERCED).max(axis=0) >= MOST) & (occupied < 1 - MOST)
     # What moves both leaves a place and takes one. Glass and leaves only let rays through at times.
-    return np.maximum(_free_sign(both).max(axis=0), WEAK_SIGN * weak) * (occupied < 1 - MIN_END_SHARE)
+    return np.maximum(_free_sign(both).max(axis=0), WEAK_SIGN * weak) * (
+        occupied < 1 - MIN_END_SHARE
+    )
 
 
 def _free_sign(counts: Array) -> Array:

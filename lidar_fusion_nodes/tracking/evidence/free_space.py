@@ -6,7 +6,7 @@ sees through. A wall whose visible part slides with a shadow does neither.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,11 +42,10 @@ class Sighting:
         motion = invert(self.fixed_from_lidar) @ other.fixed_from_lidar
         return self.sweep.verdicts(other.sweep.samples.take(which, axis=0), motion)
 
-    def counted(self, which: Array, verdicts: Array) -> Array:
-        """(boxes, VERDICTS): how many of those samples have each verdict."""
-        cells = self.owners[which] * len(VERDICTS) + verdicts
-        counts = np.bincount(cells, minlength=self.box_count * len(VERDICTS))
-        return counts.reshape(self.box_count, len(VERDICTS))
+    def counted(self, owners: Array, verdicts: Array) -> Array:
+        """(boxes, VERDICTS): how many samples of each box have each verdict."""
+        cells, rows = (owners - NO_BOX) * len(VERDICTS) + verdicts, self.box_count + 1
+        return np.bincount(cells, minlength=rows * len(VERDICTS)).reshape(rows, -1)[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +54,7 @@ class FreeSpace:
 
     now: Sighting | None = None  # None if the latest scan came without its points
     earlier: tuple[Sighting, ...] = ()  # oldest first
+    verdicts: tuple[Array, Array] | None = None  # on each of the latest samples: see `arrivals`
 
     def advanced(
         self, sweep: Sweep | None, boxes: Boxes, stamp_ns: int, fixed_from_lidar: Array
@@ -71,27 +71,25 @@ class FreeSpace:
         slot = min(set(range(SWEEPS_KEPT)) - {old.slot for old in recent})
         pose = np.array(fixed_from_lidar, float)
         now = Sighting(sweep, stamp_ns, pose, sweep.owners(boxes), len(boxes), slot)
-        return FreeSpace(now, tuple(recent))
+        return FreeSpace(now, tuple(recent), _verdicts(now, recent) if recent else None)
 
     @property
     def span_s(self) -> float:
         return _seconds(self.earlier[0], self.now.stamp_ns) if self.now and self.earlier else 0.0
 
-    def arrivals(self, box_count: int) -> tuple[Array, Array]:
-        """What earlier sweeps say of each box's samples: the oldest alone, and any that can tell.
+    def with_boxes(self, boxes: Boxes) -> FreeSpace:
+        """The same, with the latest sweep's samples shared out among these boxes."""
+        if self.now is None:
+            return self
+        owners = self.now.sweep.owners(boxes)
+        return replace(self, now=replace(self.now, owners=owners, box_count=len(boxes)))
 
-        Both are counts by box. The oldest shows the slowest motion, so it is asked first.
-        """
-        if not (self.now and self.earlier):
+    def arrivals(self, box_count: int) -> tuple[Array, Array]:
+        """Counts by box of what the oldest sweep says of its samples, and of what any says."""
+        if not (self.now and self.verdicts):
             return (np.zeros((box_count, len(VERDICTS)), int),) * 2
-        which = (self.now.owners != NO_BOX).nonzero()[0]
-        verdicts = self.earlier[0].verdicts(self.now, which)
-        oldest = self.now.counted(which, verdicts)
-        if len(self.earlier) > 1:
-            untold = ((verdicts == HIDDEN) | (verdicts == OPEN)).nonzero()[0]
-            later = self.earlier[(len(self.earlier) + 1) // 2].verdicts(self.now, which[untold])
-            verdicts[untold] = np.where(later == OPEN, verdicts[untold], later)
-        return oldest, self.now.counted(which, verdicts)
+        oldest, any_sweep = (self.now.counted(self.now.owners, each) for each in self.verdicts)
+        return oldest, any_sweep
 
     def departures(self, sightings: Array) -> Array:
         """Counts by track: what the latest sweep says of the oldest samples that each has."""
@@ -105,7 +103,7 @@ class FreeSpace:
                 boxes, wanted = sightings[rows, old.slot], np.zeros(old.box_count + 1, bool)
                 wanted[boxes], waiting[rows] = True, False
                 which = wanted[old.owners].nonzero()[0]
-                counts[rows] = old.counted(which, self.now.verdicts(old, which))[boxes]
+                counts[rows] = old.counted(old.owners[which], self.now.verdicts(old, which))[boxes]
         return counts
 
     def noted(self, sightings: Array, seen: int) -> Array:
@@ -115,6 +113,17 @@ class FreeSpace:
             sightings[:, self.now.slot] = NO_BOX
             sightings[:seen, self.now.slot] = np.arange(seen)
         return sightings
+
+
+def _verdicts(now: Sighting, earlier: list[Sighting]) -> tuple[Array, Array]:
+    """The oldest sweep shows the slowest motion. Where it cannot tell, a later one is asked."""
+    oldest = earlier[0].verdicts(now, np.arange(len(now.owners)))
+    verdicts = oldest.copy()
+    if len(earlier) > 1:
+        untold = ((oldest == HIDDEN) | (oldest == OPEN)).nonzero()[0]
+        later = earlier[(len(earlier) + 1) // 2].verdicts(now, untold)
+        verdicts[untold] = np.where(later == OPEN, oldest[untold], later)
+    return oldest, verdicts
 
 
 def _seconds(since: Sighting, stamp_ns: int) -> float:
