@@ -21,7 +21,7 @@ _MAX_INFERRED_SHARE = 0.15  # of the corners, which may be placed by their neigh
 
 
 def is_whole_pattern(grey: Array, grid: Array) -> bool:
-    """The detectors also return part of a board, or every second row, and take a rim for corners."""
+    """The detectors also return part of a board or every second row, or take a rim for corners."""
     wider = np.pad(grid, ((1, 1), (1, 1), (0, 0)), 'reflect', reflect_type='odd')
     down, right = np.gradient(wider, axis=(0, 1))
     smooth = smoothed(grey)
