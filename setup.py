@@ -52,11 +52,14 @@ if not CHECKED and not Cython.__version__.startswith('0.'):
     # Cython 3 checks for an exception after each helper call; Humble's 0.29 has no `noexcept`.
     DIRECTIVES['legacy_implicit_noexcept'] = True
     Errors.LEVEL = 3  # or each helper prints a deprecation warning
+# Under a debugger or coverage, Humble's Cython writes a called function's locals into its module.
+MACROS = [('CYTHON_FAST_PYCALL', '0')] if Cython.__version__.startswith('0.') else []
 
 kernels = [
     Extension(
         path[: -len('.pyx')].replace(os.sep, '.'),
         [path],
+        define_macros=MACROS,
         extra_compile_args=['-O1', '-g0'] if CHECKED else FLAGS,
     )
     for path in sorted(glob(f'{NAME}/**/*.pyx', recursive=True))
