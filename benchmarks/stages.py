@@ -24,6 +24,7 @@ from lidar_fusion_nodes.formats.results import run_writer
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
+from lidar_fusion_nodes.geometry.transforms import invert, rigid
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.lidar.settings import ClusterSettings, GroundSettings
 from lidar_fusion_nodes.lidar.stages import LidarStages
@@ -31,8 +32,12 @@ from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
 from lidar_fusion_nodes.offline.pipeline import process
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
+from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
+from lidar_fusion_nodes.tracking.tracks import Tracks
 
 ROUNDS = 9
 HEIGHTS_M = {'hdl64': 1.723, 'hdl32': 1.84}  # Patchwork++ is told them; nothing else is
@@ -124,6 +129,20 @@ def deskew_call() -> Callable[[], object]:
     return partial(deskewer.apply, header, cloud)
 
 
+def radar_call() -> Callable[[], object]:
+    """One scan of about 150 returns, against the tracks of a street."""
+    drive = sim.Drive(sim.road_scene(30), sim.Motion(speed_mps=8), radars=[sim.Radar()])
+    tracks = Tracks.start(LidarStages().run(drive.sweep(0).points).boxes, 0)
+    tracks.covariances /= 1000  # settled, so that each takes its returns
+    radar, stamp_ns, cloud, _ = drive.radar_sweeps(0)[0]
+    mounting = invert(drive.lidar.base_from_lidar) @ radar.base_from_radar
+    scan = RadarScan(
+        'radar', stamp_ns, xyz_of(cloud), cloud['doppler'], mounting, (0.25, 0.02, 0.15)
+    )
+    ego = EgoMotion(stamp_ns, 0.1, now_from_before=rigid(None, (-0.8, 0, 0)), over_ground=True)
+    return partial(RadarUpdate(), tracks, [scan], ego, Settings().tracking)
+
+
 def speed() -> None:
     drive = drive_scans()
     clouds = list(read_set('hdl64').values()) or [
@@ -152,6 +171,7 @@ def speed() -> None:
     }
     jobs = {name: [partial(call, points) for points in clouds] for name, call in functions.items()}
     jobs['all: grid, ten times the points'] = [partial(stages.run, points) for points in tenfold]
+    jobs['radar update'] = [radar_call()] * len(clouds)
     jobs['deskew'] = [deskew_call()] * len(clouds)
     results = list(process(drive, Settings(), Tally()))
     jobs['map update'] = [

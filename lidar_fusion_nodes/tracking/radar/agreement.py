@@ -33,7 +33,7 @@ class Agreement:
         """After a scan that has been read with either sign. Each track votes for what fits it."""
         lead = len(_agreeing(usual[1])) - len(_agreeing(opposite[1]))
         if not lead:  # no track has settled yet, but most of the world stands still
-            standing = [np.sum(np.abs(r.range_rates) < STANDING_MPS) for r, _ in (usual, opposite)]
+            standing = [_standing(returns) for returns, _ in (usual, opposite)]
             if max(standing) >= max(MIN_STANDING_RETURNS, 2 * min(standing)):
                 lead = int(np.sign(standing[0] - standing[1]))
         return replace(self, votes=self.votes + lead)
@@ -49,3 +49,7 @@ class Agreement:
 
 def _agreeing(pairs: Pairs) -> Array:
     return np.unique(pairs.tracks[pairs.settled & pairs.in_gate])
+
+
+def _standing(returns: Returns) -> int:
+    return int(np.sum(np.abs(returns.range_rates) < STANDING_MPS))

@@ -19,6 +19,7 @@ BOX_STD_M = 0.2  # how well a box's faces are known
 MANOEUVRE_MPS = 1.0  # what an emergency stop changes between two scans; it widens the gate
 SETTLED_STD_MPS = 1.0  # a range rate that is predicted less well cannot tell clutter by itself
 AGREEMENT_STDS = 2.5
+MAX_MEAN_DISTANCE = 2.0  # Mahalanobis, squared; returns from a box's own faces average under 1
 MAX_CHANCE = 0.01  # that false alarms alone give a track a speed in one scan
 MIN_AGREEING_RETURNS = 2  # for a track that is not settled, since clutter comes singly
 
@@ -138,7 +139,12 @@ def assign(pairs: Pairs, returns: Returns, tracks: Tracks) -> Pairs:
 
     speeds = np.full(len(tracks), np.inf)
     speeds[best.tracks[believed]] = best.innovations[believed]
-    return pairs.take(np.abs(pairs.innovations - speeds[pairs.tracks]) <= pairs.reach_mps)
+    pairs = pairs.take(np.abs(pairs.innovations - speeds[pairs.tracks]) <= pairs.reach_mps)
+
+    # Returns that all lie beside a box, at another speed, are from something that it hides.
+    excess = np.bincount(pairs.tracks, pairs.distances - MAX_MEAN_DISTANCE, len(tracks))
+    is_surprise = np.abs(speeds[pairs.tracks]) > pairs.reach_mps
+    return pairs.take(~is_surprise | (excess[pairs.tracks] < 0))
 
 
 def _holds_back(pairs: Pairs, returns: Returns, tracks: Tracks) -> Array:

@@ -29,14 +29,14 @@ class RadarModel:
 
     def __call__(self, states: Array) -> Array:
         position, velocity = self._reflectors(states)
-        ranges = _ranges(position)
+        ranges = ranges_of(position)
         directions = self.directions[:, None]
         bearings = np.arctan2(dot(left_of(directions), position), dot(directions, position))
         return np.stack([ranges, bearings, dot(position, velocity) / ranges], axis=-1)
 
     def jacobians(self, states: Array) -> Array:
         position, velocity = self._reflectors(states)
-        ranges = _ranges(position)[..., None]
+        ranges = ranges_of(position)[..., None]
         along, across = position / ranges, left_of(position / ranges)
         H = np.zeros((*states.shape[:-1], 3, STATE_SIZE))
         H[..., RANGE, POSITION] = along
@@ -71,5 +71,5 @@ def left_of(vectors: Array) -> Array:
     return vectors[..., ::-1] * (-1, 1)
 
 
-def _ranges(positions: Array) -> Array:
+def ranges_of(positions: Array) -> Array:
     return np.maximum(np.sqrt(dot(positions, positions)), MIN_RANGE_M)

@@ -20,7 +20,7 @@ from lidar_fusion_nodes.tracking.filters import FILTERS
 from lidar_fusion_nodes.tracking.motion_model import POSITION, VELOCITY
 from lidar_fusion_nodes.tracking.radar.agreement import CERTAIN_VOTES, LIKELY_VOTES, Agreement
 from lidar_fusion_nodes.tracking.radar.assignment import Pairs, assign, pair
-from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, RadarModel, dot
+from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, RadarModel, dot, ranges_of
 from lidar_fusion_nodes.tracking.radar.returns import Returns
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import Tracks
@@ -87,7 +87,7 @@ def _updated(
         return np.bincount(groups, values) / counts
 
     rays = mean(returns.points[pairs.returns]) - returns.radar
-    ranges = np.sqrt(dot(rays, rays))
+    ranges = ranges_of(rays)
     model = RadarModel(returns.radar, rays / ranges[:, None], mean(pairs.offsets), returns.step_s)
     states, covariances = tracks.states.copy(), tracks.covariances.copy()
     # Each return has a line of sight of its own, so it is their innovations that are averaged.
