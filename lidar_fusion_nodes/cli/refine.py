@@ -22,11 +22,12 @@ from lidar_fusion_nodes.formats.bags import is_bag
 from lidar_fusion_nodes.formats.calibration import write_extrinsics
 from lidar_fusion_nodes.formats.images import write_image
 from lidar_fusion_nodes.offline.inputs import open_scans
-from lidar_fusion_nodes.offline.refine.cameras import guess_notes, refine_logged
+from lidar_fusion_nodes.offline.refine.cameras import guess_notes, pairing_gap_s, refine_logged
 from lidar_fusion_nodes.offline.refine.collector import Collector
 from lidar_fusion_nodes.tally import Tally
 
 MAX_POSITION_ERROR_M = 2.0
+JITTER_S = 0.01  # of stamps, which a tolerance must leave room for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     for warning in tally.warnings.values():
         warn(warning)
 
-    refusals, parameters = {}, {}
+    refusals, parameters, gaps_s = {}, {}, [0.0]
     for name in collector.cameras:
         try:
             result = refine_logged(collector, name, arguments.position_error)
@@ -64,6 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
             refusals[name] = f'{name} cannot be refined: {refusal}'
         else:
             parameters[name] = _write(arguments.out, collector, name, result)
+            gaps_s.append(pairing_gap_s(collector, name, result))
     for name in refusals:
         if (stale := arguments.out / f'{name}.yaml').exists():
             warn(f'{stale} is not from this run')
@@ -71,7 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError('\n'.join(refusals.values()))
     for refusal_text in refusals.values():
         warn(refusal_text)
-    print(_how_to_apply(parameters))
+    shared = _shared_settings(settings_from(arguments), list(collector.cameras), max(gaps_s))
+    print(_how_to_apply(shared, parameters))
 
 
 def _read(arguments: argparse.Namespace, tally: Tally) -> Collector:
@@ -125,15 +128,24 @@ def _write(out: Path, collector: Collector, name: str, result: Refinement) -> di
     return {'calibration_file': str(path.resolve()), 'stamp_offset_s': details['stamp_offset_s']}
 
 
-def _how_to_apply(parameters: dict[str, dict[str, Any]]) -> str:
-    options = [
-        '--set ' + shlex.quote(f'{name}.{key}={value}')
-        for name, values in parameters.items()
-        for key, value in values.items()
-    ]
+def _shared_settings(given: Settings, cameras: list[str], gap_s: float) -> dict[str, Any]:
+    """What else must be set for the cameras' own settings to work."""
+    shared: dict[str, Any] = {}
+    if cameras != list(Settings().cameras):
+        shared['cameras'] = cameras
+    # With its stamp_offset_s set, a camera is paired by its stamps alone.
+    if gap_s + JITTER_S > given.stamp_tolerance_s:
+        shared['stamp_tolerance_s'] = round(gap_s + JITTER_S, 3)
+    return shared
+
+
+def _how_to_apply(shared: dict[str, Any], parameters: dict[str, dict[str, Any]]) -> str:
+    flat = {key: f'[{",".join(v)}]' if isinstance(v, list) else v for key, v in shared.items()}
+    flat |= {f'{name}.{key}': v for name, own in parameters.items() for key, v in own.items()}
+    options = ['--set ' + shlex.quote(f'{key}={value}') for key, value in flat.items()]
     return (
         "To apply the result, put this in the nodes' parameter file:\n\n"
-        + yaml.safe_dump({'/**': {'ros__parameters': parameters}})
+        + yaml.safe_dump({'/**': {'ros__parameters': shared | parameters}}, sort_keys=False)
         + '\nor give these options to lidar-fusion:\n\n'
         + ' \\\n'.join(options)
     )

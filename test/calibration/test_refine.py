@@ -1,5 +1,6 @@
 """Calibration without a board, against errors that the tests put in."""
 
+import json
 import shlex
 from dataclasses import replace
 
@@ -91,6 +92,7 @@ def test_the_command_corrects_one_camera_and_says_why_not_another(street, tmp_pa
     assert 'blind cannot be refined: it has no detections' in printed.err
     assert not (out / 'blind.yaml').exists()
     assert shlex.split(printed.out.split('lidar-fusion:')[1].replace('\\\n', ' ')) == [
+        '--set', 'cameras=[blind,camera]',
         '--set', f'camera.calibration_file={out / "camera.yaml"}',
         '--set', f'camera.stamp_offset_s={written["stamp_offset_s"]}',
     ]  # fmt: skip
@@ -205,3 +207,26 @@ def test_a_long_recording_is_sampled_in_runs(street, monkeypatch):
     times_s = np.array([sweep.time_s for sweep in collector.sweeps])
     assert times_s - times_s[0] == pytest.approx([0, 0.1, 1.0, 1.1])
     assert len(collector.cameras['camera'].shots) == 10  # those within 0.25 s of these scans
+
+
+def test_a_peak_that_stands_alone_needs_fewer_matches(collected):
+    def with_unseen(view):  # as from a sparse lidar: most detections have no cluster
+        found = view.detections
+        rectangles = np.vstack([found.rectangles, np.tile((5.0, 5, 45, 35), (3 * len(found), 1))])
+        unseen = Detections2D(rectangles, found.names * 4, np.tile(found.scores, 4))
+        return replace(view, detections=unseen)
+
+    shots = [Shot(t, with_unseen(view)) for t, view in collected.cameras['camera'].shots[::2]]
+    result = refine_camera(collected.sweeps, knocked(shots, ERROR), collected.sizes, timed=False)
+    assert result.matched_after < 0.2 * result.detections
+    assert degrees(left_over(result, ERROR)) < 0.4
+
+
+def test_the_printed_options_keep_every_camera_of_a_slow_rig(data, tmp_path, capsys):
+    bag = str(data / 'sensors' / 'lyft' / 'bag')
+    cameras = '--set', 'cameras=[cam_front_left]'  # stamped 86 ms before scans that come at 5 Hz
+    assert main(['refine', bag, '--out', str(tmp_path), *cameras]) == 0
+    options = shlex.split(capsys.readouterr().out.split('lidar-fusion:')[1].replace('\\\n', ' '))
+    assert main(['detect', bag, '--out', str(tmp_path / 'run'), *options]) == 0
+    summary = json.loads((tmp_path / 'run' / 'summary.json').read_text())
+    assert summary['boxes']['car'] > 30 and not summary['warnings']

@@ -38,8 +38,10 @@ SEARCH_SHOTS = 24
 MIN_IOUS = (0.25, 0.35, 0.45)  # of a match, round after round
 
 MIN_OBJECTS = 6
-MIN_MATCHED_SHARE = 0.2
-MAX_RIVAL_SHARE = 0.85  # of the best peak's score
+# A sparse lidar misses most of what a detector finds. Chance matches are few as well, but they
+# make many peaks of one height, so a peak that stands alone needs fewer matches.
+MIN_MATCHED_SHARE, MIN_MATCHED_SHARE_ALONE = 0.2, 0.1
+MAX_RIVAL_SHARE, LONE_RIVAL_SHARE = 0.85, 0.5  # of the best peak's score
 RIVAL_DEG, RIVAL_S = 3.0, 0.1  # nearer than both, two peaks are one
 MAX_ROTATION_STD_DEG = 1.0
 
@@ -125,10 +127,12 @@ def refine_camera(
     if not peaks:
         raise Refusal(_no_match(0, detections))
     best, *rivals = sorted(peaks, key=lambda solution: -solution.score)
+    rivals = [r for r in rivals if np.greater(_apart(best, r), (RIVAL_DEG, RIVAL_S)).any()]
+    stands_out = not rivals or rivals[0].score < LONE_RIVAL_SHARE * best.score
 
     last_rounds = MIN_IOUS[-1:] * 2
     free = solved(shots, best.fit.unknowns, guess_root, last_rounds)
-    _check_support(free.seen, detections)
+    _check_support(free.seen, detections, stands_out)
     _check_rivals(best, rivals)
 
     if not (deskewed or uncertainty.shows_lag(free.fit, guess_root)):
@@ -179,8 +183,9 @@ def _no_match(matched: int, detections: int) -> str:
     )
 
 
-def _check_support(seen: Observations, detections: int) -> None:
-    if len(seen.overlaps) < MIN_MATCHED_SHARE * detections:
+def _check_support(seen: Observations, detections: int, stands_out: bool) -> None:
+    least = MIN_MATCHED_SHARE_ALONE if stands_out else MIN_MATCHED_SHARE
+    if len(seen.overlaps) < least * detections:
         raise Refusal(_no_match(len(seen.overlaps), detections))
     if (objects := len(np.unique(seen.objects))) < MIN_OBJECTS:
         raise Refusal(
@@ -189,17 +194,20 @@ def _check_support(seen: Observations, detections: int) -> None:
         )
 
 
+def _apart(one: _Solution, other: _Solution) -> tuple[float, float]:
+    """In degrees and in seconds."""
+    apart = one.fit.unknowns - other.fit.unknowns
+    return float(np.degrees(np.linalg.norm(apart[ROTATION]))), abs(apart[OFFSET])
+
+
 def _check_rivals(best: _Solution, rivals: Sequence[_Solution]) -> None:
-    for rival in rivals:
-        apart = rival.fit.unknowns - best.fit.unknowns
-        apart_deg, apart_s = np.degrees(np.linalg.norm(apart[ROTATION])), abs(apart[OFFSET])
-        distinct = apart_deg > RIVAL_DEG or apart_s > RIVAL_S
-        if distinct and rival.score > MAX_RIVAL_SHARE * best.score:
-            raise Refusal(
-                f'the result is ambiguous: two calibrations {apart_deg:.1f} degrees and '
-                f'{1000 * apart_s:.0f} ms apart fit about equally well. Record a more varied '
-                'scene than a row of like objects, or start from a better guess'
-            )
+    if rivals and rivals[0].score > MAX_RIVAL_SHARE * best.score:
+        apart_deg, apart_s = _apart(best, rivals[0])
+        raise Refusal(
+            f'the result is ambiguous: two calibrations {apart_deg:.1f} degrees and '
+            f'{1000 * apart_s:.0f} ms apart fit about equally well. Record a more varied '
+            'scene than a row of like objects, or start from a better guess'
+        )
 
 
 def _check_rotation(deviation: Array) -> None:

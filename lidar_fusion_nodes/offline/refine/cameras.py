@@ -49,6 +49,17 @@ def refine_logged(collector: Collector, name: str, position_error_m: float) -> R
     )
 
 
+def pairing_gap_s(collector: Collector, name: str, result: Refinement) -> float:
+    """How far a scan usually lies from its nearest image, once the result is applied."""
+    log = collector.cameras[name]
+    if not log.timed:
+        return 0.0
+    images_s = np.array([shot.time_s for shot in log.shots]) + result.offset_s
+    gaps_s = np.array([np.abs(images_s - sweep.time_s).min() for sweep in collector.sweeps])
+    # Images without traffic are not kept, so the longer gaps say nothing.
+    return float(np.quantile(gaps_s, min(len(images_s) / len(gaps_s), 1) / 2))
+
+
 def guess_notes(log: CameraLog) -> list[str]:
     poses = np.array([shot.view.camera_from_lidar for shot in log.shots])
     if np.abs(poses - poses[0]).max() <= SAME_POSE:
