@@ -96,9 +96,7 @@ def main():
     parser.add_argument('cases', nargs='*', metavar='CASE', default=[*REAL, *SIMULATED])
     parser.add_argument('--degrees', type=float, default=3.0, metavar='D')
     arguments = parser.parse_args()
-    print(
-        '| Case | True, off | True | Turned, off | Turned | False warnings | Knocks reported | Cost |'
-    )
+    print('| Case | True, off | True | Turned, off | Turned | False warnings | Knocks | Cost |')
     print('|---' * 8 + '|')
     for case in arguments.cases:
         study(case, arguments.degrees)

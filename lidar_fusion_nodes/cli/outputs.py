@@ -43,6 +43,7 @@ def open_outputs(
     def write(result: ScanResult) -> None:
         summary.add(result.objects, result.seconds)
         summary.add_scan(result.scan)
+        summary.rotation_errors = result.rotation_errors
         run.add_objects(
             result.scan.name, result.scan.stamp_ns, result.objects, result.scan.pose_source
         )

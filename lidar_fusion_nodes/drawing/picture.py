@@ -22,7 +22,7 @@ def draw_result(
     """A BGR picture. `trails` must have seen this result last; `fusion` names numeric classes."""
     below = draw_birds_eye(result, trails, plan)
     scan, width = result.scan, below.shape[1]
-    views = {view.name: view for view in scan.views}
+    views = {view.name: view for view in result.matched_views or scan.views}
     names = sorted([*views, *scan.uncalibrated], key=lambda name: name not in scan.images)
     columns = 1 if len(names) < 2 else 2 if len(names) < 5 else 3
     tiles, obstacles, tile_width = [], result.lidar.split.obstacles, width // columns

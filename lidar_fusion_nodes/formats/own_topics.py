@@ -26,7 +26,9 @@ OUTPUT_TYPES = {
     'points_merged': 'PointCloud2',
     'points_deskewed': 'PointCloud2',
 }
-_PER_SENSOR = re.compile(r'synced/.+|.+/overlay(/compressed)?|lidar_\d+/points_deskewed')
+_PER_SENSOR = re.compile(
+    r'synced/.+|.+/(overlay(/compressed)?|matched_pose)|lidar_\d+/points_deskewed'
+)
 # Others also call a cloud `ground` or `obstacles`, so a name or two prove nothing.
 _MIN_OUTPUTS = 3
 

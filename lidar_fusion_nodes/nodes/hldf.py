@@ -11,10 +11,12 @@ from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, DETECTIONS_2D, OBJECTS
+from lidar_fusion_nodes.formats.messages.motion import POSE
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.naming import Naming
+from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.limits import MAX_LATE_NS
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
@@ -23,6 +25,7 @@ from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
 from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.rotation_error import RotationError
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
 from lidar_fusion_nodes.sync.compensation import compensated
 from lidar_fusion_nodes.sync.hold import MAX_HELD
@@ -40,6 +43,11 @@ class Hldf(Part):
         self._rig = Rig(host.history, host.tally)
         self._objects = host.advertise('objects', OBJECTS)
         self._late_objects = host.advertise('late/objects', OBJECTS)
+        self._matched_poses = {
+            name: host.advertise(f'{name}/matched_pose', POSE)
+            for name in host.settings.camera_names
+        }
+        self._shown: dict[str, RotationError] = {}  # in the diagnostics
         self._naming = Naming(host.settings.fusion, host.tally)
         self._named_last, self._came_last_ns = Header(0, ''), 0
         self._late: deque[tuple[int, str, Detections2D]] = deque(maxlen=MAX_HELD)
@@ -121,10 +129,29 @@ class Hldf(Part):
                 self._timer.reset()
                 return
             self._waiting.popleft()
-            self._objects.publish(header, self._named(header, boxes))
+            objects = self._named(header, boxes)
+            self._publish_poses(header)
+            self._objects.publish(header, objects)
             self._named_last = header
             self._name_late()
+            self._show_errors()
         self._timer.cancel()
+
+    def _publish_poses(self, header: Header) -> None:
+        """For the overlay, which so draws what was matched."""
+        for view in self._naming.matched_views:
+            if (output := self._matched_poses[view.name]).wanted:
+                output.publish(header, invert(view.camera_from_lidar))
+
+    def _show_errors(self) -> None:
+        errors, values = self._naming.rotation_errors, self.host.diagnostics.values
+        for name in self._shown.keys() | errors.keys():
+            if (error := errors.get(name)) is not self._shown.get(name):
+                for figure, value in (error or self._shown[name]).figures().items():
+                    values[f'self_calibration/{name}/{figure}'] = value
+                    if error is None:  # it has been switched off
+                        del values[f'self_calibration/{name}/{figure}']
+        self._shown = errors
 
     def _named(self, header: Header, boxes: Objects) -> Objects:
         host = self.host

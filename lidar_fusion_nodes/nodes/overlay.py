@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,12 @@ from lidar_fusion_nodes.config import EACH_CAMERA, Settings
 from lidar_fusion_nodes.drawing.overlay import draw_overlay
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
+from lidar_fusion_nodes.formats.messages.motion import POSE
 from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
 from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.nodes.runtime.demand import Demand
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.image_pairing import QUEUE, ImagePairing, Pair
@@ -22,6 +25,7 @@ from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
+from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.sync.compensation import compensated
 
 POINTS, OBJECTS, DETECTIONS = range(3)  # the parts of a scan
@@ -39,6 +43,7 @@ class Overlay(Part):
         self._rig = Rig(host.history, host.tally)
         self._pairings: dict[str, ImagePairing] = {}
         self._image_times: dict[str, tuple[Input[int], Recent[int]]] = {}
+        self._matched_poses: dict[str, tuple[Input[Array], Recent[Array]]] = {}
         self._sweeps = Sweeps(host)
         self.reset()
         self._outputs = {
@@ -88,6 +93,9 @@ class Overlay(Part):
         times: Recent[int] = Recent(QUEUE)
         source = listen(f'synced/{name}/image_time', TIME_REFERENCE, times.add, required=False)
         self._image_times[name] = source, times
+        poses: Recent[Array] = Recent(QUEUE)
+        pose_input = listen(f'{name}/matched_pose', POSE, poses.add, required=False)
+        self._matched_poses[name] = pose_input, poses
         topic, on_info = host.settings.camera_topic(name, 'camera_info'), self._rig.add_info
         host.subscribe(
             topic, messages.CAMERA_INFO, partial(on_info, name), required=False, latched=True
@@ -103,6 +111,17 @@ class Overlay(Part):
         except InputError as error:
             self.host.bad_message(source.topic, error)
             return stamp_ns
+
+    def _as_matched(self, view: View, stamp_ns: int) -> View:
+        """With the pose that `hldf` used for a scan, which includes its self-calibration."""
+        source, poses = self._matched_poses[view.name]
+        source.drain()
+        found = poses.take(stamp_ns)
+        try:
+            return replace(view, camera_from_lidar=invert(found.value)) if found else view
+        except InputError as error:
+            self.host.bad_message(source.topic, error)
+            return view
 
     def _wanted(self, name: str) -> bool:
         return any(output.wanted for output in self._outputs[name])
@@ -154,6 +173,7 @@ class Overlay(Part):
                 host.poses(),
                 host.settings.fixed_frame,
             )
+            view = self._as_matched(view, scan.stamp_ns)
             objects, states = boxes.value, self._states[name].take(boxes.header.stamp_ns)
             objects = with_states(objects, states.value) if states else objects
             points, fusion = xyz_of(cloud.value), host.settings.fusion

@@ -48,7 +48,10 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
                 objects = tracker.update(
                     objects, scan.stamp_ns, scan.fixed_from_lidar, scan.radar, seen
                 )
-        yield ScanResult(scan, LidarResult(split, labels, boxes), objects, seconds)
+        found = LidarResult(split, labels, boxes)
+        yield ScanResult(
+            scan, found, objects, seconds, naming.matched_views, naming.rotation_errors
+        )
     naming.finish()
 
 

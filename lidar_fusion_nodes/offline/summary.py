@@ -15,6 +15,7 @@ from lidar_fusion_nodes.formats.results import FORMAT_VERSION
 from lidar_fusion_nodes.geometry.poses import NO_POSES, SCAN_POSES, relative_speeds_note
 from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
+from lidar_fusion_nodes.records.rotation_error import RotationError
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
@@ -24,6 +25,7 @@ class Summary:
         self._source, self.settings, self.tally = source, settings, tally
         self.scans = 0
         self.reported_ms: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by nodes
+        self.rotation_errors: Mapping[str, RotationError] = {}  # after the last scan
         self._timing: dict[str, dict[str, float | None]] = {}
         self._pose_sources: Counter[str] = Counter()  # of the scans that have a time
         self._frame = ''
@@ -80,6 +82,9 @@ class Summary:
             'notes': self.notes(),
             'pose_source': self.pose_source,
             'camera_timing': self._timing,
+            'self_calibration': {
+                name: error.figures() for name, error in self.rotation_errors.items()
+            },
             'time_ms': dict(self.reported_ms)
             or {
                 stage: {

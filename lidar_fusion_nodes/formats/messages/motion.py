@@ -1,4 +1,4 @@
-"""Odometry, twists and tf. Covariances are not read, and are written as zero."""
+"""Poses, odometry, twists and tf. Covariances are not read, and are written as zero."""
 
 from __future__ import annotations
 
@@ -26,6 +26,15 @@ def _finite(reader: Reader, count: int, what: str) -> Array:
 
 def _write_pose(writer: Writer, transform: Array) -> None:
     writer.numbers('d', *transform[:3, 3], *quaternion_of(transform))
+
+
+def _read_pose(reader: Reader) -> Array:
+    pose = _finite(reader, 7, 'pose')
+    return rigid(rotation_of(pose[3:]), pose[:3])
+
+
+def _write_stamped_pose(writer: Writer, header: Header, transform: Array) -> None:
+    _write_pose(writer, transform)
 
 
 def _read_twist(reader: Reader) -> Twist:
@@ -88,6 +97,7 @@ def _write_tf(writer: Writer, header: Header, links: list[Link]) -> None:
         _write_pose(writer, link.parent_from_child)
 
 
+POSE: Codec[Array] = Codec('geometry_msgs/msg/PoseStamped', _read_pose, _write_stamped_pose)
 TWIST: Codec[Twist] = Codec('geometry_msgs/msg/Twist', _read_twist, _write_twist, has_header=False)
 TWIST_STAMPED: Codec[Twist] = Codec('geometry_msgs/msg/TwistStamped', _read_twist, _write_twist)
 TWIST_WITH_COVARIANCE_STAMPED: Codec[Twist] = Codec(

@@ -86,7 +86,8 @@ def replay(
         for scan in scans.played(player.advance, _in_step(player, scans)):
             result = _result(player, scan, bool(deskew))
             _watch(naming, result)
-            yield result
+            errors = naming.rotation_errors
+            yield replace(result, matched_views=naming.matched_views, rotation_errors=errors)
         for status in player.final_statuses():
             _summarize(status, summary)
         naming.finish()
