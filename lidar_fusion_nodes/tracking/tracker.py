@@ -106,9 +106,11 @@ class Tracker:
         evidence = BoxEvidence.of(space, len(scan.objects), ego.over_ground)
         regrouped = regroup(scan.objects, tracks, scan.points, evidence.displaced)
         objects, boxes = regrouped.objects, regrouped.objects.boxes
-        if len(boxes) != len(scan.objects) or not regrouped.whole.all():
+        if regrouped.is_cut:
             space = space.with_boxes(boxes.tilted(up))
-            evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
+        else:
+            space = space.with_joined(regrouped.places, len(boxes))
+        evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
         if not evidence.usable:
             tracks.motion_odds = np.zeros(len(tracks))
 
@@ -117,8 +119,7 @@ class Tracker:
         unmatched = np.delete(np.arange(len(boxes)), matches.box_rows)
         started = Tracks.start(boxes.take(unmatched), self._next_id, velocity_prior(tracks, ego))
         if evidence.usable:
-            departures = space.departures(continued.sightings)
-            continued = weigh(continued, evidence, matches.box_rows, departures, ego.step_s)
+            continued = weigh(continued, evidence, matches.box_rows, space, ego.step_s)
             started.motion_odds = evidence.first_odds(unmatched)
         continued = correct(continued, matches, ego.step_s)
         coasting = tracks.coasting(matches.track_rows, self.settings.max_unseen_s, evidence.usable)

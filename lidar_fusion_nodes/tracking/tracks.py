@@ -121,10 +121,15 @@ class Tracks:
 
 
 def is_vehicle_sized(sizes: Array) -> Array:
-    sides = np.c_[footprints(sizes), sizes[:, 2]]
-    return ((sides >= SMALLEST_VEHICLE_M) & (sides <= LARGEST_VEHICLE_M)).all(axis=1)
+    fits = np.ones(len(sizes), bool)
+    sides = *footprints(sizes).T, sizes[:, 2]
+    for side, least, most in zip(sides, SMALLEST_VEHICLE_M, LARGEST_VEHICLE_M, strict=True):
+        fits &= (side >= least) & (side <= most)
+    return fits
 
 
 def footprints(sizes: Array) -> Array:
     """(K, 2): the longer side first, whichever way the box faces."""
-    return -np.sort(-sizes[:, :2].astype(float), axis=1)
+    sides = np.empty((len(sizes), 2))
+    sides[:, 0], sides[:, 1] = np.maximum(*sizes.T[:2]), np.minimum(*sizes.T[:2])
+    return sides

@@ -7,6 +7,14 @@ it has rays on every side, and so needs to know nothing of the beam pattern.
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 
 from lidar_fusion_nodes.lidar._common cimport pseudo_azimuth, sqrtf, vector_loop
+from lidar_fusion_nodes.tracking.evidence._verdicts cimport (
+    DOUBTFUL,
+    FREE,
+    HIDDEN,
+    OCCUPIED,
+    OPEN,
+    PIERCED,
+)
 
 import numpy as np
 
@@ -17,14 +25,6 @@ cdef enum:
     ON_GROUND = 1  # a pixel's lowest bit
     BATCH = 256  # points that are projected at a time, in a loop that vectorises
     MAX_REACH = 10  # pixels from a place to the rays around it: 3 degrees, the sparsest lidars' gap
-
-cdef enum:  # verdicts, as in sweep.py
-    HIDDEN = 0
-    OCCUPIED = 1
-    FREE = 2
-    OPEN = 3
-    DOUBTFUL = 4
-    PIERCED = 5
 
 cdef enum:  # the sides of a place
     ABOVE = 1

@@ -6,14 +6,21 @@ from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of
 
 import numpy as np
 
-cdef double HASHES = 2.0**32
-cdef float MAX_AREA = 1e8
+cdef float PER_HASH = 2.0**-32
+cdef float MIN_AREA = 0.01, MAX_AREA = 1e8
 
 
 cdef inline float area_of(float x, float y, float z) nogil:
-    """In proportion to the surface that a point stands for; 0 if it is not finite."""
+    """In proportion to the surface that a point stands for."""
     cdef float squared_range = x * x + y * y + z * z
-    return squared_range if squared_range < MAX_AREA else 0
+    return max(squared_range, MIN_AREA) if squared_range < MAX_AREA else MAX_AREA  # also for NaN
+
+
+cdef inline Py_ssize_t end_of_run(const int32_t* labels, Py_ssize_t first, Py_ssize_t count) nogil:
+    cdef Py_ssize_t i = first + 1
+    while i < count and labels[i] == labels[first]:
+        i += 1
+    return i
 
 
 def draw_samples(
@@ -21,30 +28,40 @@ def draw_samples(
 ):
     """About `least` points of each cluster plus a `share` of it, and where each cluster starts.
 
-    Far points are drawn more often, so that the samples cover a surface evenly.
+    The gaps between samples are random, or they might fall in step with the beams. They are shorter
+    among far points, so that the samples cover a surface evenly.
     """
-    cdef Py_ssize_t i, count = 0
+    cdef Py_ssize_t i = 0, first, middle, count = 0
     cdef int32_t label, axis
-    cdef float x, y, z
+    cdef float x, y, z, gap
     cdef int32_t[::1] sizes = np.zeros(clusters, np.int32)
-    cdef double[::1] areas = np.zeros(clusters)
-    cdef double[::1] limits = np.empty(clusters)  # of the hash, for a point of unit area
-    cdef int32_t[::1] chosen = np.empty(points.shape[0] + 1, np.int32)
+    cdef double[::1] areas = np.zeros(clusters)  # of each cluster, and then between its samples
+    cdef Py_ssize_t[::1] skips = np.zeros(clusters, np.intp)  # points until its next sample
+    cdef int32_t[::1] chosen = np.empty(points.shape[0], np.int32)
     starts = np.zeros(clusters + 1, np.int32)
     cdef int32_t[::1] start = starts
     with nogil:
-        for i in range(points.shape[0]):
-            if 0 <= labels[i] < clusters:
-                sizes[labels[i]] += 1
-                areas[labels[i]] += area_of(points[i, 0], points[i, 1], points[i, 2])
-        for label in range(clusters):
-            limits[label] = (least + share * sizes[label]) / max(areas[label], 1e-9) * HASHES
-        for i in range(points.shape[0]):
-            label = labels[i]
+        while i < labels.shape[0]:  # run by run, since neighbours mostly share their cluster
+            label, first, i = labels[i], i, end_of_run(&labels[0], i, labels.shape[0])
             if 0 <= label < clusters:
-                chosen[count] = i
-                x, y, z = points[i, 0], points[i, 1], points[i, 2]
-                count += hash_of(x, y) < limits[label] * area_of(x, y, z)
+                middle = (first + i) // 2
+                x, y, z = points[middle, 0], points[middle, 1], points[middle, 2]
+                sizes[label] += i - first
+                areas[label] += (i - first) * area_of(x, y, z)
+        for label in range(clusters):
+            areas[label] /= least + share * sizes[label]
+        i = 0
+        while i < labels.shape[0]:
+            label, first, i = labels[i], i, end_of_run(&labels[0], i, labels.shape[0])
+            if 0 <= label < clusters:
+                first += skips[label]
+                while first < i:
+                    x, y, z = points[first, 0], points[first, 1], points[first, 2]
+                    chosen[count] = first
+                    count += 1
+                    gap = areas[label] / area_of(x, y, z) * (<float>0.5 + hash_of(x, y) * PER_HASH)
+                    first += 1 + <Py_ssize_t>min(max(gap - <float>0.5, 0), sizes[label])
+                skips[label] = first - i
         for i in range(count):
             start[labels[chosen[i]] + 1] += 1
         for label in range(clusters):

@@ -11,19 +11,15 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.tracking import kalman
+from lidar_fusion_nodes.tracking.evidence import _signs
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
-from lidar_fusion_nodes.tracking.evidence.sweep import DOUBTFUL, FREE, OCCUPIED, OPEN, PIERCED
+from lidar_fusion_nodes.tracking.evidence.sweep import OCCUPIED
 from lidar_fusion_nodes.tracking.motion_model import STATE_SIZE, VELOCITY, VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
 UNSURE, STANDS, MOVES = range(3)  # what is known of a box or a track, as in _matching.pyx
 
-MIN_FREE_SAMPLES = 3  # a ray or two slip past the edge of anything
-MIN_FREE_SHARE = 0.1  # and some more through leaves and fences
-CLEAR_FREE_SAMPLES, CLEAR_FREE_SHARE = 8, 0.25  # these leave no doubt
-MOST = 0.5  # of a box's samples
-MIN_END_SHARE = 0.04  # a slow bus shows only this much, but at both of its ends
-MIN_OPEN_SHARE = 0.3  # with only sky behind an object, both its old and its new place must be open
+MIN_IN_PLACE_SHARE = 0.5  # of a box's samples
 MIN_STANDING_SHARE = 0.8  # of a box's samples, in place since the oldest sweep
 MIN_STANDING_S = 0.35  # in less time a walker has not left their own place
 MAX_IN_PLACE_MPS = 2.0
@@ -46,29 +42,35 @@ class BoxEvidence:
     """A row per box."""
 
     counts: Array  # (B, VERDICTS): the verdicts of earlier sweeps on its samples
+    signs: Array  # 0, WEAK_SIGN or CLEAR_SIGN
+    occupied: Array  # the share of its samples that were there before
     states: Array  # UNSURE, STANDS or MOVES
     usable: bool  # there are sweeps to compare, and the lidar's motion between them is known
 
     @classmethod
     def of(cls, space: FreeSpace, box_count: int, has_pose: bool) -> BoxEvidence:
         oldest, counts = space.arrivals(box_count)
+        signs, occupied = _signs.box_signs(counts)
         states = np.full(box_count, UNSURE)
-        lidar_stands = oldest[:, OCCUPIED].sum() >= MIN_STILL_SHARE * oldest.sum()
-        if not (space.earlier and (has_pose or lidar_stands)):
-            return cls(counts, states, False)
-        if space.span_s >= MIN_STANDING_S:
-            states[_share(oldest, OCCUPIED) >= MIN_STANDING_SHARE] = STANDS
-        states[_free_sign(counts) > 0] = MOVES
-        return cls(counts, states, True)
+        usable = bool(space.earlier) and (has_pose or _lidar_stands(oldest))
+        if usable:
+            if space.span_s >= MIN_STANDING_S:
+                states[_signs.box_signs(oldest)[1] >= MIN_STANDING_SHARE] = STANDS
+            states[signs > 0] = MOVES
+        return cls(counts, signs, occupied, states, usable)
 
     @property
     def displaced(self) -> Array:
         """The boxes that were not there before, or were hidden."""
-        return self.usable & self.counts.any(axis=1) & (_share(self.counts, OCCUPIED) < MOST)
+        return self.usable & self.counts.any(axis=1) & (self.occupied < MIN_IN_PLACE_SHARE)
 
     def first_odds(self, rows: Array) -> Array:
         """For the tracks that these boxes start."""
-        return np.where(self.states[rows] == STANDS, MIN_ODDS, _free_sign(self.counts[rows]))
+        return np.where(self.states[rows] == STANDS, MIN_ODDS, self.signs[rows])
+
+
+def _lidar_stands(counts: Array) -> bool:
+    return bool(counts[:, OCCUPIED].sum() >= MIN_STILL_SHARE * counts.sum())
 
 
 def track_states(tracks: Tracks) -> Array:
@@ -82,31 +84,38 @@ def has_evidence(tracks: Tracks) -> Array:
 
 
 def weigh(
-    tracks: Tracks, boxes: BoxEvidence, box_rows: Array, departures: Array, step_s: float
+    tracks: Tracks, boxes: BoxEvidence, box_rows: Array, space: FreeSpace, step_s: float
 ) -> Tracks:
-    """Add a scan's evidence. Each track has one of `box_rows`, and a row of `departures`."""
-    arrivals = boxes.counts[box_rows]
-    sign = _sign_of_motion(arrivals, departures)
+    """Add a scan's evidence. Each track has one of `box_rows`."""
+    occupied, sign = boxes.occupied[box_rows], np.zeros(len(tracks))
+    rows = (occupied < 1 - _signs.MIN_END_SHARE).nonzero()[0]  # the others can give no sign
+    departures = space.departures(tracks.sightings[rows])
+    sign[rows] = _signs.track_signs(boxes.counts[box_rows[rows]], departures)
     sign[tracks.doppler_hits >= MIN_DOPPLER_HITS] = CLEAR_SIGN
-    against = np.where(boxes.states[box_rows] == STANDS, STANDING_SIGN, NO_SIGN_PER_S * step_s)
-    against[(_share(arrivals, OCCUPIED) >= MOST) & (against > STANDING_SIGN)] = IN_PLACE_SIGN
-    # So fast a track cannot have a box that was in place even a moment ago.
+
+    # A fast track cannot have a box that was in place even a moment ago.
     fast = np.hypot(tracks.states[:, VX], tracks.states[:, VY]) > MAX_IN_PLACE_MPS
-    against[fast & (_share(arrivals, OCCUPIED) >= MIN_STANDING_SHARE)] = STANDING_SIGN
+    stands = (boxes.states[box_rows] == STANDS) | fast & (occupied >= MIN_STANDING_SHARE)
+    against = np.where(occupied >= MIN_IN_PLACE_SHARE, IN_PLACE_SIGN, NO_SIGN_PER_S * step_s)
+    against[stands] = STANDING_SIGN
     odds = tracks.motion_odds + np.where(sign > 0, sign, against)
     # The lack of any sign lets a belief fade, but does not show that a track stands.
-    floor = np.where(against == STANDING_SIGN, MIN_ODDS, np.minimum(tracks.motion_odds, 0))
+    floor = np.where(stands, MIN_ODDS, np.minimum(tracks.motion_odds, 0))
 
-    covariances = tracks.covariances.copy()
-    starts = (sign > 0) & (tracks.motion_odds <= MIN_ODDS)
-    stds = np.where(sign[starts] == CLEAR_SIGN, DASHING_STD_MPS, CREEPING_STD_MPS)
-    covariances[starts] += np.square(stds)[:, None, None] * _starting_noise(step_s)
+    covariances = tracks.covariances
+    starts = ((sign > 0) & (tracks.motion_odds <= MIN_ODDS)).nonzero()[0]
+    if len(starts):
+        stds = np.where(sign[starts] == CLEAR_SIGN, DASHING_STD_MPS, CREEPING_STD_MPS)
+        covariances = covariances.copy()
+        covariances[starts] += np.square(stds)[:, None, None] * _starting_noise(step_s)
     return replace(tracks, motion_odds=odds.clip(floor, MAX_ODDS), covariances=covariances)
 
 
 def hold_still(tracks: Tracks) -> Tracks:
     """A zero-velocity update for the tracks that stand, so that no shadow drags them along."""
     rows = ((tracks.motion_odds <= MIN_ODDS) & (tracks.doppler_hits == 0)).nonzero()[0]
+    if not len(rows):
+        return tracks
     states, covariances = tracks.states.copy(), tracks.covariances.copy()
     noise = np.broadcast_to(STANDING_STD_MPS**2 * np.eye(2), (len(rows), 2, 2))
     states[rows], covariances[rows] = kalman.update(
@@ -120,34 +129,3 @@ def _starting_noise(step_s: float) -> Array:
     effect = np.zeros((STATE_SIZE, 2))
     effect[[VX, VY], [0, 1]], effect[[0, 1], [0, 1]] = 1, step_s
     return effect @ effect.T
-
-
-def _sign_of_motion(arrivals: Array, departures: Array) -> Array:
-    """From what earlier sweeps say of a track's new place, and the latest of its old one."""
-    both = np.stack([arrivals, departures])
-    occupied = _share(both, OCCUPIED).max(axis=0)
-    weak = _clear_share(both, FREE, PIERCED).min(axis=0) >= MIN_END_SHARE
-    weak |= _clear_share(both, FREE, PIERCED, OPEN).min(axis=0) >= MIN_OPEN_SHARE
-    weak |= (_clear_share(both, FREE, PIERCED).max(axis=0) >= MOST) & (occupied < 1 - MOST)
-    # What moves both leaves a place and takes one. Glass and leaves only let rays through at times.
-    return np.maximum(_free_sign(both).max(axis=0), WEAK_SIGN * weak) * (
-        occupied < 1 - MIN_END_SHARE
-    )
-
-
-def _free_sign(counts: Array) -> Array:
-    # An error of the pose frees only a box's rim, and leaves most of it in place.
-    free = counts[..., FREE] + counts[..., DOUBTFUL] * (_share(counts, OCCUPIED) < MOST)
-    share = free / np.maximum(counts.sum(axis=-1), 1)
-    weak = (free >= MIN_FREE_SAMPLES) & (share >= MIN_FREE_SHARE)
-    clear = (free >= CLEAR_FREE_SAMPLES) & (share >= CLEAR_FREE_SHARE)
-    return np.where(clear, CLEAR_SIGN, WEAK_SIGN * weak)
-
-
-def _clear_share(counts: Array, *verdicts: int) -> Array:
-    clear = counts[..., verdicts].sum(axis=-1)
-    return (clear >= MIN_FREE_SAMPLES) * clear / np.maximum(counts.sum(axis=-1), 1)
-
-
-def _share(counts: Array, verdict: int) -> Array:
-    return counts[..., verdict] / np.maximum(counts.sum(axis=-1), 1)

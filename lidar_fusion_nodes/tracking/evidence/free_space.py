@@ -33,13 +33,14 @@ class Sighting:
     sweep: Sweep
     stamp_ns: int
     fixed_from_lidar: Array
+    lidar_from_fixed: Array
     owners: Array  # the box of each sample
     box_count: int
     slot: int  # its column of Tracks.sightings
 
     def verdicts(self, other: Sighting, which: Array) -> Array:
         """What this sweep says of those samples of the `other`."""
-        motion = invert(self.fixed_from_lidar) @ other.fixed_from_lidar
+        motion = self.lidar_from_fixed @ other.fixed_from_lidar
         return self.sweep.verdicts(other.sweep.samples.take(which, axis=0), motion)
 
     def counted(self, owners: Array, verdicts: Array) -> Array:
@@ -70,7 +71,7 @@ class FreeSpace:
             return FreeSpace(None, tuple(recent))
         slot = min(set(range(SWEEPS_KEPT)) - {old.slot for old in recent})
         pose = np.array(fixed_from_lidar, float)
-        now = Sighting(sweep, stamp_ns, pose, sweep.owners(boxes), len(boxes), slot)
+        now = Sighting(sweep, stamp_ns, pose, invert(pose), sweep.owners(boxes), len(boxes), slot)
         return FreeSpace(now, tuple(recent), _verdicts(now, recent) if recent else None)
 
     @property
@@ -84,16 +85,23 @@ class FreeSpace:
         owners = self.now.sweep.owners(boxes)
         return replace(self, now=replace(self.now, owners=owners, box_count=len(boxes)))
 
+    def with_joined(self, places: Array, box_count: int) -> FreeSpace:
+        """As `with_boxes`, and faster, where each box has only become part of one of `places`."""
+        if self.now is None:
+            return self
+        owners = np.append(places, NO_BOX)[self.now.owners]
+        return replace(self, now=replace(self.now, owners=owners, box_count=box_count))
+
     def arrivals(self, box_count: int) -> tuple[Array, Array]:
         """Counts by box of what the oldest sweep says of its samples, and of what any says."""
         if not (self.now and self.verdicts):
-            return (np.zeros((box_count, len(VERDICTS)), int),) * 2
+            return (np.zeros((box_count, len(VERDICTS)), np.int64),) * 2
         oldest, any_sweep = (self.now.counted(self.now.owners, each) for each in self.verdicts)
         return oldest, any_sweep
 
     def departures(self, sightings: Array) -> Array:
         """Counts by track: what the latest sweep says of the oldest samples that each has."""
-        counts = np.zeros((len(sightings), len(VERDICTS)), int)
+        counts = np.zeros((len(sightings), len(VERDICTS)), np.int64)
         if self.now is None:
             return counts
         waiting = np.ones(len(sightings), bool)

@@ -1,0 +1,6 @@
+from lidar_fusion_nodes.geometry.arrays import Array
+
+MIN_END_SHARE: float
+
+def box_signs(counts: Array) -> tuple[Array, Array]: ...
+def track_signs(arrivals: Array, departures: Array) -> Array: ...
