@@ -48,8 +48,11 @@ def associate(
     """
     kinds = np.array([NO_KIND if n == UNKNOWN else kind_number(n) for n in names], np.int64)
     states = track_states(tracks)
+    known = Boxes(tracks.center, tracks.size.copy(), tracks.yaw)
+    detected = (tracks.kinds != NO_KIND).nonzero()[0]
+    known.size[detected, :2] = _limited(known.size[detected], tracks.whole_size[detected])
     found = match_boxes(
-        tracks.boxes,
+        known,
         tracks.kinds,
         tracks.covariances[:, POSITION, POSITION],
         np.maximum(tracks.covariances[:, VX, VX], tracks.covariances[:, VY, VY]),
@@ -66,8 +69,7 @@ def associate(
     drives = (states == MOVES)[track_rows] & is_vehicle_sized(tracks.size[track_rows])
     partial = ((kinds[box_rows] == NO_KIND) & (named | drives)).nonzero()[0]
     if len(partial):
-        remembered = tracks.boxes.take(track_rows[partial])
-        remembered.size[:, :2] = _limited(remembered.size, tracks.whole_size[track_rows[partial]])
+        remembered = known.take(track_rows[partial])
         remembered.size[~named[partial]] *= KEPT_SHARE
         remembered.center[:, :2] += innovations[partial]
         matched.center[partial], matched.size[partial] = _grown(matched.take(partial), remembered)

@@ -44,6 +44,7 @@ class _Body:
 
     row: int
     box: Box
+    moves: bool
     parts: list[int] = field(default_factory=list)
     hosts: list[int] = field(default_factory=list)  # larger boxes that hold its centre
     has_box: bool = False
@@ -118,15 +119,15 @@ def _bodies(tracks: Tracks, table: Array, unnamed: Array) -> list[_Body]:
     predicted = _table(tracks.boxes.take(rows))
     pairs, is_unnamed = _parts.overlaps(predicted, table), unnamed.tolist()
     named = {k for k, box, _, outside_m in pairs if not is_unnamed[box] and outside_m <= 0}
-    margins_m = np.where(tracks.motion_odds[rows] >= MOVING_ODDS, MERGED_EXCESS_M, PART_MARGIN_M)
-    bodies = [_Body(*each) for each in zip(rows.tolist(), map(Box._make, predicted.tolist()), strict=True)]
+    moves = (tracks.motion_odds[rows] >= MOVING_ODDS).tolist()
+    bodies = list(map(_Body, rows.tolist(), map(Box._make, predicted.tolist()), moves))
     taken: set[int] = set()
     for k, box, excess_m, outside_m in pairs:
         if k in named or not is_unnamed[box]:
             continue
         if excess_m <= MERGED_EXCESS_M:
             bodies[k].has_box = True
-            if excess_m <= margins_m[k] and box not in taken:
+            if (excess_m <= PART_MARGIN_M or moves[k]) and box not in taken:
                 bodies[k].parts.append(box)
                 taken.add(box)
         elif outside_m <= PART_MARGIN_M:
@@ -134,14 +135,14 @@ def _bodies(tracks: Tracks, table: Array, unnamed: Array) -> list[_Body]:
     return bodies
 
 
-def _merged(bodies: list[_Body], tracks: Tracks) -> dict[int, list[Box]]:
+def _merged(bodies: list[_Body], tracks: Tracks) -> dict[int, list[_Body]]:
     """By host, the bodies that may have merged with it: movers, and those of a lasting class."""
     guests = defaultdict(list)
     for body in bodies:
         if body.hosts and not body.has_box and tracks.since_whole_s[body.row] < MAX_MERGED_S:
-            known = tracks.votes[body.row].confirmed or tracks.motion_odds[body.row] >= MOVING_ODDS
+            known = tracks.votes[body.row].confirmed or body.moves
             for host in body.hosts if known else ():
-                guests[host].append(body.box)
+                guests[host].append(body)
     return guests
 
 
@@ -155,7 +156,7 @@ def _fits(joined: Box, whole_size: Array) -> bool:
 
 
 def _cut(
-    guests: list[Box], host: Box, points: ScanPoints, up: tuple[float, float, float]
+    guests: list[_Body], host: Box, points: ScanPoints, up: tuple[float, float, float]
 ) -> tuple[list[Box], Box | None]:
     """Boxes round the points of the host's cluster that lie in each guest, and round the rest."""
     level = points.obstacles if up == Z_UP else points.obstacles @ levelling(up).T
@@ -167,8 +168,9 @@ def _cut(
     labels, counts = np.unique(points.labels[held], return_counts=True)
     rest, found = level.take(held[points.labels[held] == labels[counts.argmax()]], axis=0), []
     for guest in guests:
-        taken = guest.contains(rest, PART_MARGIN_M)
+        taken = guest.box.contains(rest, PART_MARGIN_M)
         if taken.sum() >= MIN_CUT_POINTS:
-            found.append(Box.around(rest[taken], guest.yaw, max(guest.floor, host.floor)))
+            seen = Box.around(rest[taken], guest.box.yaw, max(guest.box.floor, host.floor))
+            found.append(seen if guest.moves else guest.box)  # or it would creep into its host
             rest = rest[~taken]
     return found, Box.around(rest, host.yaw, host.floor) if len(rest) >= MIN_REST_POINTS else None

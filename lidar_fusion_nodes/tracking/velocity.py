@@ -20,7 +20,7 @@ SIGNIFICANT_STDS = 2.5  # noise alone seldom reaches this many standard deviatio
 SETTLED_SPEED_STD_MPS = 1.0  # a speed known this well is reported even if it is not significant
 MAX_BODY_LENGTH_M = 20.0  # longer than a lorry with a trailer
 MAX_BODY_SHAPE_CHANGE = 0.5  # about a fifth on each side, scan after scan
-MIN_MOVING_MPS = 0.3  # evidence outlasts a stop by a few scans
+MIN_MOVING_MPS = 0.4  # no slower motion shows; such evidence is of a stop, or of a thin pole
 MIN_SCENE_TRACKS = 10  # among fewer, the median may well be something that moves
 
 
@@ -44,7 +44,7 @@ class Speeds:
         significant = confirmed & (speed > SIGNIFICANT_STDS * std)
         believed = significant | confirmed & (std < SETTLED_SPEED_STD_MPS)
         if needs_evidence:
-            believed = confirmed & has_evidence(tracks)
+            believed = confirmed & has_evidence(tracks) & (speed >= MIN_MOVING_MPS)
         elif ego.over_ground:
             believed &= ~_is_scenery(tracks)
         elif ego.fixed_from_level is not None:

@@ -30,7 +30,6 @@ class NonRepeating(Lidar):
         return super().sweep(scene, vehicle, time_s, stamp_ns, rng)
 
 
-ON_ITS_SIDE = rigid([[1, 0, 0], [0, 0, -1], [0, 1, 0]], (0, 0, 1.7))
 LIDARS = {
     '16 beams': Lidar.preset(16, columns=900),
     '32 beams': Lidar.preset(32, columns=1024),

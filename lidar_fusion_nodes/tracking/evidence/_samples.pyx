@@ -6,6 +6,8 @@ from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of
 
 import numpy as np
 
+cdef float MAX_SAMPLES = 128  # of a cluster; what has more points is a wall
+cdef Py_ssize_t MAX_RUN = 24  # neighbouring points, whose areas are about the same
 cdef float PER_HASH = 2.0**-32
 cdef float MIN_AREA = 0.01, MAX_AREA = 1e8
 
@@ -42,14 +44,15 @@ def draw_samples(
     cdef int32_t[::1] start = starts
     with nogil:
         while i < labels.shape[0]:  # run by run, since neighbours mostly share their cluster
-            label, first, i = labels[i], i, end_of_run(&labels[0], i, labels.shape[0])
+            label, first = labels[i], i
+            i = end_of_run(&labels[0], i, min(i + MAX_RUN, labels.shape[0]))
             if 0 <= label < clusters:
                 middle = (first + i) // 2
                 x, y, z = points[middle, 0], points[middle, 1], points[middle, 2]
                 sizes[label] += i - first
                 areas[label] += (i - first) * area_of(x, y, z)
         for label in range(clusters):
-            areas[label] /= least + share * sizes[label]
+            areas[label] /= min(least + share * sizes[label], MAX_SAMPLES)
         i = 0
         while i < labels.shape[0]:
             label, first, i = labels[i], i, end_of_run(&labels[0], i, labels.shape[0])

@@ -68,6 +68,7 @@ cdef inline int64_t track_sign(const int64_t* fresh, const int64_t* old) nogil:
         min(pierced(fresh), pierced(old)) >= END_SHARE
         or min(empty(fresh), empty(old)) >= MIN_OPEN_SHARE
         or (max(pierced(fresh), pierced(old)) >= MOST and in_place < MOST)
+        or (max(empty(fresh), empty(old)) >= MOST and in_place < END_SHARE)
     )
     return max(free_sign(fresh), free_sign(old), <int64_t>(WEAK if weak else NONE))
 

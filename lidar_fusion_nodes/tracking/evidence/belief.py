@@ -13,7 +13,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.tracking import kalman
 from lidar_fusion_nodes.tracking.evidence import _signs
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
-from lidar_fusion_nodes.tracking.evidence.sweep import OCCUPIED
+from lidar_fusion_nodes.tracking.evidence.sweep import HIDDEN, OCCUPIED
 from lidar_fusion_nodes.tracking.motion_model import STATE_SIZE, VELOCITY, VX, VY
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
@@ -45,6 +45,7 @@ class BoxEvidence:
     signs: Array  # 0, WEAK_SIGN or CLEAR_SIGN
     occupied: Array  # the share of its samples that were there before
     states: Array  # UNSURE, STANDS or MOVES
+    displaced: Array  # most of it was not there before, or has been hidden all the while
     usable: bool  # there are sweeps to compare, and the lidar's motion between them is known
 
     @classmethod
@@ -57,12 +58,9 @@ class BoxEvidence:
             if space.span_s >= MIN_STANDING_S:
                 states[_signs.box_signs(oldest)[1] >= MIN_STANDING_SHARE] = STANDS
             states[signs > 0] = MOVES
-        return cls(counts, signs, occupied, states, usable)
-
-    @property
-    def displaced(self) -> Array:
-        """The boxes that were not there before, or were hidden."""
-        return self.usable & self.counts.any(axis=1) & (self.occupied < MIN_IN_PLACE_SHARE)
+        was_there = oldest[:, OCCUPIED] + oldest[:, HIDDEN] * (occupied >= MIN_IN_PLACE_SHARE)
+        displaced = usable & (was_there < MIN_IN_PLACE_SHARE * oldest.sum(axis=1))
+        return cls(counts, signs, occupied, states, displaced, usable)
 
     def first_odds(self, rows: Array) -> Array:
         """For the tracks that these boxes start."""
