@@ -135,7 +135,7 @@ class Tracker:
         remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
         own = scan.body.holds(boxes.tilted(up))  # it moves, but is no traffic
         seen.motion_odds[own] = seen.doppler_hits[own] = 0
-        speeds = Speeds.of(seen, ego, evidence.usable)
+        speeds = Speeds.of(seen, ego, evidence)
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
         seen.size, seen.yaw = kept.size, kept.yaw
         tracked = Objects(

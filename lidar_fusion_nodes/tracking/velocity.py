@@ -12,7 +12,11 @@ from lidar_fusion_nodes.records.moving import seems_to_move
 from lidar_fusion_nodes.tracking import kalman
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
-from lidar_fusion_nodes.tracking.evidence.belief import has_evidence
+from lidar_fusion_nodes.tracking.evidence.belief import (
+    MIN_IN_PLACE_SHARE,
+    BoxEvidence,
+    has_evidence,
+)
 from lidar_fusion_nodes.tracking.motion_model import VELOCITY, VX, VY
 from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks
 
@@ -21,6 +25,9 @@ SETTLED_SPEED_STD_MPS = 1.0  # a speed known this well is reported even if it is
 MAX_BODY_LENGTH_M = 20.0  # longer than a lorry with a trailer
 MAX_BODY_SHAPE_CHANGE = 0.5  # about a fifth on each side, scan after scan
 MIN_MOVING_MPS = 0.4  # no slower motion shows; such evidence is of a stop, or of a thin pole
+# A parked car close by, most of whose points stay in place, seems to slide by up to this share of
+# the lidar's own speed: the errors of odometry and of a skewed scan add up there.
+SLIDING_SHARE = 0.15
 MIN_SCENE_TRACKS = 10  # among fewer, the median may well be something that moves
 
 
@@ -34,7 +41,8 @@ class Speeds:
     believed: Array  # the speed is significant or well known, and nothing speaks against it
 
     @classmethod
-    def of(cls, tracks: Tracks, ego: EgoMotion, needs_evidence: bool) -> Speeds:
+    def of(cls, tracks: Tracks, ego: EgoMotion, evidence: BoxEvidence) -> Speeds:
+        """`tracks` are those of the boxes of `evidence`."""
         speed = np.hypot(tracks.states[:, VX], tracks.states[:, VY])
         variance = kalman.variance_along(
             tracks.states[:, VELOCITY], tracks.covariances[:, VELOCITY, VELOCITY]
@@ -43,8 +51,10 @@ class Speeds:
         confirmed = tracks.hits >= CONFIRMED_HITS
         significant = confirmed & (speed > SIGNIFICANT_STDS * std)
         believed = significant | confirmed & (std < SETTLED_SPEED_STD_MPS)
-        if needs_evidence:
-            believed = confirmed & has_evidence(tracks) & (speed >= MIN_MOVING_MPS)
+        if evidence.usable:
+            may_slide = (evidence.occupied >= MIN_IN_PLACE_SHARE) & (tracks.doppler_hits == 0)
+            least = MIN_MOVING_MPS + may_slide * SLIDING_SHARE * np.hypot(*ego.velocity)
+            believed = confirmed & has_evidence(tracks) & (speed >= least)
         elif ego.over_ground:
             believed &= ~_is_scenery(tracks)
         elif ego.fixed_from_level is not None:
