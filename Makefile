@@ -1,6 +1,7 @@
 # Every target sets up .venv first: on a sourced ROS 2 if there is one, else from wheels.
 VENV ?= .venv
 OUT ?= out
+SCENE ?= street
 RELEASE_CHECK ?= ../shared/tools/check_released.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet -c $(VENV)/constraints.txt
@@ -32,7 +33,7 @@ $(VENV)/.kernels: $(KERNELS) | $(VENV)/.installed
 	@touch $@
 
 demo: setup
-	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --out $(OUT)/simulated
+	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --scene '$(SCENE)' --out $(OUT)/simulated
 	@bag=$${DEMO_BAG:-$(OUT)/simulated}; \
 	set -- $$($(BIN)/python tools/demo_extra.py "$$bag" $(DEMO_OPTIONS)); \
 	case $$1 in hub) $(INSTALL) $(HUB);; detector) $(INSTALL) $(DETECTOR);; esac && \

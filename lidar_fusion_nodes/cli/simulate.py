@@ -16,21 +16,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, spec in SimulateSettings.specs().items():
         if spec.kind is bool:
             action = argparse.BooleanOptionalAction
-            parser.add_argument(_flag(name), action=action, default=spec.default, help=spec.help)
+            parser.add_argument(_flag(name), action=action, help=spec.help)
         else:
             parser.add_argument(
                 _flag(name),
                 type=spec.kind,
-                default=spec.default,
                 metavar='NAME' if spec.choices else 'N',
                 help=f'{spec.help} ({spec.accepts()}; default {spec.default})',
             )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = SimulateSettings(**{
+    settings = SimulateSettings.suited(**{
         name: spec.check(_flag(name), getattr(arguments, name))
         for name, spec in SimulateSettings.specs().items()
+        if getattr(arguments, name) is not None
     })  # fmt: skip
     out, watch = arguments.out, partial(progress, label='Simulating')
     write_drive(out, settings.drive(), settings.scans, settings.images, watch)

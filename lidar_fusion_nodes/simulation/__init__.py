@@ -29,6 +29,8 @@ from lidar_fusion_nodes.simulation.camera import MountedCamera, looking, pinhole
 from lidar_fusion_nodes.simulation.detector import Detector
 from lidar_fusion_nodes.simulation.drive import Drive
 from lidar_fusion_nodes.simulation.ground import Ground
+from lidar_fusion_nodes.simulation.indoor.scenes import room, rooms_scene, warehouse_scene
+from lidar_fusion_nodes.simulation.indoor.sensors import DepthCamera, Mid360
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep
 from lidar_fusion_nodes.simulation.motion import Motion
@@ -38,7 +40,8 @@ from lidar_fusion_nodes.simulation.scene import Scene
 from lidar_fusion_nodes.simulation.solids import box, cylinder, sphere
 
 __all__ = [
-    'LAYOUTS', 'Actor', 'Detector', 'Drive', 'Ground', 'Lidar', 'Motion', 'MountedCamera', 'Radar',
-    'Scene', 'Sweep', 'box', 'car', 'cyclist', 'cylinder', 'labels', 'looking', 'pedestrian',
-    'pinhole', 'road_scene', 'sphere', 'truck',
+    'LAYOUTS', 'Actor', 'DepthCamera', 'Detector', 'Drive', 'Ground', 'Lidar', 'Mid360', 'Motion',
+    'MountedCamera', 'Radar', 'Scene', 'Sweep', 'box', 'car', 'cyclist', 'cylinder', 'labels',
+    'looking', 'pedestrian', 'pinhole', 'road_scene', 'room', 'rooms_scene', 'sphere', 'truck',
+    'warehouse_scene',
 ]  # fmt: skip

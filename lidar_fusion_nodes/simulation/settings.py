@@ -3,24 +3,38 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.transforms import rigid, rotation_of
 from lidar_fusion_nodes.setting import SettingsGroup, setting
+from lidar_fusion_nodes.simulation.camera import MountedCamera, looking, pinhole
 from lidar_fusion_nodes.simulation.detector import Detector
 from lidar_fusion_nodes.simulation.drive import Drive
+from lidar_fusion_nodes.simulation.indoor.scenes import rooms_scene, warehouse_scene
+from lidar_fusion_nodes.simulation.indoor.sensors import DepthCamera, Mid360
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.lidar import Lidar
 from lidar_fusion_nodes.simulation.motion import Motion
 from lidar_fusion_nodes.simulation.radar import Radar
 from lidar_fusion_nodes.simulation.road import road_scene
 
+_INDOOR_SCENES = {'rooms': rooms_scene, 'warehouse': warehouse_scene}
+_SENSORS = {'mid360': Mid360, 'depth': DepthCamera}
+_ROBOT_DEFAULTS = {'sensor': 'mid360', 'speed': 0.8, 'height': 0.4, 'min_range': 0.3}
+_SENSOR_DEFAULTS = {
+    'mid360': {'max_range': Mid360.max_range_m, 'layout': Mid360.layout},
+    'depth': {'max_range': DepthCamera.max_range_m, 'layout': DepthCamera.layout},
+}
+_ROBOT_CAMERA_M = (0.15, 0.0, 0.7)
+_ROBOT_IMAGE_PX = (768, 480)  # tall enough for a person two metres away
+
 
 @dataclass(frozen=True)
 class SimulateSettings(SettingsGroup):
     scans: int = setting(40, 'Number of scans, at 10 Hz.', '', 1, 20_000)
-    seed: int = setting(0, 'Picks the street and all noise.', '', 0, 2**32)
+    seed: int = setting(0, 'Picks the scene and all noise.', '', 0, 2**32)
     speed: float = setting(8.0, "The vehicle's speed.", 'm/s', 0, 40)
     slope: float = setting(0.04, 'Gradient of the hills, rise over run.', '', -0.15, 0.15)
     beams: int = setting(
@@ -45,6 +59,22 @@ class SimulateSettings(SettingsGroup):
     drop_rate: float = setting(0.0, "Chance that an image's detections never come.", '', 0, 1)
     radar: bool = setting(False, 'Add a radar on the front bumper.')
     radar_max_speed: float = setting(0.0, 'Its Doppler wraps past this; 0 never.', 'm/s', 0, 1000)
+    scene: str = setting(
+        'street',
+        'Where to drive. Indoors, the defaults are those of a small robot with a Mid-360.',
+        choices=('street', *_INDOOR_SCENES),
+    )
+    sensor: str = setting(
+        'spinning',
+        'A spinning lidar, a Livox Mid-360 or a depth camera.',
+        choices=('spinning', *_SENSORS),
+    )
+
+    @classmethod
+    def suited(cls, **given: Any) -> SimulateSettings:
+        """With defaults that suit the given scene and sensor."""
+        values = (_ROBOT_DEFAULTS if given.get('scene') in _INDOOR_SCENES else {}) | given
+        return cls(**_SENSOR_DEFAULTS.get(values.get('sensor', ''), {}) | values)
 
     def check_together(self) -> None:
         if self.min_range >= self.max_range:
@@ -55,8 +85,9 @@ class SimulateSettings(SettingsGroup):
     def drive(self) -> Drive:
         half = math.radians(self.pitch) / 2
         tilt = rotation_of((0, math.sin(half), 0, math.cos(half)))
-        lidar = Lidar.preset(
-            self.beams,
+        sensor = Lidar.preset(self.beams) if self.sensor == 'spinning' else _SENSORS[self.sensor]()
+        lidar = replace(
+            sensor,
             noise_m=self.noise,
             min_range_m=self.min_range,
             max_range_m=self.max_range,
@@ -72,7 +103,11 @@ class SimulateSettings(SettingsGroup):
             jitter_s=self.detection_jitter,
         )
         length_m = self.speed * self.scans * lidar.period_s
-        scene = road_scene(length_m, self.seed, self.slope, self.speed)
+        if self.scene in _INDOOR_SCENES:
+            scene = _INDOOR_SCENES[self.scene](length_m, self.seed)
+            camera = MountedCamera(pinhole(*_ROBOT_IMAGE_PX), looking(position=_ROBOT_CAMERA_M))
+        else:
+            scene, camera = road_scene(length_m, self.seed, self.slope, self.speed), MountedCamera()
         vehicle = Motion(speed_mps=self.speed)
         radars = [Radar(max_speed_mps=self.radar_max_speed)] if self.radar else []
-        return Drive(scene, vehicle, lidar, detector=detector, seed=self.seed, radars=radars)
+        return Drive(scene, vehicle, lidar, camera, detector, seed=self.seed, radars=radars)

@@ -1,0 +1,1 @@
+"""Indoor scenes, and the sensors of small robots."""
