@@ -1,24 +1,18 @@
 """Per-point loops of box fitting. A label is negative for noise, or else indexes the outputs."""
 
-from libc.math cimport INFINITY, M_PI, cos, sin
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint32_t
 
 from lidar_fusion_nodes.lidar._common cimport hash_of
+from lidar_fusion_nodes.lidar._heading cimport SLOT_BITS, SLOTS, Sample, best_heading
 
 cdef enum:
-    SLOT_BITS = 6
-    SLOTS = 1 << SLOT_BITS  # points that stand for a cluster in the heading search
     NO_POINT = -1
-    ANGLES = 16  # headings that are tried at once, in the lanes of the vector unit
 
 SAMPLE_SIZE = SLOTS
 # The fields of Position and Heading, as NumPy's dtypes.
 POSITION = [('along', 'f4'), ('across', 'f4'), ('z', 'f4'), ('above_ground', 'f4')]
 HEADING = [('cos', 'f4'), ('sin', 'f4')]
-
-cdef double COARSE_STEP_RAD = M_PI / 2 / ANGLES  # a rectangle repeats every quarter turn
-cdef double FINE_SPAN_STEPS = 1.5  # the fine search reaches past halfway to the next coarse heading
-cdef float EDGE_SOFTENING_M = 0.05  # about the range noise; nearer an edge than this is no better
 
 
 cdef struct Position:  # of a point, in metres along a box's axes
@@ -31,34 +25,6 @@ cdef struct Position:  # of a point, in metres along a box's axes
 cdef struct Heading:
     float cos
     float sin
-
-
-cdef struct Candidates:  # headings to choose from
-    double yaw[ANGLES]
-    float cos[ANGLES]
-    float sin[ANGLES]
-
-
-cdef struct Sample:  # of one cluster's points
-    int count
-    float x[SLOTS]
-    float y[SLOTS]
-
-
-cdef Candidates candidates_from(double first_step, double stride_steps):
-    cdef Candidates candidates
-    cdef int k
-    for k in range(ANGLES):
-        candidates.yaw[k] = COARSE_STEP_RAD * (first_step + k * stride_steps)
-        candidates.cos[k], candidates.sin[k] = cos(candidates.yaw[k]), sin(candidates.yaw[k])
-    return candidates
-
-
-cdef Candidates COARSE = candidates_from(0, 1)
-cdef Candidates FINE[ANGLES]  # around each coarse heading
-cdef int step
-for step in range(ANGLES):
-    FINE[step] = candidates_from(step - FINE_SPAN_STEPS / 2, FINE_SPAN_STEPS / ANGLES)
 
 
 def sample_clusters(
@@ -83,46 +49,10 @@ def sample_clusters(
                 priorities[label, slot], chosen[label, slot] = priority, i
 
 
-cdef int closest_fit(const Sample* sample, const Candidates* tried) nogil:
-    """Which heading puts the points closest to their rectangle's edges. The first wins a tie.
-
-    This is the closeness criterion of Zhang et al. (2017): the sum over the points of the inverse
-    distance to the nearest edge.
-    """
-    cdef float back[ANGLES]
-    cdef float front[ANGLES]
-    cdef float right[ANGLES]
-    cdef float left[ANGLES]
-    cdef float closeness[ANGLES]
-    cdef float along, across, to_end, to_side
-    cdef int i, k, best = 0
-    for k in range(ANGLES):
-        back[k] = right[k] = INFINITY
-        front[k] = left[k] = -INFINITY
-        closeness[k] = 0
-    for i in range(sample.count):
-        for k in range(ANGLES):
-            along = sample.x[i] * tried.cos[k] + sample.y[i] * tried.sin[k]
-            across = sample.y[i] * tried.cos[k] - sample.x[i] * tried.sin[k]
-            back[k], front[k] = min(along, back[k]), max(along, front[k])
-            right[k], left[k] = min(across, right[k]), max(across, left[k])
-    for i in range(sample.count):
-        for k in range(ANGLES):
-            along = sample.x[i] * tried.cos[k] + sample.y[i] * tried.sin[k]
-            across = sample.y[i] * tried.cos[k] - sample.x[i] * tried.sin[k]
-            to_end = min(front[k] - along, along - back[k])
-            to_side = min(left[k] - across, across - right[k])
-            closeness[k] += <float>1 / (min(to_side, to_end) + EDGE_SOFTENING_M)
-    for k in range(ANGLES):
-        if closeness[k] > closeness[best]:
-            best = k
-    return best
-
-
 def l_shape_headings(const float[:, :] points, const int32_t[:, ::1] chosen, double[::1] yaw):
-    """Each cluster's yaw, by a coarse search of a quarter turn and a fine one around its best."""
+    """Each cluster's yaw, from its chosen points."""
     cdef Sample sample
-    cdef const Candidates* fine
+    cdef float cos, sin
     cdef Py_ssize_t label, slot, i
     with nogil:
         for label in range(chosen.shape[0]):
@@ -132,8 +62,7 @@ def l_shape_headings(const float[:, :] points, const int32_t[:, ::1] chosen, dou
                 if i != NO_POINT:
                     sample.x[sample.count], sample.y[sample.count] = points[i, 0], points[i, 1]
                     sample.count += 1
-            fine = &FINE[closest_fit(&sample, &COARSE)]
-            yaw[label] = fine.yaw[closest_fit(&sample, fine)]
+            yaw[label] = best_heading(&sample, &cos, &sin)
 
 
 cdef inline void enclose(Position point, Position* low, Position* high) nogil:

@@ -42,6 +42,7 @@ class GroundSettings(SettingsGroup):
     max_slope_deg: float = setting(
         15.0, 'Steepest ground, relative to that under the vehicle (grid, normals).', 'deg', 1, 45
     )
+    drop_ceiling: bool = setting(True, 'Drop the points on a ceiling, 1.9 m or more up.')
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class ClusterSettings(SettingsGroup):
         3, 'Smaller clusters are noise; for dbscan, the neighbours that make a core point.',
         '', 1, 10_000,
     )  # fmt: skip
+    split_hollow: bool = setting(True, 'Split clusters whose box would cover free space (grid).')
+    drop_airborne: bool = setting(True, 'Treat rain, snow and dust as noise (grid).')
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,9 @@ class LidarStages:
         return split_scan(points, self.filter, self.ground, base_from_lidar, self.tally)
 
     def label(self, split: Split) -> Array:
-        return cluster_points(split.obstacles, self.cluster, split.up)
+        return cluster_points(
+            split.obstacles, self.cluster, split.up, split.above_ground, self.tally
+        )
 
     def fit(self, split: Split, labels: Array) -> Boxes:
         return fit_boxes(split.obstacles, labels, self.box, split.above_ground, split.up)

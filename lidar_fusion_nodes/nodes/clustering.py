@@ -20,7 +20,10 @@ class Clustering(Part):
         host.subscribe('obstacles', OBSTACLES, self._on_obstacles, scans=True)
 
     def _on_obstacles(self, header: Header, obstacles: Obstacles) -> None:
-        labels = cluster_points(obstacles.points, self.host.settings.cluster, obstacles.up)
+        settings, tally = self.host.settings.cluster, self.host.tally
+        labels = cluster_points(
+            obstacles.points, settings, obstacles.up, obstacles.above_ground, tally
+        )
         self._clusters.publish(header, replace(obstacles, labels=labels))
 
 

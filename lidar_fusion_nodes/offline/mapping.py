@@ -23,7 +23,7 @@ from lidar_fusion_nodes.mapping.occupancy import OccupancyMap
 from lidar_fusion_nodes.mapping.registration import RegisteredCloud
 from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.records.scan import Scan
-from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
 from lidar_fusion_nodes.tally import Tally
 
 STEEPEST_ROAD_DEG = 20.0  # ground that leans more in a fixed frame means that the frame leans
@@ -44,6 +44,7 @@ class _PosedScan:
     points: Array
     kind: Array  # of each point
     split: SplitScan
+    surfaces: Array  # a mask of the points for the registered cloud
 
 
 def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Tally) -> BuiltMap:
@@ -52,7 +53,7 @@ def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Ta
     path: list[list[float]] = []
     level_from_map, fixed_frame, epoch = None, None, 0
     for posed, moving in _with_movers(_posed(scans, source, settings, tally), settings.map):
-        scan, split, kept = posed.scan, posed.split, posed.kind != DROPPED
+        scan, split, kept = posed.scan, posed.split, posed.surfaces
         if scan.epoch != epoch:
             mapper.reset()
             cloud, path = RegisteredCloud(settings.map.voxel_m, tally), []
@@ -88,11 +89,11 @@ def _posed(
         split = split_scan(points, settings.filter, settings.ground, scan.base_from_lidar, tally)
         pose = scan.fixed_from_lidar
         if pose is None:
-            pose = icp.register(points[split.kind != DROPPED])
+            pose = icp.register(points[split.surfaces()])
         stamp_ns = index * USUAL_PERIOD_NS if scan.stamp_ns is None else scan.stamp_ns
         ground = points[split.kind == GROUND]
         parts = SplitScan(stamp_ns, pose, ground, split.obstacles, split.above_ground, split.up)
-        yield _PosedScan(scan, points, split.kind, parts)
+        yield _PosedScan(scan, points, split.kind, parts, split.surfaces())
 
 
 def _with_movers(

@@ -20,6 +20,12 @@ class Split:
     obstacles: Array  # (M, 3) float32, in input order and the scan's frame
     above_ground: Array  # (M,) float32, m
     up: tuple[float, float, float]  # exactly +z unless the sensor is clearly tilted
+    ceiling: Array | None = None  # (N,) bool: the DROPPED points that lie on a ceiling, if any
+
+    def surfaces(self) -> Array:
+        """A mask of what belongs in a 3D map: the ground, the obstacles and the ceiling."""
+        kept = self.kind != DROPPED
+        return kept if self.ceiling is None else kept | self.ceiling
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,3 +32,16 @@ def find_spans(
     pillar: Array, level: Array, levels: Array, next_span: Array, span_of_point: Array, sizes: Array
 ) -> None: ...
 def label_clusters(root: Array, sizes: Array, min_points: int, labels: Array) -> None: ...
+def locate_spans(
+    pillars: int,
+    pillar_cell: Array,
+    next_span: Array,
+    edge: int,
+    cell_m: float,
+    growth_range_m: float,
+    x: Array,
+    y: Array,
+) -> None: ...
+def mark_standing(
+    span_of_point: Array, above_ground: Array, overhead_m: float, stands: Array
+) -> None: ...

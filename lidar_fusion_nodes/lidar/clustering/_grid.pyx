@@ -196,6 +196,43 @@ def find_spans(
             sizes[span] += 1
 
 
+def locate_spans(
+    int32_t pillars, const int32_t[::1] pillar_cell, const int32_t[::1] next_span, int32_t edge,
+    float cell_m, float growth_range_m, float[::1] x, float[::1] y,
+):
+    """The centre of each span's cell, in metres: the inverse of `locate`."""
+    cdef int32_t pillar, span, row
+    cdef float drawn_x, drawn_y, half_ratio, growth, middle = edge // 2 - <float>0.5
+    cdef float per_m2 = <float>0.5 / (growth_range_m * growth_range_m)
+    cdef double per_edge = 1.0 / edge
+    with nogil:
+        for pillar in range(1, pillars + 1):
+            row = <int32_t>(pillar_cell[pillar] * per_edge)  # exact, since column 0 stays empty
+            drawn_x = (row - middle) * cell_m
+            drawn_y = (pillar_cell[pillar] - row * edge - middle) * cell_m
+            half_ratio = (drawn_x * drawn_x + drawn_y * drawn_y) * per_m2
+            growth = sqrtf(half_ratio + sqrtf(half_ratio * half_ratio + <float>1))
+            x[pillar], y[pillar] = drawn_x * growth, drawn_y * growth
+        for pillar in range(1, pillars + 1):
+            span = next_span[pillar]
+            while span != NONE:
+                x[span], y[span] = x[pillar], y[pillar]
+                span = next_span[span]
+
+
+def mark_standing(
+    const int32_t[::1] span_of_point, const float[::1] above_ground, float overhead_m,
+    uint8_t[::1] stands,
+):
+    """Flag the spans that have a point under `overhead_m`."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(stands.shape[0]):
+            stands[i] = False
+        for i in range(span_of_point.shape[0]):
+            stands[zero_unless(above_ground[i] < overhead_m, span_of_point[i])] = True
+
+
 def label_clusters(
     const int32_t[::1] root, int32_t[::1] sizes, int32_t min_points, int32_t[::1] labels
 ):

@@ -3,21 +3,17 @@
 Heights are in metres above the supporting plane. A point's `cell` indexes a flattened layer.
 """
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, GROUND, OBSTACLE, bits_of, fabsf, float_of, pseudo_azimuth, select, sqrtf,
-    vector_loop, zero_unless,
+    DROPPED, GROUND, OBSTACLE, fabsf, select, sqrtf, vector_loop, zero_unless,
 )
+from lidar_fusion_nodes.lidar.ground._cells cimport EMPTY, SECTORS, range_of, ring_of, sector_of
 
 cdef enum:
-    SECTORS = 360
-    RING_SHIFT = 23 - 5  # of a float's 23 mantissa bits, 5 are kept: 32 rings for each doubling
     MAX_SIDE_STEP = 8  # sectors; steps of 1, 2, 4 and 8 together reach 15 to each side
 
 SECTOR_COUNT = SECTORS
-cdef float EMPTY = 1e6  # the height of a cell with no point: it loses every minimum
-cdef float RING_OFFSET_M = 8  # a power of two; makes the innermost rings 8 / 32 = 0.25 m wide
 cdef float SECTOR_RAD = 6.2832 / SECTORS
 
 # Reflections
@@ -42,26 +38,6 @@ cdef struct LastGround:  # for each sector, the ground last seen on a walk outwa
     float height_m[SECTORS]
     float range_m[SECTORS]
     float gradient[SECTORS]
-
-
-cdef inline int32_t ring_of(float range_m) nogil:
-    """Rings grow with range: there are 32 for each doubling of (range + RING_OFFSET_M).
-
-    A float's exponent and first mantissa bits, read as one integer, are a piecewise linear
-    logarithm. Unlike `log`, that is vectorised.
-    """
-    return (bits_of(range_m + RING_OFFSET_M) - bits_of(RING_OFFSET_M)) >> RING_SHIFT
-
-
-cdef inline float range_of(Py_ssize_t ring) nogil:
-    """The range of a ring's middle: the inverse of `ring_of`."""
-    cdef uint32_t half_rings = 2 * ring + 1
-    return float_of(bits_of(RING_OFFSET_M) + (half_rings << (RING_SHIFT - 1))) - RING_OFFSET_M
-
-
-cdef inline int32_t sector_of(float x, float y) nogil:
-    cdef float just_under_sectors = SECTORS - 0.001  # an azimuth of exactly 1 stays in the last
-    return <int32_t>(pseudo_azimuth(x, y) * just_under_sectors)
 
 
 cdef inline void start_under_vehicle(LastGround* last) nogil:
@@ -218,39 +194,50 @@ def mark_occupied(
         occupied[0] = False
 
 
+cdef vector_loop walk_open_ground(
+    float* lowest, const float* floor, const uint8_t* occupied, Py_ssize_t rings, float* rise_m
+) nogil:
+    cdef LastGround last
+    cdef Py_ssize_t ring, sector, cell
+    cdef float range_m, height, gap_m, uphill, rise, gradient
+    cdef bint is_open
+    start_under_vehicle(&last)
+    for ring in range(rings):
+        range_m = range_of(ring)
+        for sector in range(SECTORS):
+            cell = ring * SECTORS + sector
+            height, gap_m = lowest[cell], range_m - last.range_m[sector]
+            uphill = max(<float>0, last.gradient[sector])
+            rise = height - last.height_m[sector] - CARRIED_GRADIENT_SHARE * uphill * gap_m
+            is_open = (
+                (occupied[cell] == 0)
+                & (height <= floor[cell] + FLOOR_TOLERANCE_M)
+                & (rise <= KERB_M + UNSEEN_GRADIENT * gap_m)
+            )
+            gradient = (
+                last.gradient[sector] * GRADIENT_WINDOW_M + height - last.height_m[sector]
+            ) / (GRADIENT_WINDOW_M + gap_m)
+            lowest[cell] = select(is_open, height, EMPTY)
+            rise_m[cell] = select(is_open, height - last.height_m[sector], 0)
+            last.gradient[sector] = select(is_open, gradient, last.gradient[sector])
+            last.height_m[sector] = select(is_open, height, last.height_m[sector])
+            last.range_m[sector] = select(is_open, range_m, last.range_m[sector])
+
+
 def keep_open_ground(
-    float[:, ::1] lowest, const float[:, ::1] floor, const uint8_t[:, ::1] occupied
+    float[:, ::1] lowest, const float[:, ::1] floor, const uint8_t[:, ::1] occupied,
+    float[:, ::1] rise_m,
 ):
-    """Walk out along each sector, and empty all cells but those that surely show the ground.
+    """Walk out along each sector, and empty all cells but those that seem to show the ground.
 
     Such a cell is unoccupied and on the floor. Past a gap in the returns the floor may have climbed
     a metre, to a lone beam on a car, so the cell must also lie within a kerb's height of where the
-    ground before it was heading.
+    ground before it was heading. `rise_m` gets its height above that ground, and 0 if it is emptied.
     """
-    cdef LastGround last
-    cdef Py_ssize_t ring, sector
-    cdef float range_m, height, gap_m, uphill, climb, gradient
-    cdef bint is_open
     with nogil:
-        start_under_vehicle(&last)
-        for ring in range(lowest.shape[0]):
-            range_m = range_of(ring)
-            for sector in range(SECTORS):
-                height, gap_m = lowest[ring, sector], range_m - last.range_m[sector]
-                uphill = max(<float>0, last.gradient[sector])
-                climb = UNSEEN_GRADIENT + CARRIED_GRADIENT_SHARE * uphill
-                is_open = (
-                    (occupied[ring, sector] == 0)
-                    & (height <= floor[ring, sector] + FLOOR_TOLERANCE_M)
-                    & (height <= last.height_m[sector] + KERB_M + climb * gap_m)
-                )
-                gradient = (
-                    last.gradient[sector] * GRADIENT_WINDOW_M + height - last.height_m[sector]
-                ) / (GRADIENT_WINDOW_M + gap_m)
-                lowest[ring, sector] = select(is_open, height, EMPTY)
-                last.gradient[sector] = select(is_open, gradient, last.gradient[sector])
-                last.height_m[sector] = select(is_open, height, last.height_m[sector])
-                last.range_m[sector] = select(is_open, range_m, last.range_m[sector])
+        walk_open_ground(
+            &lowest[0, 0], &floor[0, 0], &occupied[0, 0], lowest.shape[0], &rise_m[0, 0]
+        )
 
 
 def mirror(const float[::1] height, float[::1] depth):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.lidar.filtering import Columns
-from lidar_fusion_nodes.lidar.ground import _polar
 from lidar_fusion_nodes.lidar.ground.plane import Plane
 from lidar_fusion_nodes.lidar.ground.polar import PolarGrid
 from lidar_fusion_nodes.lidar.settings import GroundSettings
@@ -15,6 +14,6 @@ def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSetting
     lowest = grid.lowest_without_reflections()
     floor = grid.floor_under(lowest)
     occupied = grid.occupied_above(floor)
-    _polar.keep_open_ground(lowest, floor, occupied)
+    grid.keep_open_ground(lowest, floor, occupied)
     surface = grid.surface_through(lowest, floor)
     return grid.classify(surface, occupied, kind)

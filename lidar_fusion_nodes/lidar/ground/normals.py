@@ -16,15 +16,12 @@ _MIN_LIKELIHOOD = 0.85  # a sure normal passes if it leans by less than 32 degre
 _MAX_MISFIT_BANDS = (
     1.5  # times ground.max_height_m: a pavement fits the road, a car's roof does not
 )
-# A cloud in a base frame has its origin on the ground, and from there the ground is seen edge on.
-_MIN_VIEWPOINT_M = 0.3
-_ASSUMED_VIEWPOINT_M = 1.5  # for such a cloud: about a car's roof
 _NO_PATCH = 0
 
 
 def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSettings) -> Array:
     grid = PolarGrid(columns, kind, plane, settings)
-    patch = _level_patches(columns, kind, _viewpoint_m(plane), grid.slope)
+    patch = _level_patches(columns, kind, grid.viewpoint_m, grid.slope)
     floor = grid.floor_under(grid.lowest_without_reflections())
 
     sizes = np.bincount(patch, minlength=1)
@@ -36,12 +33,6 @@ def segment(columns: Columns, kind: Array, plane: Plane, settings: GroundSetting
     fits = total_misfit_m < _MAX_MISFIT_BANDS * settings.max_height_m * sizes
     surface = grid.surface_through(grid.lowest(fits[patch]), floor)
     return grid.classify(surface, grid.occupied_above(surface), kind)
-
-
-def _viewpoint_m(plane: Plane) -> float:
-    """The height above the ground from which the range image is taken."""
-    height_m = plane.sensor_height_m
-    return height_m if height_m > _MIN_VIEWPOINT_M else _ASSUMED_VIEWPOINT_M
 
 
 def _level_patches(columns: Columns, kind: Array, viewpoint_m: float, slope: float) -> Array:

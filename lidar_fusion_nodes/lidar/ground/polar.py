@@ -10,13 +10,19 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import levelling
 from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import Columns
-from lidar_fusion_nodes.lidar.ground import _polar
+from lidar_fusion_nodes.lidar.ground import _ditches, _islands, _polar
 from lidar_fusion_nodes.lidar.ground.plane import Plane
 from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.lidar.settings import GroundSettings
 
 _MIN_OBSTACLE_BANDS = 1.5  # times ground.max_height_m: taller than grass or a kerb
 _HEADROOM_M = 2.0  # above it are crowns, bridges and ceilings, which stand elsewhere
+# A cloud in a base frame has its origin on the ground, and from there the ground is seen edge on.
+_MIN_VIEWPOINT_M = 0.3
+_ASSUMED_VIEWPOINT_M = 1.5  # for such a cloud: about a car's roof
+_LONE_BEAM_GAP_M = 0.4  # where beams are closer, a second one meets the body of any car
+_GAP_SAMPLES = 512
+_MIN_GAP_RAD = 0.001  # finer than any lidar
 
 
 class PolarGrid:
@@ -31,6 +37,8 @@ class PolarGrid:
     ) -> None:
         _filtering.rotate(*columns, levelling(plane.normal), plane.sensor_height_m)
         self.slope = math.tan(math.radians(settings.max_slope_deg))
+        is_raised = plane.sensor_height_m > _MIN_VIEWPOINT_M
+        self.viewpoint_m = plane.sensor_height_m if is_raised else _ASSUMED_VIEWPOINT_M
         self._z, self._band_m = columns.z, settings.max_height_m
         self._cell = scratch('cell', len(kind), np.int32)
         self._shape = _polar.locate(columns.x, columns.y, kind, self._cell), _polar.SECTOR_COUNT
@@ -46,7 +54,15 @@ class PolarGrid:
         lowest = self.lowest()
         _polar.raise_strays(lowest)
         _polar.drop_reflections(lowest, self.slope)
+        self._fill_ditches(lowest)
         return lowest
+
+    def _fill_ditches(self, lowest: Array) -> None:
+        """Raise the cells that lie more steeply under certain ground than the slope limit."""
+        max_depth = scratch('depth', self._shape)
+        _ditches.find_certain_depths(lowest, max_depth)
+        _polar.limit_slope(max_depth, self.slope)
+        _ditches.fill(lowest.ravel(), max_depth.ravel())
 
     def floor_under(self, lowest: Array) -> Array:
         """The highest slope-limited surface under `lowest`. The ground is nowhere above it."""
@@ -61,6 +77,19 @@ class PolarGrid:
         bottom_m, top_m = _MIN_OBSTACLE_BANDS * self._band_m, self._band_m + _HEADROOM_M
         _polar.mark_occupied(self._z, self._cell, floor.ravel(), bottom_m, top_m, occupied.ravel())
         return occupied
+
+    def keep_open_ground(self, lowest: Array, floor: Array, occupied: Array) -> None:
+        """Empty the cells of `lowest` that do not show the ground. Islands become occupied."""
+        rise_m, state = scratch('rise', self._shape), scratch('state', lowest.size, np.uint8)
+        _polar.keep_open_ground(lowest, floor, occupied, rise_m)
+        from_m = _LONE_BEAM_GAP_M / self._beam_gap_rad(lowest)
+        _islands.occupy_islands(lowest.ravel(), rise_m.ravel(), from_m, state, occupied.ravel())
+
+    def _beam_gap_rad(self, open_ground: Array) -> float:
+        """The median angle between the lidar's beams, as their arcs on the ground show it."""
+        gaps = scratch('beam_gaps', _GAP_SAMPLES)
+        gaps = np.sort(gaps[: _islands.beam_gaps(open_ground, self.viewpoint_m, gaps)])
+        return max(float(gaps[len(gaps) // 2]), _MIN_GAP_RAD) if len(gaps) else _MIN_GAP_RAD
 
     def surface_through(self, known: Array, floor: Array) -> Array:
         """Fill the empty cells of `known`, in place, midway between what the slope limit allows."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +14,14 @@ from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import filter_points
 from lidar_fusion_nodes.lidar.ground import grid, normals, pca, ransac
 from lidar_fusion_nodes.lidar.ground.planar import is_planar, planar_heights
-from lidar_fusion_nodes.lidar.ground.plane import (
-    MAX_TILT_DEG,
-    PATCH_RANGE_M,
-    Plane,
-    supporting_plane,
-)
-from lidar_fusion_nodes.lidar.inputs import as_points
+from lidar_fusion_nodes.lidar.ground.plane import MAX_TILT_DEG, PATCH_RANGE_M, Plane
+from lidar_fusion_nodes.lidar.ground.survey import survey
+from lidar_fusion_nodes.lidar.ground.survey.ceiling import on_ceilings
+from lidar_fusion_nodes.lidar.ground.survey.mirror import reflections
+from lidar_fusion_nodes.lidar.inputs import as_mounting, as_points
 from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
 from lidar_fusion_nodes.limits import MAX_RANGE_M
-from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS, Split
+from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE, UP_STEPS, Split
 from lidar_fusion_nodes.tally import Tally
 
 _METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca, 'normals': normals}
@@ -31,10 +30,16 @@ _DEFAULTS = GroundSettings()
 _MAX_CAMBER_DEG = 6  # a plane that leans less shows the road's camber, not the sensor's tilt
 
 
+class _Segments(NamedTuple):
+    kind: Array
+    above_ground: Array  # of every point, in scratch memory
+    plane: Plane | None = None
+    ceiling: Array | None = None
+
+
 def segment_ground(points: ArrayLike, settings: GroundSettings = _DEFAULTS) -> Array:
     """(N, 3 or more) floats to (N,) bool. Invalid points are not ground."""
-    kind, _, _ = _segment(points, _KEEP_ALL, settings, None, Tally())
-    return kind == GROUND
+    return _segment(points, _KEEP_ALL, settings, None, Tally()).kind == GROUND
 
 
 def split_scan(
@@ -46,11 +51,11 @@ def split_scan(
 ) -> Split:
     """Filter the scan, find its ground, and gather the obstacle points."""
     points = as_points(points)
-    kind, above, plane = _segment(points, filters, settings, base_from_lidar, tally)
+    kind, above, plane, ceiling = _segment(points, filters, settings, base_from_lidar, tally)
     count = np.count_nonzero(kind == OBSTACLE)
     obstacles, above_ground = np.empty((count, 3), np.float32), np.empty(count, np.float32)
     _filtering.gather_obstacles(points, above, kind, obstacles, above_ground)
-    return Split(kind, obstacles, above_ground, _up_in_scan(plane, base_from_lidar))
+    return Split(kind, obstacles, above_ground, _up_in_scan(plane, base_from_lidar), ceiling)
 
 
 def _up_in_scan(plane: Plane | None, base_from_lidar: Array | None) -> tuple[float, float, float]:
@@ -64,21 +69,35 @@ def _up_in_scan(plane: Plane | None, base_from_lidar: Array | None) -> tuple[flo
     return x, y, z
 
 
+def _drop(mask: Array, kind: Array) -> int:
+    """Drop the masked points. Those that were dropped before leave the mask and the count."""
+    mask &= kind != DROPPED
+    kind[mask] = DROPPED
+    return int(np.count_nonzero(mask))
+
+
 def _segment(
     points: ArrayLike,
     filters: FilterSettings,
     settings: GroundSettings,
     base_from_lidar: Array | None,
     tally: Tally,
-) -> tuple[Array, Array, Plane | None]:
-    """Each point's kind, its height above the ground in scratch memory, and the plane."""
+) -> _Segments:
     columns, kind = filter_points(points, filters, base_from_lidar, tally)
     if is_planar(as_points(points), kind):
         tally.add('scans_planar')
-        return kind, planar_heights(columns.z, base_from_lidar), None
-    plane = supporting_plane(columns, kind, tally)
+        return _Segments(kind, planar_heights(columns.z, base_from_lidar))
+    mounted_m = None if base_from_lidar is None else float(as_mounting(base_from_lidar)[2, 3])
+    plane, ceilings, is_mirror = survey(columns, kind, mounted_m, tally)
     if plane is not None:
-        return kind, _METHODS[settings.method].segment(columns, kind, plane, settings), plane
+        if is_mirror:
+            tally.add('points_reflected', _drop(reflections(columns, plane), kind))
+        ceiling = None
+        if ceilings and settings.drop_ceiling:
+            ceiling = on_ceilings(columns, plane, ceilings)
+            tally.add('points_on_ceiling', _drop(ceiling, kind))
+        above = _METHODS[settings.method].segment(columns, kind, plane, settings)
+        return _Segments(kind, above, plane, ceiling)
     if kind.any():
         tally.add(
             'scans_without_ground',
@@ -86,4 +105,4 @@ def _segment(
             'so all points are obstacles; '
             'if the lidar is upside down or on its side, set base_frame',
         )
-    return kind, np.zeros(len(kind), np.float32), None
+    return _Segments(kind, np.zeros(len(kind), np.float32))

@@ -1,0 +1,6 @@
+from lidar_fusion_nodes.geometry.arrays import Array
+
+def beam_gaps(height: Array, viewpoint_m: float, gap_rad: Array) -> int: ...
+def occupy_islands(
+    height: Array, rise_m: Array, min_range_m: float, state: Array, occupied: Array
+) -> None: ...
