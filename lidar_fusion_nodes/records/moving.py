@@ -1,4 +1,4 @@
-"""Which objects are shown as moving. Every arrow, trail and captioned speed is decided here."""
+"""Which objects count as moving: those that the tracker has evidence for, or else a guess."""
 
 from __future__ import annotations
 
