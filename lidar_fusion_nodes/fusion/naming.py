@@ -76,10 +76,10 @@ class Naming:
         self._watch.finish()
 
     def _with_checked_motion(self, scene: LidarScene, view: View) -> View:
-        if not view.motions:
-            return view
-        corrected, boxes = self._calibrator.corrected(view), scene.objects.boxes
-        return view.with_motion(self._motion_check.best_motion(corrected, boxes, self.settings))
+        check = self._motion_check
+        if check.is_due(view):
+            check.learn(self._calibrator.corrected(view), scene.objects.boxes, self.settings)
+        return view.with_motion(check.best_motion(view))
 
     def _fuse(
         self, scene: LidarScene, views: Sequence[View], news: Sequence[View], tally: Tally

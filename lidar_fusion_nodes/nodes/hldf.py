@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -27,7 +28,7 @@ from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.rotation_error import RotationError
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
-from lidar_fusion_nodes.sync.compensation import compensated
+from lidar_fusion_nodes.sync.compensation import Compensation
 from lidar_fusion_nodes.sync.hold import MAX_HELD
 
 _PATIENCE_S = 0.5  # for a scan's other messages, which were all published before its boxes
@@ -164,7 +165,7 @@ class Hldf(Part):
             for name, (source, recent) in self._detections.items()
         }
         self._rig.add_points(header.frame, boxes.boxes.center)
-        views = [self._compensated(view, header) for view in self._rig.views(header, answers)]
+        views = list(self._compensated(self._rig.views(header, answers), header))
         source, recent = self._clusters
         found = recent.take(
             stamp_ns, lambda p: bool(stamp_ns) or _gave(self._value(source, p), boxes)
@@ -173,14 +174,14 @@ class Hldf(Part):
         points, labels = (clusters.points, clusters.labels) if clusters else (None, None)
         return self._naming.name(stamp_ns, LidarScene(boxes, points, labels), views)
 
-    def _compensated(self, view: View, header: Header) -> View:
-        source, recent = self._image_times[view.name]
-        time_ns = self._value(source, recent.take_current(header.stamp_ns))
-        if time_ns is None:  # the synchronizer is not ours
-            return view
-        sweep, fixed_frame = self._sweeps.at(header.stamp_ns), self.host.settings.fixed_frame
-        image_ns = time_ns - header.stamp_ns
-        return compensated(view, header, image_ns, sweep, self.host.poses(), fixed_frame)
+    def _compensated(self, views: list[View], header: Header) -> Iterator[View]:
+        host, sweep = self.host, self._sweeps.at(header.stamp_ns)
+        compensation = Compensation(header, sweep, host.poses(), host.settings.fixed_frame)
+        for view in views:
+            source, recent = self._image_times[view.name]
+            time_ns = self._value(source, recent.take_current(header.stamp_ns))
+            # A synchronizer that is not ours sends no time.
+            yield view if time_ns is None else compensation.applied(view, time_ns - header.stamp_ns)
 
     def _answer(self, source: Input[Any], packet: Packet[Any] | None) -> Detections2D:
         """The synchronizer speaks for a silent camera with an empty array that has no frame."""

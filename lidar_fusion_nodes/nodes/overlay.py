@@ -26,7 +26,7 @@ from lidar_fusion_nodes.nodes.runtime.recent import Recent
 from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
 from lidar_fusion_nodes.records.view import View
-from lidar_fusion_nodes.sync.compensation import compensated
+from lidar_fusion_nodes.sync.compensation import Compensation
 
 POINTS, OBJECTS, DETECTIONS = range(3)  # the parts of a scan
 UNPAIRED_WARNING_AFTER = 20  # scans in a row
@@ -165,14 +165,9 @@ class Overlay(Part):
                 continue
             scan = boxes.header
             image_ns = host.settings.hold_rule().shifted(name, image.header.stamp_ns)
-            view = compensated(
-                view,
-                scan,
-                image_ns and image_ns - scan.stamp_ns,
-                self._sweeps.at(scan.stamp_ns),
-                host.poses(),
-                host.settings.fixed_frame,
-            )
+            sweep = self._sweeps.at(scan.stamp_ns)
+            compensation = Compensation(scan, sweep, host.poses(), host.settings.fixed_frame)
+            view = compensation.applied(view, image_ns and image_ns - scan.stamp_ns)
             view = self._as_matched(view, scan.stamp_ns)
             objects, states = boxes.value, self._states[name].take(boxes.header.stamp_ns)
             objects = with_states(objects, states.value) if states else objects

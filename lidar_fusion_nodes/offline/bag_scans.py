@@ -30,7 +30,7 @@ from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
-from lidar_fusion_nodes.sync.compensation import compensated
+from lidar_fusion_nodes.sync.compensation import Compensation
 from lidar_fusion_nodes.sync.hold import HoldTimer, Released
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.radar.feed import RadarFeed
@@ -167,9 +167,10 @@ class BagScans(BagPass):
             header = released.scan.header
             self._rig.add_points(header.frame, xyz_of(released.scan.cloud))
             answers = {c: NO_ANSWER if d is None else d for c, d in released.answers.items()}
-            sweep, timing, fixed = released.scan.sweep, released.timing, self.settings.fixed_frame
+            timing, fixed = released.timing, self.settings.fixed_frame
+            compensation = Compensation(header, released.scan.sweep, self.poses, fixed)
             views = [
-                compensated(view, header, timing[view.name].image_ns, sweep, self.poses, fixed)
+                compensation.applied(view, timing[view.name].image_ns)
                 for view in self._rig.views(header, answers)
             ]
             scan = replace(released.scan, views=views, late_views=self._late_views, timing=timing)

@@ -16,6 +16,7 @@ from lidar_fusion_nodes.limits import MAX_LATE_SCANS
 
 MAX_OFFSET_NS = 250_000_000  # farther apart, a scan and an image no longer show the same scene
 IMAGES_USED = 9  # the latest, so that a new offset is followed within a second
+RENEW_AFTER = 2  # scans, once an offset is known
 STEADY_NS, STEADY_SHARE = 25_000_000, 0.75  # this share of the offsets lies this near their median
 FAST_CAMERA = 0.75  # of the lidar's period: with a shorter one, the nearest frame is the right one
 # An offset this near to half a period might belong to either scan.
@@ -30,6 +31,7 @@ class CameraOffset:
         self._crossings: deque[int] = deque(maxlen=MAX_LATE_SCANS)
         self._scans: deque[int] = deque(maxlen=MAX_LATE_SCANS)
         self._learned: int | None = None
+        self._age = 0  # scans since it was estimated
         self._tolerance_ns: int | None = None  # that `_learned` is for; None once it is outdated
         # The images carry the scans' very stamps, so whoever stamped them has paired them.
         self.shares_stamps = False
@@ -41,11 +43,13 @@ class CameraOffset:
     def add_scan(self, stamp_ns: int, crossing_ns: int) -> None:
         self._scans.append(stamp_ns)
         self._crossings.append(stamp_ns + crossing_ns)
-        self._outdate()
+        self._age += 1
+        if self._learned is None or self._age >= RENEW_AFTER:
+            self._outdate()
 
     def add_image(self, stamp_ns: int) -> None:
         self._images.append(stamp_ns)
-        if self._learned is None:  # else the next scan is soon enough
+        if self._learned is None:
             self._outdate()
 
     def after_crossing_ns(self, tolerance_ns: int) -> int | None:
@@ -55,7 +59,7 @@ class CameraOffset:
         return self._learned
 
     def _outdate(self) -> None:
-        self._tolerance_ns = None
+        self._tolerance_ns, self._age = None, 0
         if self._images and self._scans and self._images[0] <= self._scans[-1]:
             self.shares_stamps = not set(self._images).isdisjoint(self._scans)
 

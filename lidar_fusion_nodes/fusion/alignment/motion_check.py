@@ -13,12 +13,11 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.alignment.detections import sure_view
+from lidar_fusion_nodes.fusion.alignment.detections import MIN_SCORE
 from lidar_fusion_nodes.fusion.alignment.outlines import MAX_HEIGHT_M, MAX_LENGTH_M, MIN_HEIGHT_M
-from lidar_fusion_nodes.fusion.cameras.projection import box_rectangles, overlaps
+from lidar_fusion_nodes.fusion.cameras.projection import image_size, overlaps
 from lidar_fusion_nodes.fusion.cameras.views import prepare_view
 from lidar_fusion_nodes.fusion.settings import FusionSettings
-from lidar_fusion_nodes.fusion.sizes import size_table
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import Z_UP, apply
@@ -29,7 +28,7 @@ USUAL_RANGE_M = 15.0  # of the objects that are named, at which a turn is compar
 MAX_RANGE_M = 40.0  # a shift hardly moves what is farther away
 MIN_SHIFT_M = 0.15  # motions that differ by less give the same result, and show nothing
 MIN_IOU = 0.5  # under some motion, for a detection to count as matched
-FIRST_CHECKS, THEN_EVERY = 8, 50  # scans: a check costs about as much as naming does
+FIRST_CHECKS, THEN_EVERY = 8, 50  # scans, which keeps the cost small
 MIN_DETECTIONS, MIN_T = 5, 3.0  # for another motion to win, by a paired t-test
 FADING = 0.95  # of the evidence at each check, so that a mended driver is noticed
 
@@ -69,27 +68,32 @@ class MotionCheck:
     def __init__(self) -> None:
         self._cameras: defaultdict[str, _Camera] = defaultdict(_Camera)
 
-    def best_motion(self, view: View, boxes: Boxes, settings: FusionSettings) -> str:
-        """The motion that the view's stamps imply, unless another clearly fits better."""
-        if view.settings.compensate_motion != 'auto' or not view.motions:
-            return view.motion
-        camera, motions = self._cameras[view.name], [NO_MOTION, *view.motions]
-        motion = camera.motion if camera.motion in motions else view.motion
-        camera.pause -= 1
-        if camera.pause > 0 or not len(view.detections) or _largest_shift_m(view) < MIN_SHIFT_M:
-            return motion
+    def best_motion(self, view: View) -> str:
+        """The motion that the view's stamps imply, unless another has clearly fitted better."""
+        motion = self._cameras[view.name].motion
+        is_offered = motion == NO_MOTION or motion in view.motions
+        return motion if is_offered and view.settings.compensate_motion == 'auto' else view.motion
 
-        ious = _matched_ious(view, motions, boxes, settings)
-        for one, rival in permutations(motions, 2):
+    def is_due(self, view: View) -> bool:
+        """Whether to `learn` from this view. Ask once for each."""
+        if view.settings.compensate_motion != 'auto' or not (view.motions and len(view.detections)):
+            return False
+        camera = self._cameras[view.name]
+        camera.pause -= 1
+        return camera.pause <= 0 and _largest_shift_m(view) >= MIN_SHIFT_M
+
+    def learn(self, view: View, boxes: Boxes, settings: FusionSettings) -> None:
+        camera, motion = self._cameras[view.name], self.best_motion(view)
+        ious = _matched_ious(view, boxes, settings)
+        for one, rival in permutations(ious, 2):
             camera.gains[one, rival].add(ious[rival] - ious[one])
-        gains = {rival: camera.gains[motion, rival] for rival in motions if rival != motion}
+        gains = {rival: camera.gains[motion, rival] for rival in ious if rival != motion}
         better = [rival for rival, gain in gains.items() if gain.t_statistic() > MIN_T]
         if better:
-            camera.motion = motion = max(better, key=lambda rival: gains[rival].total)
+            camera.motion = max(better, key=lambda rival: gains[rival].total)
         camera.checks += 1
         is_clear = all(gain.t_statistic() < -MIN_T for gain in gains.values())
         camera.pause = THEN_EVERY if is_clear or camera.checks >= FIRST_CHECKS else 0
-        return motion
 
 
 def _largest_shift_m(view: View) -> float:
@@ -98,20 +102,21 @@ def _largest_shift_m(view: View) -> float:
     return max(float(np.abs((one - other) * lever).max()) for one, other in pairs)
 
 
-def _matched_ious(
-    view: View, motions: list[str], boxes: Boxes, settings: FusionSettings
-) -> dict[str, Array]:
+def _matched_ious(view: View, boxes: Boxes, settings: FusionSettings) -> dict[str, Array]:
     """By motion, each matched detection's best IoU with a box of road-user size."""
-    seen = sure_view(prepare_view(view, Z_UP, settings, Tally()), size_table(settings.class_sizes))
+    view = prepare_view(view, Z_UP, settings, Tally())
+    found = view.detections.rectangles[view.detections.scores >= MIN_SCORE]
     length_m, height_m = boxes.size[:, :2].max(axis=1), boxes.size[:, 2]
     sized = (length_m <= MAX_LENGTH_M) & (height_m >= MIN_HEIGHT_M) & (height_m <= MAX_HEIGHT_M)
     centres = apply(view.camera_from_lidar, boxes.center)
     is_near = (centres[:, 2] > 0) & (np.linalg.norm(centres, axis=1) <= MAX_RANGE_M)
-    boxes, found = boxes.take(np.flatnonzero(sized & is_near)), seen.detections.rectangles
-    ious = np.array(
-        [
-            overlaps(found, box_rectangles(boxes, seen.with_motion(motion))).max(axis=1, initial=0)
-            for motion in motions
-        ]
-    )
+    corners = boxes.take(np.flatnonzero(sized & is_near)).corners()
+
+    motions = {NO_MOTION: np.eye(4), **view.motions}
+    seen = np.array([apply(view.mounting @ motion, corners) for motion in motions.values()])
+    pixels = view.camera.project(seen.reshape(-1, 3), view.settings.rectified)
+    pixels = pixels.reshape(len(motions), *corners.shape[:2], 2)
+    pixels = np.clip(pixels[:, np.isfinite(pixels).all(axis=(0, 2, 3))], 0, image_size(view))
+    rectangles = np.concatenate([pixels.min(axis=2), pixels.max(axis=2)], axis=2)
+    ious = np.array([overlaps(found, each).max(axis=1, initial=0) for each in rectangles])
     return dict(zip(motions, ious[:, ious.max(axis=0) >= MIN_IOU], strict=True))
