@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -28,11 +29,14 @@ from lidar_fusion_nodes.geometry.transforms import invert, rigid
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
 from lidar_fusion_nodes.lidar.settings import ClusterSettings, GroundSettings
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
+from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.pipeline import process
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 from lidar_fusion_nodes.records.radar import RadarScan
+from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
@@ -143,6 +147,16 @@ def radar_call() -> Callable[[], object]:
     return partial(RadarUpdate(), tracks, [scan], ego, Settings().tracking)
 
 
+def odometry_calls(scans: list[Scan]) -> list[Callable[[], object]]:
+    """Forth and back along a drive, so that the rounds join into one path."""
+    odometry, ticks = ScanOdometry(Settings().filter, Settings().ground, Tally()), count(1)
+
+    def add(scan: Scan) -> object:
+        return odometry.add(Header(next(ticks) * 10**8, scan.frame), xyz_of(scan.cloud))
+
+    return [partial(add, scan) for scan in scans + scans[::-1]]
+
+
 def speed() -> None:
     drive = drive_scans()
     clouds = list(read_set('hdl64').values()) or [
@@ -172,6 +186,8 @@ def speed() -> None:
     jobs = {name: [partial(call, points) for points in clouds] for name, call in functions.items()}
     jobs['all: grid, ten times the points'] = [partial(stages.run, points) for points in tenfold]
     jobs['radar update'] = [radar_call()] * len(clouds)
+    if icp.is_installed():
+        jobs['odometry from the scans'] = odometry_calls(drive[:6])
     jobs['deskew'] = [deskew_call()] * len(clouds)
     results = list(process(drive, Settings(), Tally()))
     jobs['map update'] = [

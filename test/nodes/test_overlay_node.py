@@ -11,6 +11,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.colours import class_colour
 from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, IMAGE
+from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
 from lidar_fusion_nodes.formats.messages.track_states import states_of
 from lidar_fusion_nodes.geometry.cloud import make_cloud
 from lidar_fusion_nodes.geometry.history import Link
@@ -142,3 +143,16 @@ def test_a_damaged_image_costs_one_picture(ros):
     upstream.scan(START + 100 * MS)
     ros.wait(lambda: got, 'an overlay')
     assert [header.stamp_ns for header, _ in got] == [START + 100 * MS]
+
+
+@needs_filters
+def test_the_image_that_the_synchronizer_chose_is_drawn_on(ros):
+    ros.host('overlay', Overlay)
+    got = ros.listen('camera/overlay', IMAGE)
+    upstream, times = Upstream(ros), ros.publisher('synced/camera/image_time', TIME_REFERENCE)
+    for offset_ms in (14, 114):
+        upstream.image(START + offset_ms * MS)
+    upstream.deliver(times, Header(START, 'lidar'), START + 114 * MS)
+    upstream.scan(START)
+    ros.wait(lambda: got, 'an overlay')
+    assert got[0][0] == Header(START + 114 * MS, 'optical')

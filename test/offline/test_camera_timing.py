@@ -107,3 +107,15 @@ def test_the_detections_overrule_stamps_that_mislead(
         scene = LidarScene(objects, found.split.obstacles, found.labels)
         naming.name(scan.stamp_ns, scene, scan.views)
     assert naming.matched_views[0].motion == expected
+
+
+def test_all_six_cameras_of_the_lyft_drive_pair_with_default_settings(data, tmp_path, capsys):
+    folder = data / 'sensors/lyft'
+    assert main(['detect', str(folder / 'bag'), '--out', str(tmp_path)]) == 0
+    summary = json.loads((tmp_path / 'summary.json').read_text())
+    offsets_s = sorted(each['learned_offset_s'] for each in summary['camera_timing'].values())
+    assert offsets_s == pytest.approx([-0.102, -0.085, -0.069, -0.052, -0.035, -0.019], abs=0.002)
+    assert 'scans_timed_out' not in summary['dropped']
+    capsys.readouterr()
+    assert main(['evaluate', str(folder), str(tmp_path)]) == 0
+    assert json.loads(capsys.readouterr().out)['named_f1'] >= 95

@@ -10,11 +10,13 @@ from drives.unposed import DRIVE, SCANS, needs_kiss_icp, parked_speeds, write_un
 from scenes import one_car
 
 from lidar_fusion_nodes.cli.main import main
+from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.clouds import write_pcd
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
 from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
+from lidar_fusion_nodes.offline.inputs import open_scans
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.simulation.settings import SimulateSettings
 from lidar_fusion_nodes.tally import Tally
@@ -131,3 +133,14 @@ def test_odd_scans_cost_no_more_than_their_own_pose():
         )
     assert place(700, points) is None and +tally.counts == {'odometry_featureless': 4}
     assert place(5000, points[:, [1, 0, 2]]) < 0.05 and tally.counts['odometry_restarts'] == 1
+
+
+@needs_kiss_icp
+def test_the_steps_of_a_real_motorway_are_found_to_a_few_centimetres(data):
+    def steps(mode):
+        settings = Settings().updated({'odometry_from_scans': mode})
+        with open_scans(data / 'sequences/01', settings, Tally()) as source:
+            poses = [scan.fixed_from_lidar for scan in source.scans]
+        return np.array([(invert(a) @ b)[:3, 3] for a, b in pairwise(poses)])
+
+    assert 0 < np.linalg.norm(steps('always') - steps('never'), axis=1).mean() < 0.04
