@@ -18,6 +18,7 @@ SHORTEST_RANGE_M, LONGEST_RANGE_M = 10.0, 100.0
 CONVERGED = 1e-3  # metres or radians of an iteration's step; KISS-ICP's 1e-4 is no more accurate
 # ICP finds a first step of up to about 2.5 voxels. These starts, in voxels, reach twice as far.
 FIRST_STARTS = ((4, 0, 0), (-4, 0, 0), (0, 4, 0), (0, -4, 0))
+FIRST_POINTS = 500  # that each start is tried with
 INLIER_VOXELS = 0.2
 CLEARLY_MORE = 1.2  # times the inliers of the start from rest, since rows of cars look alike
 _NO_TIMES = np.zeros(0)
@@ -82,16 +83,18 @@ class IcpOdometry:
         before, after = (np.array(LidarStages().split(p).obstacles, float) for p in (first, second))
         if not (len(before) and len(after)):
             return np.eye(4)
-        voxel_m, tree = self._icp.config.mapping.voxel_size, cKDTree(before)
-        sample, _ = self._icp.voxelize(after)
+        voxel_m = self._icp.config.mapping.voxel_size
+        icp, tree = self._started(before, voxel_m), cKDTree(before, balanced_tree=False)
+        sample, _ = icp.voxelize(after)
+        sample = np.ascontiguousarray(sample[:: len(sample) // FIRST_POINTS + 1])
+        sigma_m = icp.adaptive_threshold.get_threshold()
         steps, inliers = [], []
         for start in ((0, 0, 0), *FIRST_STARTS):
-            icp = self._started(before, voxel_m)
-            icp.last_delta = rigid(translation=voxel_m * np.array(start))
-            icp.register_frame(sample, _NO_TIMES)
+            guess = rigid(translation=voxel_m * np.array(start))
+            align = icp.registration.align_points_to_map
+            steps.append(np.array(align(sample, icp.local_map, guess, 3 * sigma_m, sigma_m)))
             reach_m = INLIER_VOXELS * voxel_m
-            distances_m, _ = tree.query(apply(icp.last_pose, sample), distance_upper_bound=reach_m)
-            steps.append(np.array(icp.last_pose))
+            distances_m, _ = tree.query(apply(steps[-1], sample), distance_upper_bound=reach_m)
             inliers.append(np.isfinite(distances_m).sum())
         best = int(np.argmax(inliers))
         return steps[best if inliers[best] > CLEARLY_MORE * inliers[0] else 0]

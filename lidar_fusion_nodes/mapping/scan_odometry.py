@@ -21,9 +21,19 @@ SAMPLES = 2000
 
 
 class ScanOdometry:
-    """The `odometry` node and the offline readers both get their poses through this."""
+    """The `odometry` node and the offline readers both get their poses through this.
 
-    def __init__(self, filter: FilterSettings, ground: GroundSettings, tally: Tally) -> None:
+    `is_requested` is false where it is only tried: a scene that never allows it is then no fault.
+    """
+
+    def __init__(
+        self,
+        filter: FilterSettings,
+        ground: GroundSettings,
+        tally: Tally,
+        is_requested: bool = True,
+    ) -> None:
+        self._is_requested = is_requested
         self.filter, self.ground, self._tally = filter, ground, tally
         self.reset()
 
@@ -43,7 +53,12 @@ class ScanOdometry:
         ground = points[split.kind == GROUND]
         voxel_m = _voxel_if_structured(split.obstacles, ground)
         if voxel_m is None:
-            self._tally.add('odometry_featureless')
+            self._tally.add(
+                'odometry_featureless',
+                self._is_requested or self._last is not None,
+                'a scan shows too little besides the ground for KISS-ICP, and gets no pose of its '
+                'own; provide odometry in tf or on a topic',
+            )
             return None
         if self._last and scan.stamp_ns - self._last.stamp_ns > MAX_GAP_NS:
             self._tally.add('odometry_restarts')

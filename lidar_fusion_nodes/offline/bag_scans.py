@@ -19,13 +19,12 @@ from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
-from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.bag_images import BagImages
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
-from lidar_fusion_nodes.offline.pose_choice import bag_needs_scan_odometry
+from lidar_fusion_nodes.offline.pose_choice import bag_needs_scan_odometry, scan_odometry_for
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -62,9 +61,7 @@ class BagScans(BagPass):
         self._images = BagImages(self) if with_images else None
         self.use_odometry_poses()
         needs_odometry = bag_needs_scan_odometry(bag, topics, settings)
-        self.scan_odometry = (
-            ScanOdometry(settings.filter, settings.ground, tally) if needs_odometry else None
-        )
+        self.scan_odometry = scan_odometry_for(settings, tally) if needs_odometry else None
         self._before_jump: deque[Scan] = deque()
         # Hears each camera's name, stamp and detections, whether or not they pair with a scan.
         self.on_detections: Callable[[str, int, Detections2D], None] = lambda *_: None

@@ -18,8 +18,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.poses import FILE_POSES, NO_POSES, SCAN_POSES
-from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.detection import CachedDetector
+from lidar_fusion_nodes.offline.pose_choice import scan_odometry_for
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -64,7 +64,7 @@ def file_scans(
 
 def with_scan_odometry(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[Scan]:
     """The scans of a sequence, each with the pose that KISS-ICP finds for it."""
-    odometry, jumps = ScanOdometry(settings.filter, settings.ground, tally), JumpDetector(0)
+    odometry, jumps = scan_odometry_for(settings, tally), JumpDetector(0)
     for scan in scans:
         if jumps.jumps_to(scan.header.stamp_ns):
             odometry.reset()

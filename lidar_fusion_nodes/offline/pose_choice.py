@@ -14,6 +14,7 @@ from lidar_fusion_nodes.geometry.frames import is_world_frame
 from lidar_fusion_nodes.geometry.history import LATEST, TransformHistory
 from lidar_fusion_nodes.geometry.poses import NO_POSES, PoseLookup
 from lidar_fusion_nodes.mapping import icp
+from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.records.motion import add_odometry_pose
 from lidar_fusion_nodes.tally import Tally
@@ -28,6 +29,11 @@ def wants_scan_odometry(settings: Settings) -> bool:
     if settings.odometry_from_scans == 'auto':
         return settings.tracking.enabled and not settings.fixed_frame and icp.is_installed()
     return settings.odometry_from_scans == 'always'
+
+
+def scan_odometry_for(settings: Settings, tally: Tally) -> ScanOdometry:
+    is_requested = settings.odometry_from_scans == 'always'
+    return ScanOdometry(settings.filter, settings.ground, tally, is_requested)
 
 
 def bag_needs_scan_odometry(bag: Bag, topics: BagTopics, settings: Settings) -> bool:

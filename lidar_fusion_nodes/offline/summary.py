@@ -61,7 +61,8 @@ class Summary:
         if self.pose_source != NO_POSES:
             return []
         remedy = 'or set odometry_from_scans=always' if icp.is_installed() else f'or {icp.INSTALL}'
-        if self.tally.counts['odometry_featureless']:
+        is_tried = self.settings.odometry_from_scans != 'never' and not self.settings.fixed_frame
+        if is_tried and icp.is_installed():
             remedy = 'as the scans show too little for KISS-ICP'
         return [relative_speeds_note(self._frame, remedy)]
 

@@ -144,3 +144,13 @@ def test_the_steps_of_a_real_motorway_are_found_to_a_few_centimetres(data):
         return np.array([(invert(a) @ b)[:3, 3] for a, b in pairwise(poses)])
 
     assert 0 < np.linalg.norm(steps('always') - steps('never'), axis=1).mean() < 0.04
+
+
+@needs_kiss_icp
+def test_an_open_field_gives_no_poses_and_says_why(detect, tmp_path):
+    for index in range(2):
+        write_pcd(tmp_path / f'field/velodyne/{index:06}.pcd', one_car()[1].cloud)
+    np.savetxt(tmp_path / 'field/times.txt', [0, 0.1])
+    source, _, said = detect(tmp_path / 'field')
+    assert source == 'none' and 'too little for KISS-ICP' in said and 'warning' not in said
+    assert 'warning: a scan shows' in detect(tmp_path / 'field', 'odometry_from_scans=always')[2]
