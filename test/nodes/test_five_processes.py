@@ -89,4 +89,4 @@ def test_a_parameter_file_as_people_type_it(ros):
         'did you mean hold_s' in ros.diagnostics('time_synchronizer')['warning/parameters_unknown']
     )
     inputs = [key for key in ros.diagnostics('time_synchronizer') if key.endswith('/messages')]
-    assert inputs == ['input/boxes/messages']
+    assert inputs == ['input/scan_odometry/messages', 'input/boxes/messages']
