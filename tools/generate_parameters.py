@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SECTIONS = {
     '': ('General', 'the nodes that need them'),
     'camera': ('Each camera', '`time_synchronizer`, `hldf` and `overlay`'),
-    'filter': ('Filters', '`ground_removal`'),
+    'filter': ('Filters', '`ground_removal`, and by `tracker` for its advice on `filter.body_m`'),
     'ground': ('Ground', '`ground_removal`'),
     'cluster': ('Clusters', '`clustering`'),
     'box': ('Boxes', '`box_fitting`'),

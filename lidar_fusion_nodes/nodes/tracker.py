@@ -16,7 +16,7 @@ from lidar_fusion_nodes.tracking.rewind import RewindingTracker
 
 
 class Tracker(Part):
-    SECTIONS = ('fixed_frame', 'tracking', *Radars.SECTIONS)
+    SECTIONS = ('base_frame', 'fixed_frame', 'filter', 'tracking', *Radars.SECTIONS)
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
@@ -52,6 +52,9 @@ class Tracker(Part):
         if self._states.wanted:  # first, so that it is there for whoever pairs it with `tracks`
             self._states.publish(header, states_of(tracks))
         self._tracks.publish(header, tracks)
+        if self._tracker.body.bounds is not None:
+            mounting = host.poses().mounting(header, host.settings.base_frame)
+            self._tracker.body.advise(mounting, host.settings.filter.body_m, host.tally)
 
 
 def main() -> int:

@@ -48,6 +48,7 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
                 objects = tracker.update(
                     objects, scan.stamp_ns, scan.fixed_from_lidar, scan.radar, seen
                 )
+            tracker.body.advise(scan.base_from_lidar, settings.filter.body_m, tally)
         found = LidarResult(split, labels, boxes)
         yield ScanResult(
             scan, found, objects, seconds, naming.matched_views, naming.rotation_errors
