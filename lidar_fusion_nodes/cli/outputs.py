@@ -45,7 +45,10 @@ def open_outputs(
         summary.add_scan(result.scan)
         summary.rotation_errors = result.rotation_errors
         run.add_objects(
-            result.scan.name, result.scan.stamp_ns, result.objects, result.scan.pose_source
+            result.scan.name,
+            result.scan.stamp_ns,
+            result.objects_as_given(),
+            result.scan.pose_source,
         )
         if arguments.labels:
             run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)

@@ -7,6 +7,9 @@ import re
 USUAL_ODOMETRY_FRAME, USUAL_BASE_FRAME = 'odom', 'base_link'  # for a message that names none
 _WORLD_WORDS = frozenset({'map', 'world', 'earth', 'utm', 'enu', 'ned', 'origin', 'init'})
 _VEHICLE_WORDS = frozenset({'base', 'body', 'chassis', 'vehicle', 'ego'})
+_LIDAR_WORDS = frozenset(
+    {'lidar', 'velodyne', 'velo', 'livox', 'os', 'ouster', 'hesai', 'pandar', 'rslidar'}
+)
 
 
 def frame_name(name: str) -> str:
@@ -24,6 +27,10 @@ def is_world_frame(name: str) -> bool:
 
 def is_vehicle_frame(name: str) -> bool:
     return not is_world_frame(name) and not _VEHICLE_WORDS.isdisjoint(_words(name))
+
+
+def is_lidar_frame(name: str) -> bool:
+    return not is_world_frame(name) and not _LIDAR_WORDS.isdisjoint(_words(name))
 
 
 def _words(name: str) -> list[str]:

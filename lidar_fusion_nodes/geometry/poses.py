@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.frames import frame_name
+from lidar_fusion_nodes.geometry.frames import frame_name, is_lidar_frame, is_world_frame
 from lidar_fusion_nodes.geometry.history import LATEST, Link, TransformHistory
 from lidar_fusion_nodes.geometry.link_history import MAX_EXTRAPOLATION_NS, TransformError
+from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.tally import Tally
 
 ScanHeader = tuple[int, str]  # the stamp in nanoseconds, and the lidar's frame
@@ -19,6 +21,7 @@ CLOCK_START_NS = 500_000_000
 TF_POSES, ODOMETRY_POSES, SCAN_POSES, FILE_POSES = 'tf', 'odometry', 'kiss-icp', 'file'
 NO_POSES = 'none'
 MOVING_M_S = 0.1  # odometry that is faster than this and stays at its origin has no poses
+_ONE_LIDAR_M = 0.3  # frames that lie this close together belong to one sensor
 
 
 class Pose(NamedTuple):
@@ -75,6 +78,27 @@ class PoseLookup:
             return self._tf.lookup(base_frame, frame, stamp_ns)
         except TransformError as error:
             raise TransformError(f'base_frame is {base_frame!r}, but {error}') from None
+
+    def viewpoint(self, scan: ScanHeader, base_frame: str) -> tuple[str, Array] | None:
+        """For a scan in a world frame: a frame on the vehicle, and the transform into that frame.
+
+        It is the lidar's if the names in tf show just one lidar, and else the base frame.
+        """
+        stamp_ns, frame = scan[0], frame_name(scan[1])
+        base = frame_name(base_frame)
+        if frame == base or not (is_world_frame(frame) or frame == self._tf.fixed_frame_of(base)):
+            return None
+        base_from_world = self.mounting(scan, base_frame)
+        assert base_from_world is not None
+        mountings = {}
+        for lidar in filter(is_lidar_frame, self._tf.frames()):
+            with suppress(TransformError):
+                mountings[lidar] = self._tf.lookup(base, lidar, stamp_ns)
+        places = [mounting[:3, 3] for mounting in mountings.values()]
+        if not places or np.ptp(places, axis=0).max() > _ONE_LIDAR_M:
+            return base, base_from_world
+        lidar = min(mountings)
+        return lidar, invert(mountings[lidar]) @ base_from_world
 
     def fixed_frame(self, frame: str, stated: str) -> str | None:
         if stated:

@@ -24,7 +24,7 @@ def check_coordinates(points: Array, source: str, tally: Tally) -> None:
         tally.add(
             'scans_in_map_frame',
             warning=f'{source} lies {offset:,.0f} m from its origin, as in a map frame; '
-            "give the cloud in the lidar's or the vehicle's frame",
+            "give the cloud in the lidar's or the vehicle's frame, or set base_frame",
         )
     elif spread > 300:
         tally.add(

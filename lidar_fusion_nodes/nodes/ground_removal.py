@@ -16,6 +16,7 @@ from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.deskew.sampling import is_deskewed_topic, sample_times
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
+from lidar_fusion_nodes.lidar.viewpoint import on_vehicle
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.records.header import Header
@@ -38,6 +39,7 @@ class GroundRemoval(Part):
 
     def _on_cloud(self, header: Header, cloud: Array) -> None:
         host, settings = self.host, self.host.settings
+        header, cloud, _ = on_vehicle(header, cloud, settings.base_frame, host.poses(), host.tally)
         points = xyz_of(cloud)
         mounting = host.poses().mounting(header, settings.base_frame)
         split = split_scan(points, settings.filter, settings.ground, mounting, host.tally)

@@ -14,6 +14,7 @@ from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.poses import PoseLookup
 from lidar_fusion_nodes.lidar.deskew.deskewer import Deskewer
+from lidar_fusion_nodes.lidar.viewpoint import on_vehicle
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static, read_twist
 from lidar_fusion_nodes.records.motion import add_odometry_pose
 from lidar_fusion_nodes.records.scan import Scan
@@ -82,7 +83,11 @@ class BagPass:
         return scan if cloud is scan.cloud else replace(scan, cloud=cloud)
 
     def mounted(self, scan: Scan) -> Scan:
-        """With `base_from_lidar`. Raises TransformError if tf lacks the base frame."""
+        """On the vehicle, with `base_from_lidar`. Raises TransformError if tf lacks the base."""
+        header, cloud, given_from_scan = on_vehicle(
+            scan.header, scan.cloud, self.settings.base_frame, self.poses, self.tally
+        )
+        scan = replace(scan, cloud=cloud, frame=header.frame, given_from_scan=given_from_scan)
         mounting = self.poses.mounting(scan.header, self.settings.base_frame)
         return replace(scan, base_from_lidar=mounting)
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.transforms import levelling
+from lidar_fusion_nodes.geometry.transforms import Z_UP, apply, levelling
 
 UNKNOWN = 'unknown'
 NO_ID = -1
+_LEVEL_RAD = 0.01  # boxes that lean less are upright, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,15 @@ class Objects:
 
     def tilted(self, up: tuple[float, float, float]) -> Objects:
         return self._turned(self.boxes.tilted(up), levelling(up).T)
+
+    def moved(self, transform: Array) -> Objects:
+        """The same objects in another frame."""
+        rotation, boxes = transform[:3, :3], self.boxes
+        x, y, z = (rotation @ boxes.up).tolist()
+        up = Z_UP if math.hypot(x, y) < _LEVEL_RAD * z else (x, y, z)
+        heading = boxes.rotations()[:, :, 0] @ (levelling(up) @ rotation).T
+        yaw = np.arctan2(heading[:, 1], heading[:, 0])
+        return self._turned(Boxes(apply(transform, boxes.center), boxes.size, yaw, up), rotation)
 
     def _turned(self, boxes: Boxes, rotation: Array) -> Objects:
         return replace(

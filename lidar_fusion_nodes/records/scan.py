@@ -34,6 +34,7 @@ class Scan:
     timing: dict[str, CameraTiming] = field(default_factory=dict)  # by camera, from a bag
     radar: list[RadarScan] = field(default_factory=list)  # what has come since the last scan
     pose_source: str = NO_POSES  # of `fixed_from_lidar`
+    given_from_scan: Array | None = None  # for a cloud that came in a world frame
 
     @property
     def header(self) -> Header:
@@ -52,3 +53,8 @@ class ScanResult:
     seconds: dict[str, float]  # by stage
     matched_views: list[View] | None = None  # the scan's views, posed as they were matched
     rotation_errors: dict[str, RotationError] = field(default_factory=dict)  # by camera
+
+    def objects_as_given(self) -> Objects:
+        """In the frame in which the cloud came."""
+        transform = self.scan.given_from_scan
+        return self.objects if transform is None else self.objects.moved(transform)

@@ -121,8 +121,8 @@ def test_points_carry_their_class_and_track():
     assert cloud.dtype.names == ('x', 'y', 'z', 'class', 'track', 'rgb')
     np.testing.assert_array_equal(cloud['x'], frame.points[:, 0])
     on_car = distances_outside(frame.sweep.objects.boxes, frame.points) < 0.05
-    assert set(cloud['class'][on_car]) == {3}
-    assert set(cloud['track'][on_car]) == {100 + objects.names.index('car')}
+    assert np.mean(cloud['class'][on_car] == 3) > 0.99  # the rest is cut off with the hedge
+    assert set(cloud['track'][cloud['class'] == 3]) == {100 + objects.names.index('car')}
     assert np.mean(cloud['class'][~on_car] == 0) > 0.9
     assert len(set(cloud['rgb'].view(np.uint32))) == 2
 
