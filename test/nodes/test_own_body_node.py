@@ -17,7 +17,8 @@ def test_replay_and_detect_advise_one_box_in_the_base_frame(tmp_path):
         arguments += ['--set', 'base_frame=base_link']
         subprocess.run([sys.executable, '-m', 'lidar_fusion_nodes', *arguments], check=True)
         warnings = json.loads((tmp_path / command / 'summary.json').read_text())['warnings']
-        return json.loads(warnings['scans_with_own_body'].partition('filter.body_m to ')[2])
+        (advice,) = (warning for warning in warnings if 'filter.body_m' in warning)
+        return json.loads(advice.partition('filter.body_m to ')[2])
 
     box = advised('detect')
     assert box[4] < 1.5 < box[5]  # the roof's height above the ground
