@@ -36,10 +36,13 @@ from lidar_fusion_nodes.offline.pipeline import process
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 from lidar_fusion_nodes.records.radar import RadarScan
-from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, weigh
+from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
+from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints, Sweep
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
@@ -157,6 +160,31 @@ def odometry_calls(scans: list[Scan]) -> list[Callable[[], object]]:
     return [partial(add, scan) for scan in scans + scans[::-1]]
 
 
+def evidence_calls(results: list[ScanResult]) -> list[Callable[[], object]]:
+    """For each scan: its range image, and the look-ups of all its boxes and their tracks."""
+
+    def call(result: ScanResult, before: FreeSpace, tracks: Tracks) -> FreeSpace:
+        scan, split, boxes = result.scan, result.lidar.split, result.lidar.boxes
+        points = xyz_of(scan.cloud)
+        sweep = Sweep.of(
+            ScanPoints(split.obstacles, result.lidar.labels, points, split.kind == GROUND)
+        )
+        space = before.advanced(sweep, boxes, scan.header.stamp_ns, scan.fixed_from_lidar)
+        weigh(tracks, BoxEvidence.of(space, len(boxes), True), np.arange(len(boxes)), space, 0.1)
+        return space
+
+    calls: list[Callable[[], object]] = []
+    space = FreeSpace()
+    for result in results:
+        tracks = Tracks.start(result.lidar.boxes, 0)
+        for age, old in enumerate(reversed(space.earlier)):  # tracks of every age
+            rows = np.arange(age, min(len(tracks), old.box_count), len(space.earlier))
+            tracks.sightings[rows, old.slot] = rows
+        calls.append(partial(call, result, space, tracks))
+        space = call(result, space, tracks)
+    return calls
+
+
 def speed() -> None:
     drive = drive_scans()
     clouds = list(read_set('hdl64').values()) or [
@@ -190,6 +218,7 @@ def speed() -> None:
         jobs['odometry from the scans'] = odometry_calls(drive[:6])
     jobs['deskew'] = [deskew_call()] * len(clouds)
     results = list(process(drive, Settings(), Tally()))
+    jobs['motion evidence'] = evidence_calls(results)[-len(clouds) :]
     jobs['map update'] = [
         partial(
             mapper.add,
@@ -216,6 +245,7 @@ def speed() -> None:
         ('all: grid, ten times the points', 'all: grid', '<=', 12),
         ('naming and tracking', 'ground: Patchwork++', '<=', 0.2),
         ('deskew', 'ground: grid', '<=', 1),
+        ('motion evidence', 'ground: grid', '<=', 1),
         ('map update', 'ground: Patchwork++', '<=', 1),
     )
     rows = [[a, b, *against(ms[a] / ms[b], sign, target)] for a, b, sign, target in ratios]

@@ -35,8 +35,8 @@ class Matches:
     boxes: Boxes  # as the tracks take them on: facing the same way, and of the remembered size
 
     def take(self, which: Array) -> Matches:
-        arrays = self.box_rows, self.track_rows, self.innovations, self.noise, self.shape_change
-        return Matches(*(array[which] for array in arrays), self.boxes.take(which))
+        arrays = {name: column[which] for name, column in vars(self).items() if name != 'boxes'}
+        return Matches(**arrays, boxes=self.boxes.take(which))
 
 
 def associate(

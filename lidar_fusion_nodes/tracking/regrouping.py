@@ -19,8 +19,14 @@ from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.tracking import _parts
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.evidence.belief import MOVING_ODDS
-from lidar_fusion_nodes.tracking.evidence.sweep import BOX_MARGIN_M, NO_BOX, ScanPoints
-from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks, footprints, is_vehicle_sized
+from lidar_fusion_nodes.tracking.evidence.sweep import BOX_MARGIN_M, ScanPoints
+from lidar_fusion_nodes.tracking.tracks import (
+    CONFIRMED_HITS,
+    NO_BOX,
+    Tracks,
+    footprints,
+    is_vehicle_sized,
+)
 
 PART_MARGIN_M = 0.3  # how far a body's part may reach out of its predicted box
 MERGED_EXCESS_M = 0.6  # and a mover's; a cluster that reaches further holds something else too

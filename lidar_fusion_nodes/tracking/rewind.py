@@ -19,10 +19,9 @@ from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
-from lidar_fusion_nodes.tracking.evidence.sweep import NO_BOX
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Measurements, Tracker, check_input
-from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, Tracks
+from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, NO_BOX, Tracks
 
 PART_MARGIN_M = 0.3  # how far outside a completed box the centre of one of its parts may lie
 

@@ -89,7 +89,7 @@ class Tracker:
         if not self.settings.enabled:
             return objects
         check_input(objects, fixed_from_lidar)
-        sweep, body = points and Sweep.of(points), self.body
+        sweep, body = Sweep.of(points) if points else None, self.body
         if points and sweep and fixed_from_lidar is not None:
             body = body.observed(points, sweep, stamp_ns, fixed_from_lidar)
         return self._advance(

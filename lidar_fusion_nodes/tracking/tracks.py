@@ -9,8 +9,6 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking.class_vote import NO_CLASS, NO_KIND, ClassVote
-from lidar_fusion_nodes.tracking.evidence.free_space import SWEEPS_KEPT
-from lidar_fusion_nodes.tracking.evidence.sweep import NO_BOX
 from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, VELOCITY
 
 INITIAL_POSITION_STD_M = 0.2  # a box's faces are known about this well
@@ -27,6 +25,8 @@ WAITING_COVARIANCE = INITIAL_COVARIANCE.copy()  # a wide gate would catch the ne
 WAITING_COVARIANCE[VELOCITY, VELOCITY] = 2.0**2 * np.eye(2)  # (m/s)^2; it may yet be a walker
 CONFIRMED_HITS = 3  # any two boxes make a velocity; the third is the first that can contradict it
 SMALLEST_VEHICLE_M, LARGEST_VEHICLE_M = (2.5, 0.5, 0.8), (6.5, 2.6, 2.8)  # as far as it is in view
+SWEEPS_KEPT = 9  # for the evidence of motion, the latest included
+NO_BOX = -1
 ID_LIMIT = 2**31  # `track_states` and `labelled_points` carry ids as int32
 
 

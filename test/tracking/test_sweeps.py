@@ -11,7 +11,6 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.tracking.evidence.sweep import (
     FREE,
     HIDDEN,
-    NO_BOX,
     OCCUPIED,
     OPEN,
     PIERCED,
@@ -20,6 +19,7 @@ from lidar_fusion_nodes.tracking.evidence.sweep import (
 )
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Tracker
+from lidar_fusion_nodes.tracking.tracks import NO_BOX
 
 
 def rings(range_m, *elevations_deg):

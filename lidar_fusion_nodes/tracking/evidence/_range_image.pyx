@@ -78,27 +78,34 @@ def blank():
     return np.full((ROWS, COLUMNS), NO_RETURN, np.uint16)
 
 
+cdef inline void draw_batch(uint16_t* image, Pixels* pixels, int32_t count, bint ground) nogil:
+    cdef int32_t i, steps
+    project(pixels, count)
+    for i in range(count):  # this loop vectorises, and leaves the next one little to do
+        steps = pixels.steps[i]
+        pixels.steps[i] = steps & ~ON_GROUND | ground | (steps == NO_RETURN)
+        pixels.column[i] += pixels.row[i] * COLUMNS
+    for i in range(count):
+        image[pixels.column[i]] = min(<int32_t>image[pixels.column[i]], pixels.steps[i])
+
+
 def draw(uint16_t[:, ::1] image, const float[:, :] points, const uint8_t[::1] chosen, bint ground):
     """Each pixel keeps its nearest return. `chosen` marks the points to draw; None takes all."""
     cdef Pixels pixels
-    cdef Py_ssize_t point = 0
-    cdef int32_t i, count
-    cdef uint16_t* pixel
+    cdef Py_ssize_t point
+    cdef int32_t count = 0
     cdef bint take_all = chosen is None
     with nogil:
-        while point < points.shape[0]:
-            count = 0
-            while count < BATCH and point < points.shape[0]:
+        for point in range(points.shape[0]):
+            if take_all or chosen[point]:
                 pixels.x[count] = points[point, 0]
                 pixels.y[count] = points[point, 1]
                 pixels.z[count] = points[point, 2]
-                count += take_all or chosen[point] != 0
-                point += 1
-            project(&pixels, count)
-            for i in range(count):
-                if pixels.steps[i] != NO_RETURN:
-                    pixel = &image[pixels.row[i], pixels.column[i]]
-                    pixel[0] = min(<int32_t>pixel[0], pixels.steps[i] & ~ON_GROUND | ground)
+                count += 1
+                if count == BATCH:
+                    draw_batch(&image[0, 0], &pixels, count, ground)
+                    count = 0
+        draw_batch(&image[0, 0], &pixels, count, ground)
 
 
 cdef inline void look(
@@ -129,9 +136,10 @@ cdef inline uint8_t verdict(const uint16_t* image, const Place* place, int32_t w
     cdef Rays rays
     rays.passed, rays.occupied, rays.hidden, rays.grounded = 0, False, False, False
     cdef int32_t down = -1, up = 1, reach = 1
-    look(image, place, 0, 0, -1, 1, &rays)  # this settles most of what stands still
-    if not rays.occupied:
-        look(image, place, down, up, -width, width, &rays)
+    cdef int32_t own = image[place.row * COLUMNS + place.column]
+    if place.nearest <= own <= place.farthest and own != NO_RETURN:
+        return OCCUPIED  # this settles most of what stands still
+    look(image, place, down, up, -width, width, &rays)
     cdef bint pierced = rays.passed & (LEFT | RIGHT) != 0
     while not (rays.occupied or rays.hidden or rays.passed == ALL_SIDES or reach == MAX_REACH):
         reach += 1

@@ -13,17 +13,11 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import invert
-from lidar_fusion_nodes.tracking.evidence.sweep import (
-    HIDDEN,
-    NO_BOX,
-    OPEN,
-    VERDICTS,
-    Sweep,
-)
+from lidar_fusion_nodes.tracking.evidence.sweep import HIDDEN, OPEN, VERDICTS, Sweep
+from lidar_fusion_nodes.tracking.tracks import NO_BOX, SWEEPS_KEPT
 
 LOOK_BACK_S = 0.55  # a slow walk covers twice ALONG_RAY_M in this time, and odometry drifts little
-MIN_SPACING_S = 0.075  # of the sweeps that are kept, so that a fast lidar costs no more memory
-SWEEPS_KEPT = int(LOOK_BACK_S / MIN_SPACING_S) + 2
+MIN_SPACING_S = LOOK_BACK_S / (SWEEPS_KEPT - 2)  # of those that are kept, however fast the lidar
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking.evidence import _range_image, _samples
+from lidar_fusion_nodes.tracking.tracks import NO_BOX
 
 # What a sweep says of a place. OPEN: nothing was met there, but no rays passed on every side.
 # DOUBTFUL: free, unless the pose is off by twice TRAVEL_ERROR.
 # PIERCED: open, and a ray went right through it, as where there is only sky above.
 VERDICTS = HIDDEN, OCCUPIED, FREE, OPEN, DOUBTFUL, PIERCED = range(6)
-NO_BOX = -1
 ALONG_RAY_M = 0.25  # a return this near a place is its own surface: roughness and the pose's error
 ACROSS_RAY_M = 0.1  # the pose's error alone
 TRAVEL_ERROR = 0.04  # of the way between two scans: what odometry and the lack of deskewing add
