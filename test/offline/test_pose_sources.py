@@ -154,3 +154,8 @@ def test_an_open_field_gives_no_poses_and_says_why(detect, tmp_path):
     source, _, said = detect(tmp_path / 'field')
     assert source == 'none' and 'too little for KISS-ICP' in said and 'warning' not in said
     assert 'warning: a scan shows' in detect(tmp_path / 'field', 'odometry_from_scans=always')[2]
+
+
+def test_inspect_knows_the_fixed_frame_of_an_odometry_topic(tmp_path, capsys):
+    assert main(['inspect', str(write_unposed(tmp_path / 'bag', 'odometry', 2))]) == 0
+    assert 'fixed frame: odom' in capsys.readouterr().out

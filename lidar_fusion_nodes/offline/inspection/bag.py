@@ -15,6 +15,7 @@ from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew.sampling import sample_times
+from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
@@ -30,6 +31,7 @@ from lidar_fusion_nodes.offline.inspection.cameras import (
 from lidar_fusion_nodes.offline.inspection.clouds import CloudSurvey
 from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
 from lidar_fusion_nodes.offline.inspection.radars import RadarSurvey
+from lidar_fusion_nodes.offline.pose_choice import wants_scan_odometry
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
@@ -127,6 +129,7 @@ class _BagSurvey(BagPass):
         self._clouds = {topic: CloudSurvey(topic, settings) for topic in clouds}
         self._scans: list[tuple[int, int]] = []
         self._scan: Header | None = None
+        self.use_odometry_poses()
         self._cameras = [
             _CameraSurvey(name, found, settings, self.history)
             for name, found in _cameras(bag, topics).items()
@@ -179,9 +182,12 @@ class _BagSurvey(BagPass):
             findings.facts['Detections'] = ['no Detection2DArray, so every box stays unknown']
         fixed = self.poses.fixed_frame(scan.frame, self.settings.fixed_frame)
         speed = self.topics.odometry or self.topics.twist or ('tf' if fixed else 'none')
+        without = 'none, so tracks are relative to the lidar'
+        if icp.is_installed() and wants_scan_odometry(self.settings):
+            without = 'none, so `detect` finds the motion from the scans'
         findings.facts['Motion'] = [
             f'tf frames: {self.history.listed_frames()}',
-            f'fixed frame: {fixed or "none, so tracks are relative to the lidar"}',
+            f'fixed frame: {fixed or without}',
             f'speed for deskew: {speed}',
         ]
         for name in ('base_frame', 'fixed_frame'):
