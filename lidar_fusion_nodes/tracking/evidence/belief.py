@@ -22,6 +22,7 @@ UNSURE, STANDS, MOVES = range(3)  # what is known of a box or a track, as in _ma
 MIN_IN_PLACE_SHARE = 0.5  # of a box's samples
 MIN_STANDING_SHARE = 0.8  # of a box's samples, in place since the oldest sweep
 MIN_STANDING_S = 0.35  # in less time a walker has not left their own place
+MIN_UPRIGHT_M = 0.5  # the box of a road user reaches the ground, even if only one beam hits it
 MAX_IN_PLACE_MPS = 2.0
 MIN_STILL_SHARE = 0.8  # of all samples; so many stay in place only if the lidar does
 
@@ -89,6 +90,10 @@ def weigh(
     rows = (occupied < 1 - _signs.MIN_END_SHARE).nonzero()[0]  # the others can give no sign
     departures = space.departures(tracks.sightings[rows])
     sign[rows] = _signs.track_signs(boxes.counts[box_rows[rows]], departures)
+    # One beam's trace on a slope slides over it, with open sky above. It needs free space proper.
+    is_trace = tracks.size[rows, 2] < MIN_UPRIGHT_M
+    has_free = (boxes.signs[box_rows[rows]] > 0) | (_signs.box_signs(departures)[0] > 0)
+    sign[rows[is_trace & ~has_free]] = 0
     sign[tracks.doppler_hits >= MIN_DOPPLER_HITS] = CLEAR_SIGN
 
     # A fast track cannot have a box that was in place even a moment ago.
