@@ -154,7 +154,18 @@ def test_it_can_be_switched_off():
 
 @pytest.mark.parametrize('error', [(0, 12, 0), (0, -25, 0), (0, 180, 0), (9, 0, 0)], ids=str)
 def test_chance_matches_of_a_camera_that_is_far_off_are_not_reported(error):
-    assert not Run().play(SCANS, error).warnings
+    run = Run().play(SCANS, error)
+    assert not run.warnings and not run.degrees('correction').any()
+
+
+def test_a_row_of_like_objects_that_fits_two_rotations_is_not_corrected():
+    bearings = np.radians(np.arange(-12, 13, 4))
+    people = [sim.pedestrian(sim.Motion(20 * np.cos(b), 20 * np.sin(b), b)) for b in bearings]
+    scene, view = scene_and_view(sim.Drive(sim.Scene(actors=people)))
+    inner = replace(view, detections=sim.Drive(sim.Scene(actors=people[1:-1])).detections())
+    run = Run().play(12, (0, 2.1, 0), lambda _: (scene, inner))
+    assert run.naming.rotation_errors['camera0'].sightings == 5
+    assert not run.degrees('correction').any()
 
 
 def test_one_object_seen_many_times_is_too_little_evidence():
@@ -201,6 +212,23 @@ def test_late_detections_teach_as_well():
         -2, abs=0.3
     )
     assert objects.names == Run().play(10).objects.names
+
+
+def test_a_late_camera_gets_its_looks_beside_one_that_never_settles():
+    naming = Naming(FusionSettings(), Tally())
+    for index in range(40):
+        scene, view = street(index)
+        error = (3, 0, 0) if index else TRUE
+        lost, late = turned(view, (0, 40, 0)), replace(turned(view, error), name='late')
+        naming.name(STEP_NS * (index + 1), scene, [lost, replace(late, detections=NO_ANSWER)])
+        naming.name_late(STEP_NS * (index + 1), late)
+    assert np.degrees(naming.rotation_errors['late'].correction_rad[0]) < -2.5
+
+
+def test_a_frustum_is_not_turned_onto_a_few_far_points():
+    far = scene_and_view(sim.Drive(sim.Scene(actors=[sim.pedestrian(sim.Motion(55, 2))])))
+    assert Run().play(1, TRUE, lambda _: far).objects.names == ['person']
+    assert Run().play(1, (0, 1, 0), lambda _: far).objects.names == ['unknown']
 
 
 def test_each_camera_of_a_rig_has_its_own_estimate():

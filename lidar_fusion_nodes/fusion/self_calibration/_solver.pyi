@@ -17,5 +17,9 @@ def search(
     seeds: int,
     reach_rad: float,
     blur: float,
+    apart_rad: float = 0,
 ) -> Array:
-    """`start`, with the best of the rotations that line up one of the last `seeds` pairs."""
+    """`start`, with the best of the rotations that line up one of the last `seeds` pairs.
+
+    Only those count whose pitch and yaw lie `apart_rad` from the start's.
+    """

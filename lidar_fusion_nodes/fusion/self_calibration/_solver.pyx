@@ -73,7 +73,7 @@ def fit(
 def search(
     const float[:, :, ::1] edges not None, const Py_ssize_t[::1] places not None,
     const double[::1] start not None, const double[::1] rolls not None, int seeds,
-    double reach_rad, double blur,
+    double reach_rad, double blur, double apart_rad=0,
 ):
     check(edges, places, start)
     cdef Py_ssize_t count = edges.shape[0], pair, roll
@@ -98,7 +98,10 @@ def search(
             for roll in range(rolls.shape[0]):
                 x[ROLL] = rolls[roll]
                 centre(&turns[pair, 0, 0], x)
-                if x[PITCH]**2 + x[YAW]**2 + x[ROLL]**2 < reach_rad**2:
+                if (
+                    x[PITCH]**2 + x[YAW]**2 + x[ROLL]**2 < reach_rad**2
+                    and (x[PITCH] - start[PITCH])**2 + (x[YAW] - start[YAW])**2 >= apart_rad**2
+                ):
                     score = turn_score(turns, odds, places, x)
                     if score > best_score:
                         best_score, best[PITCH], best[YAW], best[ROLL] = score, x[0], x[1], x[2]

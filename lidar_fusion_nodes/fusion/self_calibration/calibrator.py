@@ -25,7 +25,8 @@ UNKNOWN_STD_RAD = math.radians(1.5)  # what matching allows for, until there is 
 MAX_STD_RAD = math.radians(2.5)  # beyond this a frustum would reach the next object
 LEAP_RAD = math.radians(1.0)  # of a correction; names given that far off would stick to tracks
 SETTLED_PERIOD_S = 0.25  # between looks at a camera whose estimate is supported
-CAMERAS_PER_SCAN = 2  # that are looked at, which bounds the cost of a large rig
+LOOKS_PER_SCAN = 1  # on average. A large rig takes its looks together, in one pass over the points
+LONGEST_WAIT_S = 1.5  # or a camera that always answers late would never get a look
 
 # A bump or a swerve turns an image that is a little late, so an error must hold for a while.
 HELD_RAD = math.radians(0.7)  # the most that it may change between two looks
@@ -51,6 +52,11 @@ class _Camera:
     rotation: Array | None = None  # as calibrated
     is_steady: bool = False  # the last two scans had the same rotation
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """An error has shown, and the next looks decide whether it is corrected and reported."""
+        return self.estimate.is_significant and self.looked_s - self.held_since_s < WARNING_AFTER_S
+
 
 class SelfCalibrator:
     """For each scan call `advance`, fuse with `corrected` views and `stds_rad`, and `learn`."""
@@ -60,10 +66,11 @@ class SelfCalibrator:
         self.stds_rad: dict[str, float] = {}  # of the error that the correction leaves
         self._tally, self._clock = tally, ScanClock()
         self._cameras: dict[str, _Camera] = {}
-        self._settings = FusionSettings()
+        self._settings, self._looks_owed = FusionSettings(), 0
 
     def advance(self, stamp_ns: int, views: Sequence[View], settings: FusionSettings) -> None:
         self._clock.advance(stamp_ns)
+        self._looks_owed = max(self._looks_owed - LOOKS_PER_SCAN, 0)
         if not settings.self_calibrate:
             self._cameras, self.errors, self.stds_rad = {}, {}, {}
             return
@@ -90,9 +97,12 @@ class SelfCalibrator:
             for view in fused.views
             if view.name in news and view.name in cameras and _is_due(cameras[view.name], now_s)
         ]
+        if self._looks_owed < LOOKS_PER_SCAN:
+            self._looks_owed += len(due)
+        else:
+            due = [name for name in due if _cannot_wait(cameras[name], now_s)]
         if not due:
             return False
-        due = sorted(due, key=lambda name: cameras[name].looked_s)[:CAMERAS_PER_SCAN]
         for name in due:
             cameras[name].looked_s = now_s
         corrections_rad = {name: self.errors[name].correction_rad for name in due}
@@ -145,9 +155,12 @@ class SelfCalibrator:
 
 
 def _is_due(camera: _Camera, now_s: float) -> bool:
-    is_pending = camera.estimate.is_significant and not any(camera.believed_rad)
-    is_settled = camera.estimate.is_supported and not is_pending
+    is_settled = camera.estimate.is_supported and not camera.is_in_doubt
     return not is_settled or now_s - camera.looked_s >= SETTLED_PERIOD_S
+
+
+def _cannot_wait(camera: _Camera, now_s: float) -> bool:
+    return camera.is_in_doubt or now_s - camera.looked_s > LONGEST_WAIT_S
 
 
 def _is_remounted(camera: _Camera, view: View) -> bool:
