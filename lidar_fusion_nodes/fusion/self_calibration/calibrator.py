@@ -26,6 +26,7 @@ MAX_STD_RAD = math.radians(2.5)  # beyond this a frustum would reach the next ob
 LEAP_RAD = math.radians(1.0)  # of a correction; names given that far off would stick to tracks
 SETTLED_PERIOD_S = 0.25  # between looks at a camera whose estimate is supported
 LOOKS_PER_SCAN = 1  # on average. A large rig takes its looks together, in one pass over the points
+HINT_SIGHTINGS = 2  # at a large error, which make it worth looking again at once
 LONGEST_WAIT_S = 1.5  # or a camera that always answers late would never get a look
 
 # A bump or a swerve turns an image that is a little late, so an error must hold for a while.
@@ -33,7 +34,7 @@ HELD_RAD = math.radians(0.7)  # the most that it may change between two looks
 CORRECTION_AFTER_S = 0.25
 URGENT_RAD = math.radians(2.0)  # more than matching can allow for, so it is corrected at once
 WARNING_RAD = math.radians(0.5)
-WARNING_AFTER_S, WARNING_AFTER_LOOKS = 0.55, 3
+WARNING_AFTER_S, WARNING_AFTER_LOOKS = 0.55, 4
 WARNING_PERIOD_S = 2.0
 STEADY_RAD = 1e-9  # rounding
 REMOUNTED_RAD = math.radians(0.2)  # a steady calibration that leaps this far is a new one
@@ -55,7 +56,16 @@ class _Camera:
     @property
     def is_in_doubt(self) -> bool:
         """An error has shown, and the next looks decide whether it is corrected and reported."""
-        return self.estimate.is_significant and self.looked_s - self.held_since_s < WARNING_AFTER_S
+        estimate = self.estimate
+        if estimate.is_significant:
+            return not self.has_lasted
+        is_large = math.hypot(*estimate.rotation_rad) > MAX_STD_RAD
+        return is_large and estimate.sightings >= HINT_SIGHTINGS
+
+    @property
+    def has_lasted(self) -> bool:
+        held_s = self.looked_s - self.held_since_s
+        return held_s >= WARNING_AFTER_S and self.held_looks >= WARNING_AFTER_LOOKS
 
 
 class SelfCalibrator:
@@ -132,8 +142,7 @@ class SelfCalibrator:
             camera.supported_rad = camera.believed_rad
         self._apply(name)
 
-        has_lasted = held_s >= WARNING_AFTER_S and camera.held_looks >= WARNING_AFTER_LOOKS
-        is_wrong = has_lasted and estimate.is_supported and angle_rad > WARNING_RAD
+        is_wrong = camera.has_lasted and estimate.is_supported and angle_rad > WARNING_RAD
         if is_wrong and now_s >= camera.next_warning_s:
             if camera.estimator.could_be_time_offset():
                 camera.next_warning_s = now_s + WARNING_AFTER_S / 2
