@@ -72,7 +72,7 @@ class OwnBody:
         held = np.zeros(len(boxes), bool)
         if self.bounds is not None:
             low, high = self.bounds + np.array([[-CORNER_MARGIN_M], [CORNER_MARGIN_M]])
-            rows = (np.abs(boxes.center) < REACH_M).all(axis=1).nonzero()[0]
+            rows = np.flatnonzero((np.abs(boxes.center) < REACH_M).all(axis=1))
             near = boxes.take(rows)
             corners = near.corners()
             is_lower = (corners - near.center[:, None]) @ boxes.up < 0
