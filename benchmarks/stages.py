@@ -22,6 +22,8 @@ from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.evaluation.points import score_points
 from lidar_fusion_nodes.formats.results import run_writer
+from lidar_fusion_nodes.fusion.hldf import LidarScene, fuse
+from lidar_fusion_nodes.fusion.self_calibration.calibrator import SelfCalibrator
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.history import TransformHistory
@@ -33,6 +35,7 @@ from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.mapping.mapper import OccupancyMapper
 from lidar_fusion_nodes.mapping.scan_odometry import ScanOdometry
 from lidar_fusion_nodes.offline.pipeline import process
+from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.motion import Twist
 from lidar_fusion_nodes.records.radar import RadarScan
@@ -185,6 +188,21 @@ def evidence_calls(results: list[ScanResult]) -> list[Callable[[], object]]:
     return calls
 
 
+def self_calibration_s(results: list[ScanResult]) -> float:
+    """The mean over a drive, since most scans are not looked at."""
+    calibrator, settings, spent_s = SelfCalibrator(Tally()), Settings().fusion, 0.0
+    for result in results:
+        scan, lidar = result.scan, result.lidar
+        objects = Objects.unnamed(lidar.boxes, np.arange(len(lidar.boxes)))
+        scene = LidarScene(objects, lidar.split.obstacles, lidar.labels)
+        fused = fuse(scene, scan.views, settings, Tally())
+        start = time.perf_counter()
+        calibrator.advance(scan.header.stamp_ns, scan.views, settings)
+        calibrator.learn(scene, fused, [view.name for view in scan.views])
+        spent_s += time.perf_counter() - start
+    return spent_s / len(results)
+
+
 def speed() -> None:
     drive = drive_scans()
     clouds = list(read_set('hdl64').values()) or [
@@ -230,6 +248,7 @@ def speed() -> None:
         for r in results[: len(clouds)]
     ]
     seconds = timed(jobs)
+    seconds['self-calibration'] = [self_calibration_s(results) for _ in range(ROUNDS)]
     crowded = Settings().updated({'cluster.min_points': 1})  # for 200 boxes or more
     runs = [
         (r.seconds, len(r.lidar.boxes)) for _ in range(3) for r in process(drive, crowded, Tally())
@@ -244,6 +263,7 @@ def speed() -> None:
         ('all: Patchwork++, DBSCAN, rectangles', 'all: grid', '>=', 25),
         ('all: grid, ten times the points', 'all: grid', '<=', 12),
         ('naming and tracking', 'ground: Patchwork++', '<=', 0.2),
+        ('self-calibration', 'ground: grid', '<=', 0.25),
         ('deskew', 'ground: grid', '<=', 1),
         ('motion evidence', 'ground: grid', '<=', 1),
         ('map update', 'ground: Patchwork++', '<=', 1),
