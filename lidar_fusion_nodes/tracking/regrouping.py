@@ -57,16 +57,17 @@ class _Body:
 
 
 def regroup(
-    objects: Objects, tracks: Tracks, points: ScanPoints | None, displaced: Array
+    objects: Objects, tracks: Tracks, points: ScanPoints | None, displaced: Array, always: bool
 ) -> Regrouped:
     """`tracks` are predicted to this scan. Without `points`, nothing can be cut apart.
 
-    `displaced` marks the boxes whose points were not there before.
+    Nor is anything joined then, unless `always`. `displaced` marks the boxes whose points were not
+    there before.
     """
     table = _table(objects.boxes.levelled())
     loose = np.array([name == UNKNOWN for name in objects.names], bool)
     places, whole = np.arange(len(table)), np.ones(len(table), bool)
-    bodies = _bodies(tracks, table, loose)
+    bodies = _bodies(tracks, table, loose) if points or always else []
 
     for body in bodies:
         if len(body.parts) > 1:

@@ -46,7 +46,7 @@ class RewindingTracker(Tracker):
     def __init__(self, settings: TrackingSettings, tally: Tally | None = None) -> None:
         self._steps: ScanWindow[_Step]
         self._revisions: dict[int, Objects]
-        super().__init__(settings, tally)
+        super().__init__(settings, tally, always_join=True)
 
     def reset(self) -> None:
         super().reset()
@@ -84,7 +84,7 @@ class RewindingTracker(Tracker):
         start_ns = min(self._revisions.keys() & steps.keys(), default=None)
         if start_ns is None:
             return
-        again, next_id = Tracker(self.settings), self._next_id
+        again, next_id = Tracker(self.settings, always_join=True), self._next_id
         start = steps[start_ns]
         again._radar_update.agreements = dict(self._radar_update.agreements)
         again._tracks, again._ego, again._space = start.tracks, start.ego, start.space

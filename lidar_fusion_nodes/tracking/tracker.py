@@ -57,8 +57,11 @@ class Tracker:
     That equals tracking in the fixed frame, whatever its axes, and survives losing the pose.
     """
 
-    def __init__(self, settings: TrackingSettings, tally: Tally | None = None) -> None:
-        self.settings = settings
+    def __init__(
+        self, settings: TrackingSettings, tally: Tally | None = None, always_join: bool = False
+    ) -> None:
+        """`always_join` joins a track's parts even without points, so rows are not one for one."""
+        self.settings, self._always_join = settings, always_join
         self._radar_update = RadarUpdate(tally)
         self._next_id = 0  # outlives a reset, so an id never names two objects
         self.reset()
@@ -78,12 +81,12 @@ class Tracker:
     ) -> Objects:
         """The objects in the same order and frame, with track ids and velocities.
 
-        Names come from each track's vote, and boxes may be grown or turned. The parts of one track
-        become one box, and a track that is cut out of a larger box comes last. Coasting tracks are
+        Names come from each track's vote, and boxes may be grown or turned. Coasting tracks are
         not returned.
         Velocities are over ground if `fixed_from_lidar` is given, else relative to the lidar.
         `radar` holds the scans that have come since the last call, up to this stamp.
         With the scan's `points`, a box has a velocity only if free space shows that it moves.
+        The parts of one track then become one box, and one cut out of a larger box comes last.
         A call that is refused or interrupted leaves the tracker as it was.
         """
         if not self.settings.enabled:
@@ -104,7 +107,9 @@ class Tracker:
         tracks, ego = self._predicted(scan.stamp_ns, scan.fixed_from_lidar, up)
         space = self._compared(scan, ego)
         evidence = BoxEvidence.of(space, len(scan.objects), ego.over_ground)
-        regrouped = regroup(scan.objects, tracks, scan.points, evidence.displaced)
+        regrouped = regroup(
+            scan.objects, tracks, scan.points, evidence.displaced, self._always_join
+        )
         objects, boxes = regrouped.objects, regrouped.objects.boxes
         if regrouped.is_cut:
             space = space.with_boxes(boxes.tilted(up))

@@ -39,6 +39,12 @@ def test_a_car_that_splits_keeps_one_id_and_one_box(name, speed):
         np.testing.assert_allclose(result.boxes.size, [CAR], atol=0.01)
 
 
+def test_a_plain_tracker_without_points_returns_its_input_one_for_one():
+    tracker = Tracker(TrackingSettings())
+    for index, objects in enumerate([*PARKED, halves(12), halves(12)], 1):
+        assert len(tracker.update(objects, index * STEP_NS, STILL)) == len(objects)
+
+
 def test_parts_that_drift_apart_become_two():
     drifting = [halves(12, 0.8 + 0.2 * k) for k in range(8)]
     results = track([scan('unknown', (12, 3, CAR))] * 4 + drifting)

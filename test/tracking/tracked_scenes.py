@@ -19,7 +19,7 @@ def scan(names, *things, score=0.9):
 
 
 def track(scans, poses=None, stamps=None):
-    tracker = Tracker(TrackingSettings())
+    tracker = Tracker(TrackingSettings(), always_join=True)
     poses = poses or [STILL] * len(scans)
     stamps = stamps or [STEP_NS * (i + 1) for i in range(len(scans))]
     return [tracker.update(*step) for step in zip(scans, stamps, poses, strict=True)]
