@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 from lidar_fusion_nodes.errors import InputError
@@ -34,7 +36,8 @@ HEIGHT_RATIOS = {
 }
 # COCO has no van, and its trucks begin at the pickup.
 CONFUSED_WITH = {'car': ('van',), 'truck': ('car', 'van'), 'bus': ('van',)}
-HEIGHT_TOLERANCE = 0.27  # of the usual height: a tall SUV of 1.9 m is still a car
+HEIGHT_TOLERANCE = 0.05  # of a class's height: within this, height says nothing about length
+_HEIGHT = itemgetter(2)
 
 Sizes = dict[str, tuple[float, float, float]]
 
@@ -79,13 +82,19 @@ def size_prior(name: str, sizes: Sizes) -> SizePrior | None:
 
 
 def usual_size(name: str, height_m: float, sizes: Sizes) -> tuple[float, float, float]:
-    """The class's size, or that of a class often given its name if the height is clearly that."""
+    """The size of something this high that a detector calls by this name.
 
-    def height_error_m(size: tuple[float, float, float]) -> float:
-        _, _, usual_m = size
-        return abs(usual_m - height_m)
-
-    _, _, own_height_m = sizes[name]
-    if abs(height_m / own_height_m - 1) < HEIGHT_TOLERANCE:
-        return sizes[name]
-    return min((sizes[other] for other in (name, *CONFUSED_WITH.get(name, ()))), key=height_error_m)
+    Vehicles come in all sizes from a car to a lorry, and the taller ones are longer and wider.
+    """
+    family = sorted((sizes[other] for other in (name, *CONFUSED_WITH.get(name, ()))), key=_HEIGHT)
+    for lower, higher in pairwise(family):
+        if height_m < _HEIGHT(higher):
+            start_m = _HEIGHT(lower) * (1 + HEIGHT_TOLERANCE)
+            if height_m <= start_m:
+                return lower
+            share = (height_m - start_m) / (_HEIGHT(higher) - start_m)
+            length, width, height = (
+                a + share * (b - a) for a, b in zip(lower, higher, strict=True)
+            )
+            return length, width, height
+    return family[-1]

@@ -10,6 +10,7 @@ from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 
 NO_KIND = 0  # of a box or track with no class; see kind_number
 MIN_WEIGHT = 0.3  # a vote weighs its score, but some detectors leave the score at 0
+FULL_VOTE_SCORE = 0.8  # fusion lowers a sure detection's score to about this if its box is poor
 MAX_LEAD = 5.0  # votes; so a wrong class is outvoted in about as many scans
 SUPPORT_PER_VOTE = 2.0  # scans without a name that one sure detection makes up for
 CONFIRMED_SUPPORT = 5.0  # scans; about three sure detections, after which a class never fades
@@ -34,7 +35,7 @@ class ClassVote:
         return self.support >= CONFIRMED_SUPPORT
 
     def after_detection(self, name: str, score: float, late: bool = False) -> ClassVote:
-        weight = min(max(score, MIN_WEIGHT), 1.0)
+        weight = min(max(score / FULL_VOTE_SCORE, MIN_WEIGHT), 1.0)
         lead = self.lead + (weight if name == self.name else -weight)
         support = min(self.support + SUPPORT_PER_VOTE * weight, CONFIRMED_SUPPORT)
         if name != self.name and lead > 0:

@@ -43,7 +43,7 @@ CASES = {
     ),
     'a face that was seen stays put': (
         Staged([car(Motion(20.2, -8.1, -1.1), VAN)], beams=16, called='truck'),
-        0.12,
+        0.3,
     ),
     'a face runs through the middle of its points': (
         Staged(

@@ -26,3 +26,8 @@ def fit_turned(
     detection: Detection, cluster: Cluster, to_beat: float
 ) -> tuple[float, Frustum] | None:
     """The fit with the frustum turned onto the whole cluster, and that frustum, if it is better."""
+
+def fit_lowered(
+    detection: Detection, cluster: Cluster, to_beat: float
+) -> tuple[float, Interval | None, Frustum] | None:
+    """As `fit_cluster`, with the frustum lowered to the ground behind an occluder, if better."""

@@ -9,6 +9,7 @@ The first two take the place of an IoU in the image. A cluster that holds more t
 cut into slices of depth, and the window of slices that fits best stands for it.
 
 While a camera's rotation is uncertain, a frustum may also be turned onto a cluster, at a price.
+So may its bottom be lowered to the ground, where another object hides the foot from the camera.
 """
 
 from libc.math cimport INFINITY, cos, exp, fabs, hypot, log, sin, sqrt
@@ -51,6 +52,9 @@ cdef double SLICE_MARGIN_M = 0.06  # keeps points on a box's faces off the edges
 cdef double SPLIT_PENALTY = 0.85  # something that fits can be cut out of any hedge
 cdef double SHORT_WINDOW_PENALTY = 0.8  # and more easily so from a thin layer of it
 cdef int SHORT_WINDOW_DIVISOR = 3  # a window is at least a third of the full depth
+
+# Lowering a frustum
+cdef double LOWERING_PENALTY = 0.8  # so that what fits as it is keeps its place
 
 # Turning a frustum
 cdef double MAX_TURN_STDS = 2.0  # of the camera's rotation
@@ -122,8 +126,11 @@ def gate(list detections, boxes, bint by_height):
 
 
 def fit_cluster(detection, cluster):
+    return fit_query(<Query?>detection.query, detection, cluster)
+
+
+cdef tuple fit_query(Query query, detection, cluster):
     cdef const float[:, ::1] points = cluster.points
-    cdef Query query = <Query?>detection.query
     cdef Box box = read_box(cluster.box)
     if points.shape[1] != 3:
         raise ValueError('points must have three columns')
@@ -169,6 +176,36 @@ def fit_turned(detection, cluster, double to_beat):
     fill_slices(turned, [], points, &box, False, MAX_SAMPLES, &profile)
     cdef double fit = price * fit_of(turned, profile.slices, 0) if profile.slices[0].inliers else 0
     return (fit, turned.frustum) if fit > to_beat else None
+
+
+def fit_lowered(detection, cluster, double to_beat):
+    cdef Query query = <Query?>detection.query
+    cdef Box box = read_box(cluster.box)
+    cdef Vector foot = vector(box.center.x, box.center.y, box.center.z - box.height / 2)
+    if to_beat >= LOWERING_PENALTY or side_distance(query.frustum, BOTTOM, foot) > -GROUND_GAP_M:
+        return None
+    for occluder in detection.occluders:
+        if side_distance(<Frustum?>occluder, BOTTOM, foot) > 0:  # it stands behind this one
+            break
+    else:
+        return None
+    cdef Query lowered = Query(lowered_frustum(query.frustum, foot), query.margin_m, None, True)
+    lowered.prior = query.prior
+    fit, window_m = fit_query(lowered, detection, cluster)
+    fit *= LOWERING_PENALTY
+    return (fit, window_m, lowered.frustum) if fit > to_beat else None
+
+
+cdef Frustum lowered_frustum(Frustum frustum, Vector foot):
+    """The same frustum, with a bottom that passes through `foot`."""
+    cdef Frustum lowered = turned_frustum(frustum, vector(0, 0, 0))
+    cdef double depth_m = depth_of(frustum, foot), drop_m = frustum.apex.z - foot.z
+    cdef double slant_m = hypot(depth_m, drop_m)
+    lowered.normals[BOTTOM] = vector(
+        frustum.forward.x * drop_m / slant_m, frustum.forward.y * drop_m / slant_m,
+        depth_m / slant_m,
+    )
+    return lowered
 
 
 # Turning

@@ -11,7 +11,7 @@ from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.cameras.frustums import frustums_of
 from lidar_fusion_nodes.fusion.cameras.projection import Rectangle
 from lidar_fusion_nodes.fusion.sizes import SizePrior, Sizes, size_prior
-from lidar_fusion_nodes.records.classes import CYCLES, kind_number
+from lidar_fusion_nodes.records.classes import CYCLES, PEOPLE, kind_number
 from lidar_fusion_nodes.records.view import View
 
 # An object's points may miss its frustum by this much, for a loose 2D box or calibration.
@@ -34,6 +34,7 @@ class Detection:
     prior: SizePrior | None  # None for a class with no size
     query: Query  # fits clusters to it
     std_rad: float = 0.0  # of its camera's rotation
+    occluders: tuple[Frustum, ...] = ()  # of the detections that may hide a person's legs
 
 
 def detections_of(
@@ -65,4 +66,18 @@ def detections_of(
                 std_rad=std_rad,
             )
             detections.append(detection)
+    for person in detections:
+        if person.name in PEOPLE:
+            person.occluders = tuple(d.frustum for d in detections if _hides_foot(d, person))
     return detections
+
+
+def _hides_foot(other: Detection, person: Detection) -> bool:
+    """Whether the middle of the lower edge of a person's 2D box lies within another 2D box."""
+    left, _, right, bottom = person.rectangle
+    front = other.rectangle
+    return (
+        other.camera == person.camera
+        and front.left < (left + right) / 2 < front.right
+        and front.top < bottom < front.bottom
+    )

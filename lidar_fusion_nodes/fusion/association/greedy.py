@@ -10,9 +10,10 @@ import bisect
 import math
 from dataclasses import dataclass, replace
 
-from lidar_fusion_nodes.fusion.association._fit import fit_cluster, fit_turned
+from lidar_fusion_nodes.fusion.association._fit import fit_cluster, fit_lowered, fit_turned
 from lidar_fusion_nodes.fusion.association.clusters import Cluster, Clusters
 from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.association.fragments import pool_fragments
 from lidar_fusion_nodes.fusion.association.instances import Instance, Instances
 from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.shape.box import Interval
@@ -37,7 +38,7 @@ class Candidate:
     window_m: Interval | None  # the depths of the part that fits; None for the whole cluster
     order: tuple[float, int, int]  # the best first; in a tie, the earlier detection and cluster
     named_before: int  # how many instances there were when it was fitted
-    turned: Frustum | None = None  # the detection's, if it had to be turned onto the cluster
+    turned: Frustum | None = None  # the detection's, if it had to be turned or lowered to fit
 
 
 def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> None:
@@ -45,12 +46,27 @@ def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> No
     for cluster in clusters.gated:
         for detection in cluster.detections:
             queue.offer(detection, cluster)
+    _match_queued(queue, instances)
 
+    # A cluster that fitted badly as a whole may fit now that a neighbour has left it.
+    for detection, fits in list(queue.rejected.items()):
+        for cluster in [c for c in fits if len(c.points) and not c.intact]:
+            queue.offer(detection, cluster)
+    _match_queued(queue, instances)
+
+    for detection in sorted(queue.rejected, key=lambda other: (-other.score, other.index)):
+        fits = queue.rejected.get(detection, {})
+        if pool := pool_fragments(detection, fits, queue.fit_needed(detection)):
+            queue.suppress(detection)
+            instances.add(detection, pool.clusters[0], fit=pool.fit, fragments=pool.clusters[1:])
+
+
+def _match_queued(queue: _Queue, instances: Instances) -> None:
     while queue.candidates:
         best = queue.candidates.pop(0)
         named_since = instances.named[best.named_before :]
         if original := _seen_by_another_camera(best, named_since, queue):
-            _rename_if_surer(original, best.detection)
+            instances.rename_if_surer(original, best.detection)
             queue.suppress(best.detection)
         elif any(best.cluster in instance.parts for instance in named_since):
             queue.offer(best.detection, best.cluster)  # its fit is stale
@@ -63,16 +79,24 @@ class _Queue:
 
     def __init__(self, instances: Instances, min_fit: float) -> None:
         self.candidates: list[Candidate] = []
+        self.rejected: dict[Detection, dict[Cluster, float]] = {}  # with the fit that fell short
         self._instances, self._min_fit = instances, min_fit
+
+    def fit_needed(self, detection: Detection) -> float:
+        """A sure detection needs `min_fit`, and an unsure one more."""
+        return 1 - detection.confidence * (1 - self._min_fit)
 
     def offer(self, detection: Detection, cluster: Cluster) -> None:
         fit, window_m = fit_cluster(detection, cluster)
         confidence, turned = detection.confidence, None
-        # A sure detection needs `min_fit`, and an unsure one more.
-        needed = 1 - confidence * (1 - self._min_fit)
+        needed = self.fit_needed(detection)
         if detection.std_rad and (better := fit_turned(detection, cluster, max(fit, needed))):
             (fit, turned), window_m = better, None
-        if fit >= needed:
+        if detection.occluders and (lowered := fit_lowered(detection, cluster, max(fit, needed))):
+            fit, window_m, turned = lowered
+        if fit < needed:
+            self.rejected.setdefault(detection, {})[cluster] = fit
+        else:
             order = -round(fit * confidence, PRIORITY_DECIMALS), detection.index, cluster.index
             named = len(self._instances.named)
             candidate = Candidate(detection, cluster, fit, window_m, order, named, turned)
@@ -80,9 +104,11 @@ class _Queue:
 
     def suppress(self, detection: Detection) -> None:
         """Non-maximum suppression: drop a detection's candidates and those of its duplicates."""
-        waiting = {c.detection for c in self.candidates}
+        waiting = {c.detection for c in self.candidates}.union(self.rejected)
         dropped = {other for other in waiting if _is_duplicate(other, detection)}
         self.candidates = [c for c in self.candidates if c.detection not in dropped]
+        for other in dropped:
+            self.rejected.pop(other, None)
 
     def runners_up(self, best: Candidate) -> list[Candidate]:
         """The same detection's other clusters that fit nearly as well."""
@@ -103,7 +129,7 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
         reserved.add(best.cluster)
         window_m = window_m or ANY_DEPTH  # split by the frustum, to leave the neighbour's points
     detection = replace(best.detection, frustum=best.turned) if best.turned else best.detection
-    instances.add(detection, best.cluster, window_m, reserved)
+    instances.add(detection, best.cluster, window_m, reserved, best.fit)
 
 
 def _person_in_same_cluster(best: Candidate, queue: _Queue) -> Candidate | None:
@@ -160,8 +186,3 @@ def _frustum_holds(candidate: Candidate, instance: Instance) -> bool:
         return False
     frustum = candidate.turned or detection.frustum
     return bool(frustum.contains(points, detection.margin_m).mean() >= SAME_OBJECT_SHARE)
-
-
-def _rename_if_surer(instance: Instance, detection: Detection) -> None:
-    if detection.score > instance.score:
-        instance.name, instance.score = detection.name, detection.score

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
-from dataclasses import dataclass
+import math
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.association.clusters import Cluster, Clusters
+from lidar_fusion_nodes.fusion.association.clusters import NO_POINTS, Cluster, Clusters
 from lidar_fusion_nodes.fusion.association.detections import Detection
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.fusion.shape.box import Box, Interval, stack
 from lidar_fusion_nodes.fusion.shape.completion import complete_box
+from lidar_fusion_nodes.fusion.shape.quality import box_quality
 from lidar_fusion_nodes.fusion.shape.street import Street
 from lidar_fusion_nodes.fusion.sizes import size_table
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.records.classes import VEHICLES
 from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
 
 # How far outside its completed box an object's points may lie, as a share of the class's width.
 BOX_MARGIN_RATIO = 0.09  # 15 cm for a car: a mirror
 BOX_MARGIN_IN_FRUSTUM_RATIO = 0.3  # where the camera vouches for them: a long car's far end
+SAME_PLACE_RATIO = 0.2  # of its width: a neighbour's middle lies at least half a width outside
 
 
 @dataclass(eq=False, slots=True)
@@ -33,9 +37,13 @@ class Instance:
     cluster: Cluster  # the matched one
     parts: dict[Cluster, Array]  # its points, by the cluster that they came from
     box: Box
+    fit: float = 1.0  # of its points to the detection
 
     def points(self) -> Array:
         return np.concatenate(list(self.parts.values()))
+
+    def take(self, cluster: Cluster, points: Array) -> None:
+        self.parts[cluster] = np.concatenate([self.parts.get(cluster, NO_POINTS), points])
 
 
 class Instances:
@@ -53,17 +61,20 @@ class Instances:
         cluster: Cluster,
         window_m: Interval | None = None,
         reserved: Container[Cluster] = (),
+        fit: float = 1.0,
+        fragments: Sequence[Cluster] = (),
     ) -> Instance:
         """Give a detection a cluster, or the part of it that its frustum holds between two depths.
 
         The `reserved` clusters are wanted by other detections, and are not absorbed as fragments.
+        The `fragments` are known to be part of the object.
         """
-        keeps_box = window_m is None and cluster.intact
+        keeps_box = window_m is None and cluster.intact and not fragments
         part = None if window_m is None else self._split(detection, cluster, window_m)
-        points = cluster.take(part)
-        instance = Instance(
-            detection, detection.name, detection.score, cluster, {cluster: points}, cluster.box
-        )
+        parts = {cluster: cluster.take(part)} | {other: other.take() for other in fragments}
+        name, score = detection.name, detection.score
+        instance = Instance(detection, name, score, cluster, parts, cluster.box, fit)
+        points = instance.points()
         self.named.append(instance)
         if not len(points):
             return instance
@@ -76,7 +87,34 @@ class Instances:
         if not (detection.prior and self._complete):
             floor = min(source.box.floor for source in instance.parts)
             instance.box = cluster.box if keeps_box else Box.around(points, instance.box.yaw, floor)
+        else:
+            self._merge_second_box(instance)
         return instance
+
+    def rename_if_surer(self, instance: Instance, detection: Detection) -> None:
+        """Another camera shows the instance again. A new class brings its own size."""
+        if detection.score <= instance.score:
+            return
+        renamed = detection.name != instance.name
+        instance.name, instance.score = detection.name, detection.score
+        if renamed and detection.prior and self._complete:
+            self._complete_anew(instance)
+
+    def _complete_anew(self, instance: Instance) -> None:
+        detection = replace(instance.detection, name=instance.name)
+        instance.box = self._completed(detection, instance.cluster, instance.points())
+
+    def _merge_second_box(self, latest: Instance) -> None:
+        """Two vehicles cannot stand in one place: the earlier one takes the latest one's points."""
+        if latest.name not in VEHICLES:
+            return
+        for earlier in self.named[:-1]:
+            if earlier.name in VEHICLES and _share_a_place(earlier.box, latest.box):
+                self.named.pop()
+                for cluster, points in latest.parts.items():
+                    earlier.take(cluster, points)
+                self._complete_anew(earlier)
+                return
 
     def _split(self, detection: Detection, cluster: Cluster, window_m: Interval) -> Array:
         """The mask of an object's points: those in a first box, completed from the window's."""
@@ -116,9 +154,16 @@ class Instances:
                 continue
             in_frustum = detection.frustum.contains(cluster.points, detection.margin_m)
             if (in_frustum | box.contains(cluster.points, narrow_m)).all():
-                earlier = [instance.parts[cluster]] if cluster in instance.parts else []
-                instance.parts[cluster], absorbed = np.concatenate([*earlier, cluster.take()]), True
+                instance.take(cluster, cluster.take())
+                absorbed = True
         return absorbed
+
+    def _score(self, instance: Instance) -> float:
+        """The camera's score, lowered for a doubtful box. Without points there is no telling."""
+        points = instance.points()
+        if instance.cluster.box_only or not len(points):
+            return instance.score
+        return instance.score * box_quality(instance.box, points, instance.fit)
 
     def to_objects(self) -> Objects:
         """Every box in the input's order, and then the objects split off from larger clusters."""
@@ -140,7 +185,7 @@ class Instances:
             if not keep[instance.cluster.index]:
                 place = instance.cluster.index
             keep[place], changed[place] = True, instance.box
-            names[place], scores[place] = instance.name, instance.score
+            names[place], scores[place] = instance.name, self._score(instance)
 
         kept = np.flatnonzero(keep)
         rows = np.arange(len(keep))  # into the given boxes, followed by the changed ones
@@ -148,6 +193,15 @@ class Instances:
         boxes = _joined(given, stack(list(changed.values()))).take(rows[kept])
         ids = np.full(len(kept), NO_ID, np.int64)
         return Objects(boxes, [names[k] for k in kept.tolist()], scores[kept], ids)
+
+
+def _share_a_place(first: Box, second: Box) -> bool:
+    """Whether the middle of either footprint lies within the other, or nearly."""
+    if math.hypot(first.x - second.x, first.y - second.y) > max(first.length, second.length):
+        return False
+    middles = np.array([(box.x, box.y, box.floor) for box in (first, second)], np.float32)
+    margin_m = SAME_PLACE_RATIO * min(first.width, second.width)
+    return bool((first.contains(middles[1:], margin_m) | second.contains(middles[:1], margin_m))[0])
 
 
 def _joined(first: Boxes, second: Boxes) -> Boxes:

@@ -22,6 +22,6 @@ class FootprintSearch:
         """`yaw` or the heading across it, whichever has the cheaper footprint."""
 
     def best_footprint(
-        self, yaw: float, along: Interval, across: Interval
+        self, yaw: float, along: Interval, across: Interval, size_m: tuple[float, float]
     ) -> tuple[Interval, Interval]:
-        """Grow the intervals that the points cover at this heading into the whole object's."""
+        """Grow the intervals that the points cover at this heading to about this size."""

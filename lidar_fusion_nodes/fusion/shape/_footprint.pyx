@@ -24,7 +24,7 @@ cdef enum:
     FINE_HEADINGS = 4  # on either side of the best coarse one, so about 0.8 degrees apart
     COARSE_SHIFTS = 2  # steps from growing at the far end to growing at the near end
     FINE_SHIFTS = 8
-    FINE_LENGTHS = 2  # standard deviations tried on either side of the class's length
+    FINE_LENGTHS = 4  # steps on either side of the expected length
     MIN_BODY_POINTS = 8  # with a shorter contour between sill and beltline, use every height
 
 cdef double TIE = 1e-9  # a trial must be this much cheaper to replace an earlier one
@@ -34,6 +34,7 @@ cdef double STREET_COST = 5.0  # of standing askew where all long things nearby 
 cdef double STREET_SIGMA_RAD = 0.1  # how well people park
 
 cdef double SIZE_SIGMA = 0.1  # of the class's length or width
+cdef double LENGTH_STEP_SIGMAS = 0.5  # so 20 cm for a car
 cdef double OVERSIZE_SIGMA = 0.2  # wider, because mirrors and loads add to the points' extent
 cdef double OVERSIZE_SLOPE = 2.5  # cost per class size, which goes on where the robust cost ends
 cdef double CROP_OVERSIZE = 0.25  # of the class's size: points beyond are something else
@@ -89,8 +90,9 @@ cdef class FootprintSearch:
         given.yaw, given.cost = yaw, INFINITY
         return better_heading(self, yaw, given).yaw
 
-    def best_footprint(self, double yaw, along, across):
+    def best_footprint(self, double yaw, along, across, size_m):
         cdef Extent extent
+        self.usual_size[ALONG], self.usual_size[ACROSS] = size_m
         l_shape_cost(&self.contour, direction(yaw), &extent)  # for the widths of the faces
         extent.low[ALONG], extent.high[ALONG] = along
         extent.low[ACROSS], extent.high[ACROSS] = across
@@ -136,8 +138,10 @@ cdef double grow(
     cdef double length, width = max(across.high - across.low, search.usual_size[ACROSS])
     cdef double cost, cost_along, lowest = INFINITY
     cdef Extent trial = extent[0]
-    cdef int sigmas, i, j
-    for sigmas in range(-lengths, lengths + 1):
+    cdef double sigmas
+    cdef int step, i, j
+    for step in range(-lengths, lengths + 1):
+        sigmas = step * LENGTH_STEP_SIGMAS
         length = search.usual_size[ALONG] * (1 + sigmas * SIZE_SIGMA)
         length = max(along.high - along.low, length)
         for i in range(shifts + 1):

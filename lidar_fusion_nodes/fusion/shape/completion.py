@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import math
+
 from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.shape._extent import extent_along
 from lidar_fusion_nodes.fusion.shape._footprint import FootprintSearch
 from lidar_fusion_nodes.fusion.shape.box import Box
+from lidar_fusion_nodes.fusion.shape.height import apparent_top, vertical_extent
+from lidar_fusion_nodes.fusion.shape.person import person_footprint
 from lidar_fusion_nodes.fusion.shape.street import HeadingPrior
-from lidar_fusion_nodes.fusion.sizes import Sizes, usual_size
+from lidar_fusion_nodes.fusion.sizes import Sizes, height_range, usual_size
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.classes import PEOPLE, VEHICLES
 
 SILL_HEIGHT_M = 0.2  # points under it may be kerbs and grass
 BELTLINE_RATIO = 0.6  # of a vehicle's height: above it come glass and mirrors
+
+COLUMN_GAP_RAD = 0.003  # a body is wider than its points by about one step of azimuth
+MIN_SCALE = 0.85  # of the class's width: narrower points are only part of the vehicle's end
+MAX_SCALE = 1.2  # wider ones include something else
+END_GAP_RAD = 0.01  # a side goes on past its last point, since the beams graze it
+WHOLE_SIDE_RATIO = 0.8  # of the expected length: points this long may well be the whole side
+WHOLE_SIDE_WEIGHT = 0.5  # of their length, against the expected one
 
 
 def complete_box(
@@ -25,19 +37,50 @@ def complete_box(
     known_yaw: float | None = None,
     may_crop: bool = False,
 ) -> Box:
-    """The box of the class's size that best explains an object's points and its frustum.
+    """The box of about the class's size that best explains an object's points and its frustum.
 
     `ground_z` is the floor of the points' cluster. With `may_crop`, the points may hold more than
-    the object; otherwise the box holds them all. A `known_yaw` is kept, up to a quarter turn.
+    the object; otherwise the box holds them all. A `known_yaw` says that the points stand in for a
+    box, and is kept up to a quarter turn.
     """
-    _, _, (lowest_z, highest_z) = extent_along(points, 0.0)
+    seen_x, seen_y, seen_z = extent_along(points, 0.0)
+    lowest_z, highest_z = seen_z
     floor = min(ground_z, lowest_z)
-    length_m, width_m, height_m = usual_size(name, highest_z - floor, sizes)
-    top = max(highest_z, floor + height_m)
+    top = apparent_top(Box.spanning(0.0, seen_x, seen_y, seen_z), frustum)
+    length_m, width_m, height_m = usual_size(name, top - floor, sizes)
+    size_m, is_own_surface = (length_m, width_m), known_yaw is None and not may_crop
 
-    body = floor + SILL_HEIGHT_M, floor + BELTLINE_RATIO * (top - floor)
-    search = FootprintSearch(points, body, (length_m, width_m), frustum, street, may_crop)
-    yaw = search.best_heading() if known_yaw is None else search.best_quarter_turn(known_yaw)
-    seen_along, seen_across, _ = extent_along(points, yaw)
-    along, across = search.best_footprint(yaw, seen_along, seen_across)
-    return Box.spanning(yaw, along, across, (floor, top))
+    if name in PEOPLE and is_own_surface:
+        yaw, along, across = person_footprint(points, size_m, frustum)
+    else:
+        beltline_z = floor + BELTLINE_RATIO * max(highest_z - floor, height_m)
+        body_z = floor + SILL_HEIGHT_M, beltline_z
+        search = FootprintSearch(points, body_z, size_m, frustum, street, may_crop)
+        yaw = search.best_heading() if known_yaw is None else search.best_quarter_turn(known_yaw)
+        along, across, _ = extent_along(points, yaw)
+        if name in VEHICLES and is_own_surface:
+            _, (right, left), _ = extent_along(points.compress(points[:, 2] < beltline_z, 0), yaw)
+            range_m = math.hypot(along[0], across[0])
+            side_m = along[1] - along[0] + END_GAP_RAD * range_m
+            size_m = _vehicle_size(size_m, side_m, left - right + COLUMN_GAP_RAD * range_m)
+        along, across = search.best_footprint(yaw, along, across, size_m)
+
+    footprint = Box.spanning(yaw, along, across, seen_z)
+    if known_yaw is not None:
+        return Box.spanning(yaw, along, across, (floor, max(highest_z, floor + height_m)))
+    _, max_height_m = height_range(name, sizes)
+    vertical = vertical_extent(footprint, floor, height_m, max_height_m, frustum)
+    return Box.spanning(yaw, along, across, vertical)
+
+
+def _vehicle_size(
+    usual_m: tuple[float, float], side_m: float, body_width_m: float
+) -> tuple[float, float]:
+    """The length and width to expect. A wide vehicle is also long, and a narrow one short."""
+    length_m, width_m = usual_m
+    scale = min(body_width_m / width_m, MAX_SCALE)
+    if scale > MIN_SCALE:
+        length_m, width_m = scale * length_m, scale * width_m
+    if side_m > WHOLE_SIDE_RATIO * length_m:
+        length_m += WHOLE_SIDE_WEIGHT * (side_m - length_m)
+    return length_m, width_m

@@ -1,0 +1,62 @@
+"""A vehicle that few beams hit falls into clusters of which none fits its detection alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion.association._fit import fit_cluster
+from lidar_fusion_nodes.fusion.association.clusters import Cluster
+from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.shape.box import Box
+from lidar_fusion_nodes.records.classes import VEHICLES
+
+MIN_SCORE = 0.9  # something can be pieced together for any false detection
+MIN_SEED_RATIO = 0.4  # of the fit that is needed: the best piece alone must reach it
+MIN_SHARE_IN_FRUSTUM = 0.75  # of a piece's points
+
+
+class Pool(NamedTuple):
+    clusters: list[Cluster]  # the one that fits best comes first
+    fit: float
+
+
+def pool_fragments(
+    detection: Detection, fits: Mapping[Cluster, float], fit_needed: float
+) -> Pool | None:
+    """The clusters that fit a sure detection together. `fits` says how well each does alone."""
+    prior = detection.prior
+    if prior is None or detection.name not in VEHICLES or detection.score < MIN_SCORE:
+        return None
+    pieces = [
+        c for c in fits if c.intact and not c.box_only and fits[c] > 0 and _is_framed(c, detection)
+    ]
+    pieces.sort(key=lambda piece: (-fits[piece], piece.index))
+    if not pieces or fits[pieces[0]] < MIN_SEED_RATIO * fit_needed:
+        return None
+
+    seed, reach_m = pieces[0], math.hypot(prior.length_m, prior.width_m)
+    pool = Pool([seed], fits[seed])
+    for piece in pieces[1:]:
+        if math.hypot(piece.box.x - seed.box.x, piece.box.y - seed.box.y) < reach_m:
+            clusters = [*pool.clusters, piece]
+            fit, window_m = fit_cluster(detection, _joined(clusters))
+            if window_m is None and fit > pool.fit:
+                pool = Pool(clusters, fit)
+    return pool if pool.fit >= fit_needed else None
+
+
+def _is_framed(cluster: Cluster, detection: Detection) -> bool:
+    inside = detection.frustum.contains(cluster.points, detection.margin_m)
+    return bool(np.count_nonzero(inside) >= MIN_SHARE_IN_FRUSTUM * len(inside))
+
+
+def _joined(clusters: list[Cluster]) -> Cluster:
+    seed, points = clusters[0], np.concatenate([cluster.points for cluster in clusters])
+    x, y, _ = (points - points.mean(axis=0)).T
+    yaw = math.atan2(2 * x @ y, x @ x - y @ y) / 2  # the principal axis
+    box = Box.around(points, yaw, min(cluster.box.floor for cluster in clusters))
+    return Cluster(seed.index, box, points, False, seed.detections)
