@@ -24,7 +24,7 @@ cdef enum:
     FINE_HEADINGS = 4  # on either side of the best coarse one, so about 0.8 degrees apart
     COARSE_SHIFTS = 2  # steps from growing at the far end to growing at the near end
     FINE_SHIFTS = 8
-    FINE_LENGTHS = 4  # steps on either side of the expected length
+    FINE_LENGTHS = 4  # steps above the expected length; half as many below, as occlusion misleads
     MIN_BODY_POINTS = 8  # with a shorter contour between sill and beltline, use every height
 
 cdef double TIE = 1e-9  # a trial must be this much cheaper to replace an earlier one
@@ -140,7 +140,7 @@ cdef double grow(
     cdef Extent trial = extent[0]
     cdef double sigmas
     cdef int step, i, j
-    for step in range(-lengths, lengths + 1):
+    for step in range(-(lengths // 2), lengths + 1):
         sigmas = step * LENGTH_STEP_SIGMAS
         length = search.usual_size[ALONG] * (1 + sigmas * SIZE_SIGMA)
         length = max(along.high - along.low, length)
