@@ -25,6 +25,13 @@ cdef extern from *:
     # A function of this type is compiled twice, and the loader picks by the running CPU.
     ctypedef void vector_loop
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void*)
+
+cdef enum:
+    # A scatter waits for each address that is slow to compute. So a block's are computed first.
+    BLOCK = 512
+
 cdef enum:  # a point's kind, as in records/split.py
     DROPPED = 0
     GROUND = 1

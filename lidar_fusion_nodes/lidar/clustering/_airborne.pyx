@@ -6,7 +6,7 @@ of dust they return at any depth, and from rain they return alone.
 
 from libc.stdint cimport INT32_MAX, UINT32_MAX, int32_t, uint32_t, uint64_t
 
-from lidar_fusion_nodes.lidar._common cimport bits_of, fabsf, hash_of, sqrtf
+from lidar_fusion_nodes.lidar._common cimport bits_of, fabsf, hash_of, sqrtf, vector_loop, zero_unless
 
 cdef enum:
     NONE = 0  # the span of the points that are in no cluster
@@ -36,6 +36,11 @@ cdef float MIN_SURFACE_SMOOTH = 0.7
 cdef float MIN_SURFACE_CLOSE = 0.7
 
 
+cdef enum Test:
+    SMOOTH
+    CLOSE
+
+
 cdef struct Points:
     int32_t count
     float* x
@@ -59,10 +64,11 @@ cdef float least_spread_m(Points points) nogil:
     return sqrtf(max((xx + yy - sqrtf((xx - yy) * (xx - yy) + 4 * xy * xy)) / 2, 0))
 
 
-cdef bint is_smooth_at(Points points, int32_t probe) nogil:
+cdef vector_loop count_if_smooth(Points points, int32_t probe, int32_t* passed) nogil:
     """Whether the ray nearest to the probe's returned from about the same range."""
     cdef float x = points.x[probe], y = points.y[probe], z = points.z[probe]
     cdef float range_m = points.range_m[probe], scale, dx, dy, dz, aside_m2, step_m
+    cdef float slant_squared = MAX_SLANT * MAX_SLANT
     cdef int32_t i, key, nearest = INT32_MAX
     for i in range(points.count):
         scale = range_m / points.range_m[i]
@@ -70,12 +76,12 @@ cdef bint is_smooth_at(Points points, int32_t probe) nogil:
         aside_m2 = dx * dx + dy * dy + dz * dz
         step_m = fabsf(points.range_m[i] - range_m) - NOISE_M
         # Positive floats sort as their bits do, so the last bit can carry the answer to the minimum.
-        key = (bits_of(aside_m2) & ~1) | (step_m * fabsf(step_m) > MAX_SLANT * MAX_SLANT * aside_m2)
-        nearest = min(nearest, INT32_MAX if i == probe else key)
-    return not nearest & 1
+        key = <int32_t>(bits_of(aside_m2) & ~1U) | (step_m * fabsf(step_m) > slant_squared * aside_m2)
+        nearest = min(nearest, key | zero_unless(i == probe, INT32_MAX))
+    passed[0] += 1 - (nearest & 1)
 
 
-cdef bint is_close_at(Points points, int32_t probe) nogil:
+cdef vector_loop count_if_close(Points points, int32_t probe, int32_t* passed) nogil:
     """Whether the next column or beam returned from beside the probe."""
     cdef float x = points.x[probe], y = points.y[probe], z = points.z[probe], dx, dy
     cdef float aside_m = NOISE_M + COLUMN_RAD * points.range_m[probe]
@@ -84,23 +90,25 @@ cdef bint is_close_at(Points points, int32_t probe) nogil:
     for i in range(points.count):
         dx, dy = points.x[i] - x, points.y[i] - y
         close += (dx * dx + dy * dy < aside_m * aside_m) & (fabsf(points.z[i] - z) < above_m)
-    return close > 1
-
-
-ctypedef bint (*Test)(Points, int32_t) nogil
+    passed[0] += close > 1
 
 
 cdef bint holds_for(Test test, float share, Points points) nogil:
     """Whether that share of the probes pass. They are chosen by hash, in any order of the points."""
     cdef uint32_t max_hash = <uint32_t>(min(<double>PROBES / points.count, 1.0) * UINT32_MAX)
-    cdef int32_t i, probes = 0, passed = 0
+    cdef int32_t i, left, probes = 0, passed = 0
     for i in range(points.count):
         probes += hash_of(points.x[i], points.y[i]) <= max_hash
+    left = probes
     for i in range(points.count):
-        if passed >= share * probes:
+        if not passed < share * probes <= passed + left:  # the rest cannot change the answer
             break
         if hash_of(points.x[i], points.y[i]) <= max_hash:
-            passed += test(points, i)
+            if test == SMOOTH:
+                count_if_smooth(points, i, &passed)
+            else:
+                count_if_close(points, i, &passed)
+            left -= 1
     return passed >= share * probes
 
 
@@ -122,21 +130,21 @@ cdef bint is_airborne(Points points, int32_t specks, bint may_be_thinned) nogil:
     cdef float spread_m
     if points.count < MIN_SHAPE_POINTS:
         return specks >= MIN_SPECKS and not (
-            holds_for(is_smooth_at, 1, points) and holds_for(is_close_at, 1, points)
+            holds_for(SMOOTH, 1, points) and holds_for(CLOSE, 1, points)
         )
     spread_m = least_spread_m(points)
     if spread_m < THIN_M or (specks < MIN_SPECKS and spread_m < MIN_CLOUD_M):
         return False
     if points.count >= MIN_DUST_POINTS:
-        if not holds_for(is_smooth_at, MAX_DUST_SMOOTH, points):
+        if not holds_for(SMOOTH, MAX_DUST_SMOOTH, points):
             return True
         if may_be_thinned:
             return False
-    if specks < MIN_SPECKS or holds_for(is_close_at, MIN_SURFACE_CLOSE, points):
+    if specks < MIN_SPECKS or holds_for(CLOSE, MIN_SURFACE_CLOSE, points):
         return False
     if specks >= MANY_SPECKS and points.count < MIN_LARGE_POINTS:
         return True
-    return not holds_for(is_smooth_at, MIN_SURFACE_SMOOTH, points)
+    return not holds_for(SMOOTH, MIN_SURFACE_SMOOTH, points)
 
 
 def looks_thinned(

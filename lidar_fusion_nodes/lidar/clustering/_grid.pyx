@@ -7,12 +7,13 @@ span, `levels` is a bit mask of the levels that it fills, and `next_span` is the
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, bits_of, find_root, flatten, float_of, join_roots, sqrtf, zero_unless,
+    DROPPED, bits_of, find_root, flatten, float_of, join_roots, prefetch, sqrtf, zero_unless,
 )
 
 cdef enum:
     NONE = 0  # as the number of a pillar or span; dropped points count toward it
     NOISE = -1
+    LOOK_AHEAD = 16  # points or pillars; the grid is too large for the cache
     REACH = 2  # cells between the farthest neighbours; as many stay empty along the grid's border
     NEIGHBOURS = 10  # half of the 5 x 5 block less its corners; the other half finds this cell
     POINT_LEVELS = 0b111  # a point fills three levels, so points up to two apart share one
@@ -84,6 +85,7 @@ def fill_pillars(
     with nogil:
         levels[NONE] = 0
         for i in range(cell.shape[0]):
+            prefetch(&grid[cell[min(i + LOOK_AHEAD, cell.shape[0] - 1)]])
             if kind[i] == DROPPED:
                 cell[i] = NONE
                 continue
@@ -154,6 +156,8 @@ def join_spans(
 ):
     """Point `parent`, which has one place for each span, at the first span of its cluster."""
     cdef int32_t offset[NEIGHBOURS]
+    cdef int32_t neighbours[NEIGHBOURS]
+    cdef int32_t counts[NEIGHBOURS]
     cdef int32_t candidates[NEIGHBOURS]
     cdef int32_t pillar, here, span, other, k, count, only_root, several_spans = -1
     cdef bint may_be_apart
@@ -163,14 +167,20 @@ def join_spans(
         for span in range(parent.shape[0]):
             parent[span] = span
         for pillar in range(1, pillars + 1):
-            # Most neighbours are empty or joined already. Those are weeded out without a branch:
-            # each is written to the list, and the next overwrites it unless it was counted.
+            here = pillar_cell[min(pillar + LOOK_AHEAD, pillars)]
+            for k in range(REACH + 1):
+                prefetch(&grid[here + k * edge])
             count, here = 0, pillar_cell[pillar]
             only_root = several_spans if next_span[pillar] else find_root(&parent[0], pillar)
+            # Most neighbours are empty or joined already. Those are weeded out without a branch:
+            # each is written to the list, and the next overwrites it unless it was counted.
             for k in range(NEIGHBOURS):
-                candidates[count] = other = grid[here + offset[k]]
+                neighbours[k] = other = grid[here + offset[k]]
                 may_be_apart = (parent[other] != only_root) | (next_span[other] != NONE)
-                count += (other != NONE) & may_be_apart
+                counts[k] = (other != NONE) & may_be_apart
+            for k in range(NEIGHBOURS):
+                candidates[count] = neighbours[k]
+                count += counts[k]
             span = pillar
             while span != NONE:
                 join_to_pillars(span, candidates, count, levels, next_span, parent)

@@ -5,13 +5,15 @@ and again, until each piece is a wall, is solid, or could be one vehicle.
 """
 
 from libc.math cimport INFINITY, ceilf
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int32_t, uint8_t, uint32_t, uint64_t
 
-from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of, sqrtf
-from lidar_fusion_nodes.lidar._heading cimport SLOT_BITS, SLOTS, Sample, best_heading
+from lidar_fusion_nodes.lidar._common cimport bits_of, fabsf, hash_of, sqrtf
+from lidar_fusion_nodes.lidar._heading cimport Sample, best_heading
 
 cdef enum:
     BINS = 64  # along each axis of a box; a row of them is one 64-bit mask
+    HEADING_BITS = 5
+    HEADING_SLOTS = 1 << HEADING_BITS  # members that stand for a piece in the heading search
     BEARINGS = 32
     POCKET_BEARINGS = 3  # a pocket is this many wide: more than the gap behind a lorry's cab
     MIN_SPANS = 12  # fewer cannot enclose anything
@@ -71,14 +73,25 @@ cdef inline float along(const Member* member, int axis) nogil:
     return member.y if axis else member.x
 
 
-cdef Box bounds_of(const Member* members, int32_t count) nogil:
+cdef inline Box no_box() nogil:
     cdef Box box
-    cdef int32_t i
     box.low[0] = box.low[1] = INFINITY
     box.high[0] = box.high[1] = -INFINITY
+    return box
+
+
+cdef inline void enclose(Box* box, float x, float y) nogil:
+    box.low[0], box.high[0] = min(box.low[0], x), max(box.high[0], x)
+    box.low[1], box.high[1] = min(box.low[1], y), max(box.high[1], y)
+
+
+cdef Box bounds_of(const Member* members, int32_t count, int32_t* standing) nogil:
+    cdef Box box = no_box()
+    cdef int32_t i, stand = 0
     for i in range(count):
-        box.low[0], box.high[0] = min(members[i].x, box.low[0]), max(members[i].x, box.high[0])
-        box.low[1], box.high[1] = min(members[i].y, box.low[1]), max(members[i].y, box.high[1])
+        enclose(&box, members[i].x, members[i].y)
+        stand += members[i].stands
+    standing[0] = stand
     return box
 
 
@@ -97,30 +110,29 @@ cdef inline float range_to(Box box) nogil:
 
 cdef Box fit(Member* members, int32_t count) nogil:
     """Turn the members about the sensor until their box lies along the axes."""
-    cdef uint32_t priorities[SLOTS]
-    cdef int32_t chosen[SLOTS]
+    cdef uint64_t chosen[HEADING_SLOTS]  # a member's hash, and under it its number
     cdef Sample sample
-    cdef uint32_t priority
+    cdef Box box = no_box()
+    cdef uint64_t priority
     cdef int32_t i, slot
     cdef float x, y, cos = 1, sin = 0
-    for slot in range(SLOTS):
-        priorities[slot] = 0
+    for slot in range(HEADING_SLOTS):
+        chosen[slot] = 0
     for i in range(count):
         priority = hash_of(members[i].x, members[i].y) | 1
-        slot = priority >> (32 - SLOT_BITS)
-        if priority > priorities[slot]:
-            priorities[slot], chosen[slot] = priority, i
+        slot = priority >> (32 - HEADING_BITS)
+        chosen[slot] = max(priority << 32 | <uint32_t>i, chosen[slot])
     sample.count = 0
-    for slot in range(SLOTS):
-        if priorities[slot]:
-            sample.x[sample.count] = members[chosen[slot]].x
-            sample.y[sample.count] = members[chosen[slot]].y
-            sample.count += 1
+    for slot in range(HEADING_SLOTS):
+        i = <uint32_t>chosen[slot]
+        sample.x[sample.count], sample.y[sample.count] = members[i].x, members[i].y
+        sample.count += chosen[slot] != 0
     best_heading(&sample, &cos, &sin)
     for i in range(count):
-        x, y = members[i].x, members[i].y
-        members[i].x, members[i].y = x * cos + y * sin, y * cos - x * sin
-    return bounds_of(members, count)
+        x, y = members[i].x * cos + members[i].y * sin, members[i].y * cos - members[i].x * sin
+        members[i].x, members[i].y = x, y
+        enclose(&box, x, y)
+    return box
 
 
 cdef inline int32_t bin_of(const Profile* profile, float position) nogil:
@@ -188,8 +200,9 @@ cdef inline float depth_behind(const Member* a, const Member* b, const Member* m
 cdef bint has_pocket(const Member* members, int32_t count, Box box, float pocket_m) nogil:
     """Whether the sensor looks into the piece. A vehicle shows its corner, and hides its inside."""
     cdef const Member* outline[BEARINGS]
-    cdef float nearest[BEARINGS]
+    cdef uint64_t nearest[BEARINGS]  # the bits of a member's squared range, and under them its number
     cdef int32_t hull[BEARINGS]
+    cdef Member corner
     cdef float ahead_x = min(max(<float>0, box.low[0]), box.high[0])  # the box's nearest point
     cdef float ahead_y = min(max(<float>0, box.low[1]), box.high[1])
     cdef float range_m = sqrtf(ahead_x * ahead_x + ahead_y * ahead_y)
@@ -198,25 +211,26 @@ cdef bint has_pocket(const Member* members, int32_t count, Box box, float pocket
     cdef int32_t i, k, bearings, seen = 0, corners = 0, deep
     if range_m < MIN_BIN_M:
         return True
-    for i in range(count):
-        bearing = bearing_of(&members[i], ahead_x, ahead_y)
+    for k in range(4):
+        corner.x = box.high[0] if k & 1 else box.low[0]
+        corner.y = box.high[1] if k & 2 else box.low[1]
+        bearing = bearing_of(&corner, ahead_x, ahead_y)
         first, last = min(bearing, first), max(bearing, last)
     bearings = <int32_t>min((last - first) * far_m / BEARING_M, <float>BEARINGS)
     if bearings < POCKET_BEARINGS + 2:
         return False
     per_bearing = bearings / (last - first)
     for k in range(bearings):
-        nearest[k] = INFINITY
+        nearest[k] = UINT64_MAX
     for i in range(count):
         bearing = bearing_of(&members[i], ahead_x, ahead_y)
-        k = min(<int32_t>((bearing - first) * per_bearing), bearings - 1)
+        k = min(max(<int32_t>((bearing - first) * per_bearing), 0), bearings - 1)
         range_squared = members[i].x * members[i].x + members[i].y * members[i].y
-        if range_squared < nearest[k]:
-            nearest[k], outline[k] = range_squared, &members[i]
+        nearest[k] = min(<uint64_t>bits_of(range_squared) << 32 | <uint32_t>i, nearest[k])
 
     for k in range(bearings):  # the near side of the outline's convex hull, by a monotone chain
-        if nearest[k] < INFINITY:
-            outline[seen] = outline[k]
+        if nearest[k] != UINT64_MAX:
+            outline[seen] = &members[<uint32_t>nearest[k]]
             while corners > 1 and depth_behind(
                 outline[hull[corners - 2]], outline[seen], outline[hull[corners - 1]]
             ) > 0:
@@ -342,22 +356,26 @@ cdef int32_t divide(Member* members, int32_t count, bint is_piece) nogil:
     """
     cdef Profile profiles[2]
     cdef uint64_t standing[BINS]
-    cdef Box box = bounds_of(members, count)
+    cdef int32_t first, stand = 0
+    cdef Box box = bounds_of(members, count, &stand)
     cdef float slack_m = SLACK_RAD * range_to(box)
     cdef float thin_m = slack_m + (PIECE_THIN_M if is_piece else THIN_M)
     cdef float pocket_m = slack_m + (PIECE_POCKET_M if is_piece else POCKET_M)
-    cdef int32_t i, first, stand = 0
     cdef bint is_large
     cdef Cut gap
     if length_of(box) < MIN_LENGTH_M + slack_m or (width_of(box) <= thin_m and not is_piece):
         return 0
-    for i in range(count):
-        stand += members[i].stands
     if not stand and range_to(box) > OVERHEAD_RANGE_M:
         return 0
 
+    if not is_piece and length_of(box) <= VEHICLE_WIDTH_M:  # most are, and need no heading
+        if not has_pocket(members, count, box, pocket_m):
+            return 0
+
     box = fit(members, count)
     is_large = width_of(box) > VEHICLE_WIDTH_M or length_of(box) > VEHICLE_LENGTH_M
+    if not (is_piece or is_large or has_pocket(members, count, box, pocket_m)):
+        return 0
     measure(members, count, box, profiles, standing)
     if is_piece:  # what joined its parts may have gone to another piece
         gap = widest_gap(profiles)

@@ -2,8 +2,11 @@
 
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport INT32_MIN, UINT32_MAX, int32_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memchr
 
-from lidar_fusion_nodes.lidar._common cimport DROPPED, fabsf, hash_of, pseudo_azimuth, sqrtf
+from lidar_fusion_nodes.lidar._common cimport (
+    BLOCK, DROPPED, fabsf, hash_of, pseudo_azimuth, sqrtf, vector_loop,
+)
 
 cdef enum:  # the coarse polar patches whose lowest points the supporting plane is fitted to
     SECTORS = 24
@@ -29,18 +32,35 @@ cdef inline float height_above(Plane plane, float x, float y, float z) nogil:
     return plane.a * x + plane.b * y + plane.c * z + plane.d
 
 
+cdef vector_loop draw(
+    const float* x, const float* y, Py_ssize_t count, uint32_t max_hash, uint8_t* drawn
+) nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        drawn[i] = hash_of(x[i], y[i]) <= max_hash
+
+
 def sample(
     const float[::1] x, const float[::1] y, const float[::1] z, const uint8_t[::1] kind,
     double share, float[:, ::1] out,
 ):
     """Copy about `share` of the kept points to `out`, as far as they fit. Returns how many."""
-    cdef Py_ssize_t i, count = 0
+    cdef uint8_t drawn[BLOCK]
+    cdef const uint8_t* found
+    cdef Py_ssize_t block, start, size, i, count = 0
     cdef uint32_t max_hash = <uint32_t>(min(share, 1.0) * UINT32_MAX)
     with nogil:
-        for i in range(x.shape[0]):
-            if hash_of(x[i], y[i]) <= max_hash and kind[i] != DROPPED and count < out.shape[1]:
-                out[0, count], out[1, count], out[2, count] = x[i], y[i], z[i]
-                count += 1
+        for block in range((x.shape[0] + BLOCK - 1) // BLOCK):
+            start = block * BLOCK
+            size = min(x.shape[0] - start, <Py_ssize_t>BLOCK)
+            draw(&x[start], &y[start], size, max_hash, drawn)
+            found = <const uint8_t*>memchr(drawn, True, size)
+            while found != NULL:
+                i = start + (found - drawn)
+                if kind[i] != DROPPED and count < out.shape[1]:
+                    out[0, count], out[1, count], out[2, count] = x[i], y[i], z[i]
+                    count += 1
+                found = <const uint8_t*>memchr(found + 1, True, start + size - i - 1)
     return count
 
 

@@ -6,7 +6,7 @@ Heights are in metres above the supporting plane. A point's `cell` indexes a fla
 from libc.stdint cimport int32_t, uint8_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, GROUND, OBSTACLE, fabsf, select, sqrtf, vector_loop, zero_unless,
+    BLOCK, DROPPED, GROUND, OBSTACLE, fabsf, select, sqrtf, vector_loop, zero_unless,
 )
 from lidar_fusion_nodes.lidar.ground._cells cimport EMPTY, SECTORS, range_of, ring_of, sector_of
 
@@ -177,20 +177,36 @@ def drop_reflections(float[:, ::1] lowest, float slope):
                 last.range_m[sector] = select(is_ground, range_m, last.range_m[sector])
 
 
+cdef vector_loop cells_between(
+    const float* z, const int32_t* cell, Py_ssize_t count, const float* floor, float bottom_m,
+    float top_m, int32_t* flagged,
+) nogil:
+    """The cell of each point that lies between the two heights, and cell 0 for the others."""
+    cdef float under[BLOCK]
+    cdef float middle_m = (top_m + bottom_m) / 2, half_span_m = (top_m - bottom_m) / 2
+    cdef Py_ssize_t i
+    for i in range(count):
+        under[i] = floor[cell[i]]
+    for i in range(count):
+        flagged[i] = zero_unless(fabsf(z[i] - under[i] - middle_m) < half_span_m, cell[i])
+
+
 def mark_occupied(
     const float[::1] z, const int32_t[::1] cell, const float[::1] floor, float bottom_m,
     float top_m, uint8_t[::1] occupied,
 ):
     """Flag the cells that hold a point between `bottom_m` and `top_m` above their floor."""
-    cdef Py_ssize_t i
-    cdef float middle_m = (top_m + bottom_m) / 2, half_span_m = (top_m - bottom_m) / 2
-    cdef bint is_between
+    cdef int32_t flagged[BLOCK]
+    cdef Py_ssize_t block, start, size, i
     with nogil:
         for i in range(occupied.shape[0]):
             occupied[i] = False
-        for i in range(z.shape[0]):
-            is_between = fabsf(z[i] - floor[cell[i]] - middle_m) < half_span_m
-            occupied[zero_unless(is_between, cell[i])] = True  # the others all flag cell 0
+        for block in range((z.shape[0] + BLOCK - 1) // BLOCK):
+            start = block * BLOCK
+            size = min(z.shape[0] - start, <Py_ssize_t>BLOCK)
+            cells_between(&z[start], &cell[start], size, &floor[0], bottom_m, top_m, flagged)
+            for i in range(size):
+                occupied[flagged[i]] = True
         occupied[0] = False
 
 
@@ -270,16 +286,30 @@ def find_bands(const uint8_t[::1] occupied, float full_m, float[::1] band_m):
             band_m[i] = select(occupied[i], full_m * BAND_UNDER_OBSTACLE, band_m[i])
 
 
+cdef vector_loop classify_block(
+    float* z, const int32_t* cell, Py_ssize_t count, const float* surface, const float* band_m,
+    uint8_t* kind,
+) nogil:
+    cdef float under[BLOCK]
+    cdef float band[BLOCK]
+    cdef Py_ssize_t i
+    cdef uint8_t found
+    for i in range(count):
+        under[i], band[i] = surface[cell[i]], band_m[cell[i]]
+    for i in range(count):
+        z[i] -= under[i]
+        found = GROUND if z[i] <= band[i] else OBSTACLE
+        kind[i] = found if kind[i] != DROPPED else DROPPED
+
+
 def classify(
     float[::1] z, const int32_t[::1] cell, const float[::1] surface, const float[::1] band_m,
     uint8_t[::1] kind,
 ):
     """Turn z into height above the surface, and mark the points within the band as GROUND."""
-    cdef Py_ssize_t i
-    cdef float height
+    cdef Py_ssize_t block, start, size
     with nogil:
-        for i in range(z.shape[0]):
-            height = z[i] - surface[cell[i]]
-            z[i] = height
-            if kind[i] != DROPPED:
-                kind[i] = GROUND if height <= band_m[cell[i]] else OBSTACLE
+        for block in range((z.shape[0] + BLOCK - 1) // BLOCK):
+            start = block * BLOCK
+            size = min(z.shape[0] - start, <Py_ssize_t>BLOCK)
+            classify_block(&z[start], &cell[start], size, &surface[0], &band_m[0], &kind[start])

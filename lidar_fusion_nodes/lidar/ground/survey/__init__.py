@@ -36,6 +36,7 @@ _MAX_BASE_HEIGHT_M = 0.5  # a base frame lies on the floor or at an axle
 _LEVEL_SUPPORT = 0.6  # a plane with more is not worth comparing with steep ones
 _MIN_STEEP_SHARE = 0.15  # of the points, on a steep plane that may be the ground
 _STEEP_RATIO = 2  # it must hold this many times the points of the level plane
+_STEEP_STRIDE = 6  # leaves some 300 points, which is enough to find it
 _WALL_DEG = 80  # a plane that is this steep against a sure floor is a wall
 
 
@@ -56,7 +57,7 @@ def survey(columns: Columns, kind: Array, mounted_m: float | None, tally: Tally)
     seen = floor if _is_seen(heights) else None
     ceilings = []
     if seen is not None and is_sure:
-        ceilings = find_ceilings(sample, seen)
+        ceilings = find_ceilings(sample, seen, heights)
     elif len(sample.x):
         assumed = _floor_under(sample, Z_UP, mounted_m)
         if mounted_m is not None or _is_room(sample, assumed):
@@ -95,21 +96,27 @@ def _floor_under(sample: Columns, up: tuple[float, float, float], mounted_m: flo
 
 
 def _warn_if_tilted(sample: Columns, floor: Plane | None, is_sure: bool, tally: Tally) -> None:
-    steep = widest_plane(sample)
-    if floor is None or steep is None:
+    if floor is None:
+        return
+    on_floor = _share_on(floor, sample)
+    if _STEEP_RATIO * on_floor > 1 - on_floor:
+        return
+    steep = widest_plane(Columns(*(column[::_STEEP_STRIDE].copy() for column in sample)))
+    if steep is None:
         return
     tilt_deg = _angle_deg(steep.normal, Z_UP)
     if tilt_deg <= MAX_TILT_DEG or (is_sure and _angle_deg(steep.normal, floor.normal) > _WALL_DEG):
         return
-    on_steep, on_floor = (
-        np.mean(np.abs(heights_above(p, sample)) < BAND_M) for p in (steep, floor)
-    )
-    if on_steep > max(_MIN_STEEP_SHARE, _STEEP_RATIO * on_floor):
+    if _share_on(steep, sample) > max(_MIN_STEEP_SHARE, _STEEP_RATIO * on_floor):
         tally.add(
             'scans_tilted',
             warning=f'the widest plane leans by {tilt_deg:.0f} degrees, and the ground is only '
             f'found up to {MAX_TILT_DEG}: if the lidar is tilted, set base_frame',
         )
+
+
+def _share_on(plane: Plane, sample: Columns) -> float:
+    return np.count_nonzero(np.abs(heights_above(plane, sample)) < BAND_M) / len(sample.x)
 
 
 def _angle_deg(a: tuple[float, float, float], b: tuple[float, float, float]) -> float:

@@ -24,13 +24,17 @@ _MIN_OVERHANG = 0.5  # the share of a ceiling's points that have no wall under t
 _THICKNESS_M = 0.12  # to each side of the plane: takes in flat lamps, and the error of the fit
 
 
-def find_ceilings(sample: Columns, floor: Plane) -> list[Plane]:
+def find_ceilings(sample: Columns, floor: Plane, heights: Array | None = None) -> list[Plane]:
     """The ceiling's planes, the widest first. Heights above them are negative in the room."""
-    heights = heights_above(floor, sample)
+    if heights is None:
+        heights = heights_above(floor, sample)
     overhead = heights > _lowest_ceiling_m(floor)
     ceilings: list[Plane] = []
     while len(ceilings) < _MAX_PLANES and np.count_nonzero(overhead) >= _MIN_POINTS:
         x, y, z = (column[overhead] for column in sample)
+        rise_m = heights[overhead] - floor.sensor_height_m
+        if np.count_nonzero(rise_m > _MIN_ELEVATION_RAD * np.hypot(x, y)) < _MIN_POINTS:
+            break
         ceiling = _plane_of_maxima(Columns(x, y, z))
         if ceiling is None:
             break
