@@ -110,6 +110,21 @@ def test_weather_gives_no_box_in_the_lane_and_costs_no_object(weather, beams):
         assert np.hypot(*(centers - center)[:, :2].T).min() < 0.5
 
 
+@pytest.mark.parametrize('beams', [16, 64])
+def test_a_person_in_the_dust_keeps_a_box(beams):
+    lidar = sim.Lidar.preset(beams, base_from_lidar=mounted(1.2))
+    scene = sim.Scene(actors=[sim.pedestrian(sim.Motion(8, 0), 1.1)])
+    points, _ = in_dust(sim.Drive(scene, lidar=lidar).sweep(0).points, np.array([8, 0, 0]), 1, 0.6)
+    assert covers(LidarStages().run(points).boxes, (7.95, 0, -0.5))
+
+
+def test_a_bare_tree_is_no_dust():
+    rng = np.random.default_rng(0)
+    low, tall = (rng.uniform((10, -2, 0), (14, 2, top_m), (1500, 3)) for top_m in (2, 7))
+    assert (cluster_points(low) < 0).all()
+    assert np.mean(cluster_points(tall) >= 0) > 0.9
+
+
 @pytest.mark.parametrize('voxel_m', [0, 0.2])
 def test_road_users_are_not_taken_for_weather(data, voxel_m):
     lost = total = 0

@@ -20,6 +20,7 @@ cdef enum:
     MIN_UPRIGHT_SPANS = 60  # about the side of a car
     PADDING_LEVELS = 2  # a span's mask has this many more than its points fill
     MIN_DUST_POINTS = 16
+    MIN_SOLID_POINTS = 9  # in one span
     MIN_LARGE_POINTS = 32  # so many do not, even in a downpour
 
 cdef float MAX_RANGE_M = 22  # drops and dust return too little light from farther away
@@ -31,6 +32,9 @@ cdef float BEAM_RAD = 0.04  # a little over the 2 degrees between 16 beams
 cdef float MAX_SLANT = 1.0  # range over sideways distance, between neighbours on a surface
 cdef float THIN_M = 0.04  # the standard deviation across a wall, which may be seen at any slant
 cdef float MIN_CLOUD_M = 0.55  # the same for a cloud with no specks around: wider than a shrub
+cdef float MAX_HEIGHT_M = 4.5
+cdef float MAX_WIDTH_M = 11  # as wide as a road
+cdef float SOLID_RATIO = 6  # a span with this many times its cluster's mean is an object in the dust
 cdef float MAX_DUST_SMOOTH = 0.25  # shares of the probes
 cdef float MIN_SURFACE_SMOOTH = 0.7
 cdef float MIN_SURFACE_CLOSE = 0.7
@@ -125,6 +129,21 @@ cdef int32_t specks_around(Points points, const float[:, ::1] specks, int32_t co
     return near
 
 
+cdef float extent_m(const float* values, int32_t count) nogil:
+    cdef float low = values[0], high = values[0]
+    cdef int32_t i
+    for i in range(count):
+        low, high = min(low, values[i]), max(high, values[i])
+    return high - low
+
+
+cdef bint is_tree_sized(Points points) nogil:
+    """Sparse leaves scatter rays as dust does, but a tree or a thicket is an obstacle."""
+    return extent_m(points.z, points.count) > MAX_HEIGHT_M or MAX_WIDTH_M < max(
+        extent_m(points.x, points.count), extent_m(points.y, points.count)
+    )
+
+
 cdef bint is_airborne(Points points, int32_t specks, bint may_be_thinned) nogil:
     """`specks` is their number around the cluster. In a thinned cloud no points are close."""
     cdef float spread_m
@@ -134,6 +153,8 @@ cdef bint is_airborne(Points points, int32_t specks, bint may_be_thinned) nogil:
         )
     spread_m = least_spread_m(points)
     if spread_m < THIN_M or (specks < MIN_SPECKS and spread_m < MIN_CLOUD_M):
+        return False
+    if is_tree_sized(points):
         return False
     if points.count >= MIN_DUST_POINTS:
         if not holds_for(SMOOTH, MAX_DUST_SMOOTH, points):
@@ -176,7 +197,7 @@ def find_suspects(
 
     `specks` gets the x and y of the near spans that are almost alone. Returns how many they are.
     """
-    cdef int32_t span, count = 0
+    cdef int32_t span, cluster, count = 0
     with nogil:
         for span in range(root.shape[0]):
             points[span] = spans[span] = 0
@@ -187,6 +208,11 @@ def find_suspects(
             if spans[root[span]] and points[root[span]] <= MAX_SPECK_POINTS:
                 specks[0, count], specks[1, count] = x[span], y[span]
                 count += 1
+        for span in range(1, root.shape[0]):
+            cluster = root[span]
+            if sizes[span] >= MIN_SOLID_POINTS and spans[cluster]:
+                if sizes[span] >= SOLID_RATIO * points[cluster] / spans[cluster]:
+                    spans[cluster] = 0
         for span in range(1, root.shape[0]):
             if not MAX_SPECK_POINTS < points[span] < MAX_POINTS_PER_SPAN * spans[span]:
                 points[span] = 0
