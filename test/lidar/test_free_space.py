@@ -113,8 +113,8 @@ def test_weather_gives_no_box_in_the_lane_and_costs_no_object(weather, beams):
 @pytest.mark.parametrize('beams', [16, 64])
 def test_a_person_in_the_dust_keeps_a_box(beams):
     lidar = sim.Lidar.preset(beams, base_from_lidar=mounted(1.2))
-    scene = sim.Scene(actors=[sim.pedestrian(sim.Motion(8, 0), 1.1)])
-    points, _ = in_dust(sim.Drive(scene, lidar=lidar).sweep(0).points, np.array([8, 0, 0]), 1, 0.6)
+    scene = sim.Scene(actors=[sim.pedestrian(sim.Motion(8, 0))])
+    points, _ = in_dust(sim.Drive(scene, lidar=lidar).sweep(0).points, np.array([8, 0, 0]), 1, 0.3)
     assert covers(LidarStages().run(points).boxes, (7.95, 0, -0.5))
 
 

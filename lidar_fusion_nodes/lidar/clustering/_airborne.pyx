@@ -20,7 +20,7 @@ cdef enum:
     MIN_UPRIGHT_SPANS = 60  # about the side of a car
     PADDING_LEVELS = 2  # a span's mask has this many more than its points fill
     MIN_DUST_POINTS = 16
-    MIN_SOLID_POINTS = 9  # in one span
+    MIN_SOLID_POINTS = 8  # in one span
     MIN_LARGE_POINTS = 32  # so many do not, even in a downpour
 
 cdef float MAX_RANGE_M = 22  # drops and dust return too little light from farther away
@@ -34,7 +34,7 @@ cdef float THIN_M = 0.04  # the standard deviation across a wall, which may be s
 cdef float MIN_CLOUD_M = 0.55  # the same for a cloud with no specks around: wider than a shrub
 cdef float MAX_HEIGHT_M = 4.5
 cdef float MAX_WIDTH_M = 11  # as wide as a road
-cdef float SOLID_RATIO = 6  # a span with this many times its cluster's mean is an object in the dust
+cdef float SOLID_RATIO = 5  # a span with this many times its cluster's mean is an object in the dust
 cdef float MAX_DUST_SMOOTH = 0.25  # shares of the probes
 cdef float MIN_SURFACE_SMOOTH = 0.7
 cdef float MIN_SURFACE_CLOSE = 0.7

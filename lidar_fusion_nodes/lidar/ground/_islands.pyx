@@ -24,7 +24,6 @@ cdef float MAX_STEP_M = 0.1  # between neighbours in a patch: less than from a p
 cdef float MAX_LENGTH_M = 6  # a longer vehicle is tall enough for a second beam
 cdef float MIN_RAISED_SHARE = 0.5  # of an island's sectors
 cdef float CAR_WIDTH_M = 0.8  # the least that is seen of a car through a gap between obstacles
-cdef float SECTOR_RAD = 6.2832 / SECTORS
 
 
 cdef struct Patch:  # of open cells; sectors count on past the ends of the circle
@@ -40,9 +39,17 @@ cdef inline int32_t cell_at(int32_t ring, int32_t sector) nogil:
     return ring * SECTORS + (sector + SECTORS) % SECTORS
 
 
+cdef inline float sector_rad(int32_t sector) nogil:
+    """The angle that a sector spans, which is twice as wide on the diagonals as on the axes."""
+    cdef float per_quadrant = SECTORS // 4
+    cdef float side = (sector + SECTORS) % (SECTORS // 4) / per_quadrant
+    return 1 / (per_quadrant * (side * side + (1 - side) * (1 - side)))
+
+
 cdef inline float length_of(const Patch* patch, int32_t near, int32_t far) nogil:
     cdef int32_t sectors = patch.sector[patch.last] - patch.sector[patch.first]
-    cdef float across = sectors * SECTOR_RAD * range_of(near)
+    cdef int32_t middle = patch.sector[patch.first] + sectors // 2
+    cdef float across = sectors * sector_rad(middle) * range_of(near)
     cdef float along = range_of(far) - range_of(near)
     return sqrtf(across * across + along * along)
 
