@@ -1,13 +1,20 @@
 """Accuracy floors on labelled scans, and on variants of them that no constant was fitted to."""
 
+import json
+
 import numpy as np
 import pytest
 from scenes import mounted
 
+from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.evaluation.points import score_points
 from lidar_fusion_nodes.formats.results import run_writer
+from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.transforms import about_z
 from lidar_fusion_nodes.lidar.settings import GroundSettings
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.offline.inputs import open_scans
+from lidar_fusion_nodes.tally import Tally
 
 
 def as_recorded(points):
@@ -64,3 +71,23 @@ def test_32_beams(data, tmp_path, variant):
 @pytest.mark.parametrize(('method', 'f1'), [('normals', 98), ('ransac', 92), ('pca', 92)])
 def test_the_other_methods(data, tmp_path, method, f1):
     assert score(data / 'ground/hdl64', tmp_path, method=method)['ground_f1'] >= f1
+
+
+def test_no_counted_vehicle_of_the_16_beam_rig_is_left_without_a_cluster(data):
+    folder, checked = data / 'sensors/astyx-vlp16', 0
+    truths = (
+        json.loads(line)['objects'] for line in (folder / 'truth.jsonl').read_text().splitlines()
+    )
+    with open_scans(folder / 'bag', Settings(), Tally(), '/lidar/points', False) as source:
+        for scan, truth in zip(source.scans, truths, strict=True):
+            result = LidarStages().run(xyz_of(scan.cloud))
+            clustered = result.split.obstacles[result.labels >= 0]
+            for vehicle in (
+                o for o in truth if o['counted'] and o['class'] in ('car', 'truck', 'bus')
+            ):
+                offsets = (clustered - vehicle['center']) @ about_z(vehicle['yaw'])
+                assert (abs(offsets) < np.array(vehicle['size']) / 2 + 0.1).all(axis=1).any(), (
+                    scan.name
+                )
+                checked += 1
+    assert checked > 40

@@ -21,7 +21,7 @@ cdef enum:
 
 cdef float SILL_M = 0.17  # above most kerbs; from here up, a beam may have met a car's body
 cdef float MAX_STEP_M = 0.1  # between neighbours in a patch: less than from a pavement to a sill
-cdef float MAX_LENGTH_M = 6  # a longer vehicle is tall enough for a second beam
+cdef float MAX_LENGTH_M = 5.6  # a longer vehicle is tall enough for a second beam
 cdef float MIN_RAISED_SHARE = 0.5  # of an island's sectors
 cdef float CAR_WIDTH_M = 0.8  # the least that is seen of a car through a gap between obstacles
 
