@@ -22,8 +22,13 @@ from lidar_fusion_nodes.simulation.road import road_scene
 
 _INDOOR_SCENES = {'rooms': rooms_scene, 'warehouse': warehouse_scene}
 _SENSORS = {'mid360': Mid360, 'depth': DepthCamera}
-_ROBOT_DEFAULTS = {'sensor': 'mid360', 'speed': 0.8, 'height': 0.4, 'min_range': 0.3}
-_SENSOR_DEFAULTS = {
+_ROBOT_DEFAULTS: dict[str, Any] = {
+    'sensor': 'mid360',
+    'speed': 0.8,
+    'height': 0.4,
+    'min_range': 0.3,
+}
+_SENSOR_DEFAULTS: dict[str, dict[str, Any]] = {
     'mid360': {'max_range': Mid360.max_range_m, 'layout': Mid360.layout},
     'depth': {'max_range': DepthCamera.max_range_m, 'layout': DepthCamera.layout},
 }

@@ -6,7 +6,9 @@ of dust they return at any depth, and from rain they return alone.
 
 from libc.stdint cimport INT32_MAX, UINT32_MAX, int32_t, uint32_t, uint64_t
 
-from lidar_fusion_nodes.lidar._common cimport bits_of, fabsf, hash_of, sqrtf, vector_loop, zero_unless
+from lidar_fusion_nodes.lidar._common cimport (
+    bits_of, fabsf, hash_of, sqrtf, vector_loop, zero_unless,
+)
 
 cdef enum:
     NONE = 0  # the span of the points that are in no cluster
@@ -34,7 +36,7 @@ cdef float THIN_M = 0.04  # the standard deviation across a wall, which may be s
 cdef float MIN_CLOUD_M = 0.55  # the same for a cloud with no specks around: wider than a shrub
 cdef float MAX_HEIGHT_M = 4.5
 cdef float MAX_WIDTH_M = 11  # as wide as a road
-cdef float SOLID_RATIO = 5  # a span with this many times its cluster's mean is an object in the dust
+cdef float SOLID_RATIO = 5  # a span with this many times the mean is an object in the dust
 cdef float MAX_DUST_SMOOTH = 0.25  # shares of the probes
 cdef float MIN_SURFACE_SMOOTH = 0.7
 cdef float MIN_SURFACE_CLOSE = 0.7
@@ -73,14 +75,15 @@ cdef vector_loop count_if_smooth(Points points, int32_t probe, int32_t* passed) 
     cdef float x = points.x[probe], y = points.y[probe], z = points.z[probe]
     cdef float range_m = points.range_m[probe], scale, dx, dy, dz, aside_m2, step_m
     cdef float slant_squared = MAX_SLANT * MAX_SLANT
-    cdef int32_t i, key, nearest = INT32_MAX
+    cdef int32_t i, is_rough, key, nearest = INT32_MAX
     for i in range(points.count):
         scale = range_m / points.range_m[i]
         dx, dy, dz = points.x[i] * scale - x, points.y[i] * scale - y, points.z[i] * scale - z
         aside_m2 = dx * dx + dy * dy + dz * dz
         step_m = fabsf(points.range_m[i] - range_m) - NOISE_M
-        # Positive floats sort as their bits do, so the last bit can carry the answer to the minimum.
-        key = <int32_t>(bits_of(aside_m2) & ~1U) | (step_m * fabsf(step_m) > slant_squared * aside_m2)
+        # Positive floats sort as their bits do, so the last bit can carry the answer along.
+        is_rough = step_m * fabsf(step_m) > slant_squared * aside_m2
+        key = <int32_t>(bits_of(aside_m2) & ~1U) | is_rough
         nearest = min(nearest, key | zero_unless(i == probe, INT32_MAX))
     passed[0] += 1 - (nearest & 1)
 
@@ -98,7 +101,7 @@ cdef vector_loop count_if_close(Points points, int32_t probe, int32_t* passed) n
 
 
 cdef bint holds_for(Test test, float share, Points points) nogil:
-    """Whether that share of the probes pass. They are chosen by hash, in any order of the points."""
+    """Whether that share of the probes pass. They are chosen by hash, not by order."""
     cdef uint32_t max_hash = <uint32_t>(min(<double>PROBES / points.count, 1.0) * UINT32_MAX)
     cdef int32_t i, left, probes = 0, passed = 0
     for i in range(points.count):
@@ -241,10 +244,9 @@ def drop_airborne(
         for span in range(1, root.shape[0]):
             if suspect_points[span]:
                 start = ends[span] - suspect_points[span]
-                points = Points(
-                    suspect_points[span], &gathered[0, start], &gathered[1, start],
-                    &gathered[2, start], &gathered[3, start],
-                )
+                points.count = suspect_points[span]
+                points.x, points.y = &gathered[0, start], &gathered[1, start]
+                points.z, points.range_m = &gathered[2, start], &gathered[3, start]
                 if is_airborne(points, specks_around(points, specks, speck_count), may_be_thinned):
                     dropped += points.count
                 else:

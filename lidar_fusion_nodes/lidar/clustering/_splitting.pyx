@@ -69,6 +69,12 @@ cdef struct Cut:
     float score
 
 
+cdef inline Cut make_cut(int32_t axis, float at, float score) nogil:
+    cdef Cut cut
+    cut.axis, cut.at, cut.score = axis, at, score
+    return cut
+
+
 cdef inline float along(const Member* member, int axis) nogil:
     return member.y if axis else member.x
 
@@ -200,7 +206,7 @@ cdef inline float depth_behind(const Member* a, const Member* b, const Member* m
 cdef bint has_pocket(const Member* members, int32_t count, Box box, float pocket_m) nogil:
     """Whether the sensor looks into the piece. A vehicle shows its corner, and hides its inside."""
     cdef const Member* outline[BEARINGS]
-    cdef uint64_t nearest[BEARINGS]  # the bits of a member's squared range, and under them its number
+    cdef uint64_t nearest[BEARINGS]  # a member's squared range, and in the low bits its number
     cdef int32_t hull[BEARINGS]
     cdef Member corner
     cdef float ahead_x = min(max(<float>0, box.low[0]), box.high[0])  # the box's nearest point
@@ -252,14 +258,14 @@ cdef bint has_pocket(const Member* members, int32_t count, Box box, float pocket
 
 cdef Cut widest_gap(const Profile* profiles) nogil:
     """The score is the gap's width."""
-    cdef Cut best = Cut(0, 0, 0)
+    cdef Cut best = make_cut(0, 0, 0)
     cdef int32_t axis, k, empty
     for axis in range(2):
         empty = 0
         for k in range(profiles[axis].bins):
             empty = 0 if profiles[axis].count[k] else empty + 1
             if empty * profiles[axis].bin_m > best.score:
-                best = Cut(axis, edge_of(&profiles[axis], k), empty * profiles[axis].bin_m)
+                best = make_cut(axis, edge_of(&profiles[axis], k), empty * profiles[axis].bin_m)
     return best
 
 
@@ -273,7 +279,7 @@ cdef inline float area_of(const Profile* profile, int32_t bins, float across_m) 
 
 cdef Cut tightest_cut(const Profile* profiles) nogil:
     """The cut whose two boxes have the least area. The score is the share of it that is saved."""
-    cdef Cut best = Cut(0, 0, -INFINITY)
+    cdef Cut best = make_cut(0, 0, -INFINITY)
     cdef const Profile* profile
     cdef float before[BINS]
     cdef float low, high, gain
@@ -290,13 +296,13 @@ cdef Cut tightest_cut(const Profile* profiles) nogil:
                 before[k - 1] + area_of(profile, profile.bins - k, high - low)
             ) / before[profile.bins - 1]
             if gain > best.score and low <= high:
-                best = Cut(axis, edge_of(profile, k), gain)
+                best = make_cut(axis, edge_of(profile, k), gain)
     return best
 
 
 cdef Cut fullest_side(const Profile* profiles) nogil:
     """The cut that takes off one side of the box. The score is the number of spans there."""
-    cdef Cut best = Cut(0, 0, 0)
+    cdef Cut best = make_cut(0, 0, 0)
     cdef const Profile* profile
     cdef int32_t axis, k, bins, at_start, at_end
     for axis in range(2):
@@ -306,9 +312,9 @@ cdef Cut fullest_side(const Profile* profiles) nogil:
             at_start += profile.count[k]
             at_end += profile.count[profile.bins - 1 - k]
         if at_start > best.score:
-            best = Cut(axis, edge_of(profile, bins), at_start)
+            best = make_cut(axis, edge_of(profile, bins), at_start)
         if at_end > best.score:
-            best = Cut(axis, edge_of(profile, profile.bins - bins), at_end)
+            best = make_cut(axis, edge_of(profile, profile.bins - bins), at_end)
     return best
 
 
@@ -412,6 +418,7 @@ def split_clusters(
     Member[::1] members, int32_t[::1] root,
 ):
     """Point each span's `root` at the first span of its piece. `ends` and `members` are scratch."""
+    cdef Member* member
     cdef int32_t span, size, start = 0, spans = root.shape[0]
     with nogil:
         for span in range(spans):  # a counting sort by cluster
@@ -422,7 +429,8 @@ def split_clusters(
             size, ends[span] = ends[span], start
             start += size
         for span in range(1, spans):
-            members[ends[root[span]]] = Member(x[span], y[span], span, stands[span])
+            member = &members[ends[root[span]]]
+            member.x, member.y, member.span, member.stands = x[span], y[span], span, stands[span]
             ends[root[span]] += 1
         for span in range(1, spans):
             size = ends[span] - ends[span - 1]

@@ -248,7 +248,7 @@ def keep_open_ground(
 
     Such a cell is unoccupied and on the floor. Past a gap in the returns the floor may have climbed
     a metre, to a lone beam on a car, so the cell must also lie within a kerb's height of where the
-    ground before it was heading. `rise_m` gets its height above that ground, and 0 if it is emptied.
+    ground before it was heading. `rise_m` gets its height above that ground, or else 0.
     """
     with nogil:
         walk_open_ground(

@@ -68,6 +68,7 @@ class DepthCamera(Lidar):
     def _rays(self) -> Array:
         half_width = np.tan(np.radians(self.width_deg) / 2)
         left = np.linspace(half_width, -half_width, self.columns)[:, None]
-        up = np.linspace(*np.tan(np.radians(self.elevation_deg)), self.beams)
+        bottom, top = np.tan(np.radians(self.elevation_deg))
+        up = np.linspace(bottom, top, self.beams)
         rays = np.stack(np.broadcast_arrays(1.0, left, up), axis=-1)
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)

@@ -41,7 +41,9 @@ def mark_reflections(
                 seen[direction_of(x[i], y[i], z[i], drop_m, rows, columns)] = True
         for i in range(x.shape[0]):
             reflected[i] = False
-            if height[i] < -depth_m and height[i] < -max_gradient * sqrtf(x[i] * x[i] + y[i] * y[i]):
+            if height[i] >= -depth_m:
+                continue
+            if height[i] < -max_gradient * sqrtf(x[i] * x[i] + y[i] * y[i]):
                 drop_m = sensor_height_m - height[i]
                 reflected[i] = seen[direction_of(x[i], y[i], z[i], drop_m, rows, columns)]
 
@@ -57,7 +59,7 @@ def mark_images(
     const float[::1] x, const float[::1] y, const float[::1] height, float depth_m, float column_m,
     uint8_t[:, ::1] stands, uint8_t[::1] reflected,
 ):
-    """Also flag the points over `depth_m` under the floor that have an object standing over them."""
+    """Also flag the points over `depth_m` under the floor that an object stands over."""
     cdef int32_t edge = stands.shape[0]
     cdef uint8_t* column = &stands[0, 0]
     cdef float per_m = 1 / column_m

@@ -41,7 +41,7 @@ def find_ceilings(sample: Columns, floor: Plane, heights: Array | None = None) -
         above = heights_above(ceiling, sample)
         on_plane = overhead & (np.abs(above) < _BAND_M)
         just_under = np.abs(above + _WALL_M) < _BAND_M
-        if np.count_nonzero(on_plane) < max(_MIN_POINTS, _MIN_PEAK * np.count_nonzero(just_under)):
+        if on_plane.sum() < max(_MIN_POINTS, _MIN_PEAK * int(just_under.sum())):
             break
         on_walls = (heights > _WALL_M) & (above < -_WALL_M)
         if not _overhangs(_footprints(sample, ceiling, above), on_plane, on_walls):
