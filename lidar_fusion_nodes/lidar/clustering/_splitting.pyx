@@ -4,7 +4,7 @@ A cluster is seen from above, as the centres of its spans. It is cut along an ax
 and again, until each piece is a wall, is solid, or could be one vehicle.
 """
 
-from libc.math cimport INFINITY, ceilf
+from libc.math cimport INFINITY, ceil
 from libc.stdint cimport UINT64_MAX, int32_t, uint8_t, uint32_t, uint64_t
 
 from lidar_fusion_nodes.lidar._common cimport bits_of, fabsf, hash_of, sqrtf
@@ -177,8 +177,8 @@ cdef inline void add_to_bin(Profile* profile, int32_t index, float across) nogil
 
 cdef bint has_hole(const Profile* profiles, const uint64_t* standing, float edge_m) nogil:
     """Whether nothing stands in some square of that size in the box."""
-    cdef int32_t rows = <int32_t>ceilf(edge_m / profiles[0].bin_m), row, k
-    cdef int32_t columns = <int32_t>ceilf(edge_m / profiles[1].bin_m)
+    cdef int32_t rows = <int32_t>ceil(edge_m / profiles[0].bin_m), row, k
+    cdef int32_t columns = <int32_t>ceil(edge_m / profiles[1].bin_m)
     cdef uint64_t free
     for row in range(profiles[0].bins - rows + 1):
         free = ~<uint64_t>0 >> (BINS - profiles[1].bins)
