@@ -122,3 +122,9 @@ def test_a_person_in_a_crowd_fits_once_the_neighbours_have_their_points():
     people = [pedestrian(Motion(*at), h) for at, h in zip(places, heights_m, strict=True)]
     crowd = Staged(people, beams=16, noise_px=2)
     assert crowd.error_m(crowd.frame()) < 0.35
+
+
+def test_two_cars_in_a_row_stay_two_though_their_boxes_overlap():
+    parts = standing((15.15, 0, END), (17.3, 0.9, END), (20.7, 0.9, END))
+    view = view_of(standing((17, 0, CAR), (19, 0.9, CAR)), ['car', 'car'], [0.95, 0.9])
+    assert with_points(view, parts.take([0]), parts.take([1, 2])).named().names == ['car', 'car']

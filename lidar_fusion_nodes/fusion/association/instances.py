@@ -24,6 +24,7 @@ from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
 # How far outside its completed box an object's points may lie, as a share of the class's width.
 BOX_MARGIN_RATIO = 0.09  # 15 cm for a car: a mirror
 BOX_MARGIN_IN_FRUSTUM_RATIO = 0.3  # where the camera vouches for them: a long car's far end
+MAX_MERGED_RATIO = 1.2  # of the longer box: points that span more are two vehicles in a row
 SAME_PLACE_RATIO = 0.2  # of its width: a neighbour's middle lies at least half a width outside
 
 
@@ -109,7 +110,11 @@ class Instances:
         if latest.name not in VEHICLES:
             return
         for earlier in self.named[:-1]:
-            if earlier.name in VEHICLES and _share_a_place(earlier.box, latest.box):
+            if earlier.name not in VEHICLES or not _share_a_place(earlier.box, latest.box):
+                continue
+            points = np.concatenate([earlier.points(), latest.points()])
+            both = Box.around(points, earlier.box.yaw, earlier.box.floor)
+            if both.length < MAX_MERGED_RATIO * max(earlier.box.length, latest.box.length):
                 self.named.pop()
                 for cluster, points in latest.parts.items():
                     earlier.take(cluster, points)

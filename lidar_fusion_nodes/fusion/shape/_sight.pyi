@@ -12,4 +12,4 @@ def width_seen(frustum: Frustum, x: float, y: float, z: float) -> float:
     """How far apart the frustum's left and right sides are at this place."""
 
 def width_missed(frustum: Frustum, points: Array) -> float:
-    """The sum of the gaps between the points and the frustum's left and right sides."""
+    """The sum of the gaps between the points and the frustum's sides; 0 if the image cuts one."""

@@ -26,6 +26,8 @@ def width_seen(Frustum frustum not None, double x, double y, double z):
 def width_missed(Frustum frustum not None, const float[:, ::1] points not None):
     if points.shape[1] != 3:
         raise ValueError('points must have three columns')
+    if frustum.truncated[LEFT] or frustum.truncated[RIGHT]:
+        return 0.0
     cdef double left_m = INFINITY, right_m = INFINITY
     cdef Vector point
     cdef Py_ssize_t i

@@ -15,7 +15,7 @@ EDGE_SLACK_M = 0.3  # a loose 2D box may end this far above the object
 GROUND_STD_M = 0.08  # of the ground under points that reach down to it
 GROUND_STD_RATIO = 0.2  # more by this share of the gap under the lowest point
 HEIGHT_STD_RATIO = 0.1  # of the class's height
-ROOF_GAP_M = 0.06  # the highest beam that hits an object passes about this far under its top
+ROOF_GAP_M = 0.08  # the highest beam that hits an object passes about this far under its top
 MIN_HEIGHT_RATIO = 0.85  # of the class's height
 
 
