@@ -24,6 +24,7 @@ from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
 # How far outside its completed box an object's points may lie, as a share of the class's width.
 BOX_MARGIN_RATIO = 0.09  # 15 cm for a car: a mirror
 BOX_MARGIN_IN_FRUSTUM_RATIO = 0.3  # where the camera vouches for them: a long car's far end
+ROUNDING_M = 1e-6
 MAX_MERGED_RATIO = 1.2  # of the longer box: points that span more are two vehicles in a row
 SAME_PLACE_RATIO = 0.2  # of its width: a neighbour's middle lies at least half a width outside
 
@@ -85,6 +86,8 @@ class Instances:
             if self._absorb_fragments(instance, detection.prior.width_m, reserved):
                 keeps_box, points = False, instance.points()
                 instance.box = self._completed(detection, cluster, points)
+            if self._is_narrow_beside_another(instance.box, detection.prior.width_m):
+                instance.box = self._completed(detection, cluster, points, touches_another=True)
         if not (detection.prior and self._complete):
             floor = min(source.box.floor for source in instance.parts)
             instance.box = cluster.box if keeps_box else Box.around(points, instance.box.yaw, floor)
@@ -100,6 +103,13 @@ class Instances:
         instance.name, instance.score = detection.name, detection.score
         if renamed and detection.prior and self._complete:
             self._complete_anew(instance)
+
+    def _is_narrow_beside_another(self, box: Box, width_m: float) -> bool:
+        margin_m = BOX_MARGIN_RATIO * width_m
+        return box.width < width_m - ROUNDING_M and any(
+            box.contains(other.points, margin_m).any()
+            for other in self._clusters.near(box, margin_m)
+        )
 
     def _complete_anew(self, instance: Instance) -> None:
         detection = replace(instance.detection, name=instance.name)
@@ -131,7 +141,7 @@ class Instances:
         return box.contains(cluster.points, BOX_MARGIN_RATIO * detection.prior.width_m)
 
     def _completed(
-        self, detection: Detection, cluster: Cluster, points: Array, may_crop: bool = False
+        self, detection: Detection, cluster: Cluster, points: Array, **options: bool
     ) -> Box:
         x, y, _ = points[0].tolist()
         return complete_box(
@@ -142,7 +152,7 @@ class Instances:
             detection.frustum,
             self._street.heading_at(x, y),
             known_yaw=cluster.box.yaw if cluster.box_only else None,
-            may_crop=may_crop,
+            **options,
         )
 
     def _absorb_fragments(

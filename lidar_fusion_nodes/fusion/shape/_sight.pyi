@@ -1,6 +1,5 @@
 from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.shape.box import Box, Interval
-from lidar_fusion_nodes.geometry.arrays import Array
 
 def heights_seen(frustum: Frustum, box: Box, share: float) -> Interval:
     """The z at which the middle `share` of a footprint touches the frustum's bottom and its top.
@@ -10,6 +9,3 @@ def heights_seen(frustum: Frustum, box: Box, share: float) -> Interval:
 
 def width_seen(frustum: Frustum, x: float, y: float, z: float) -> float:
     """How far apart the frustum's left and right sides are at this place."""
-
-def width_missed(frustum: Frustum, points: Array) -> float:
-    """The sum of the gaps between the points and the frustum's sides; 0 if the image cuts one."""

@@ -1,6 +1,6 @@
 """What a 2D box says about the size of the upright object that it shows."""
 
-from libc.math cimport INFINITY, NAN, cos, fabs, sin
+from libc.math cimport NAN, cos, fabs, sin
 
 from lidar_fusion_nodes.fusion.cameras._frustum cimport (
     BOTTOM, LEFT, RIGHT, TOP, Frustum, Vector, side_distance, vector,
@@ -21,21 +21,6 @@ def heights_seen(Frustum frustum not None, box, double share):
 def width_seen(Frustum frustum not None, double x, double y, double z):
     cdef Vector place = vector(x, y, z)
     return side_distance(frustum, LEFT, place) + side_distance(frustum, RIGHT, place)
-
-
-def width_missed(Frustum frustum not None, const float[:, ::1] points not None):
-    if points.shape[1] != 3:
-        raise ValueError('points must have three columns')
-    if frustum.truncated[LEFT] or frustum.truncated[RIGHT]:
-        return 0.0
-    cdef double left_m = INFINITY, right_m = INFINITY
-    cdef Vector point
-    cdef Py_ssize_t i
-    for i in range(points.shape[0]):
-        point = vector(points[i, 0], points[i, 1], points[i, 2])
-        left_m = min(left_m, side_distance(frustum, LEFT, point))
-        right_m = min(right_m, side_distance(frustum, RIGHT, point))
-    return left_m + right_m
 
 
 cdef double touching_z(

@@ -7,7 +7,6 @@ import math
 from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.shape._extent import extent_along
 from lidar_fusion_nodes.fusion.shape._footprint import FootprintSearch
-from lidar_fusion_nodes.fusion.shape._sight import width_missed
 from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.fusion.shape.height import apparent_top, vertical_extent
 from lidar_fusion_nodes.fusion.shape.person import person_footprint
@@ -19,10 +18,9 @@ from lidar_fusion_nodes.records.classes import PEOPLE, VEHICLES
 SILL_HEIGHT_M = 0.2  # points under it may be kerbs and grass
 BELTLINE_RATIO = 0.6  # of a vehicle's height: above it come glass and mirrors
 
-COLUMN_GAP_RAD = 0.003  # a body is wider than its points by about one step of azimuth
+WIDTH_MARGIN_M = 0.06  # a rounded body is this much wider than its points
 MIN_SCALE = 0.85  # of the class's width: narrower points are only part of the vehicle's end
 MAX_SCALE = 1.2  # wider ones include something else
-MAX_MISSED_M = 0.2  # if the 2D box is wider than the points by more, they are not the whole width
 END_GAP_RAD = 0.01  # a side goes on past its last point, since the beams graze it
 WHOLE_SIDE_RATIO = 0.8  # of the expected length: points this long may well be the whole side
 WHOLE_SIDE_WEIGHT = 0.5  # of their length, against the expected one
@@ -38,12 +36,14 @@ def complete_box(
     *,
     known_yaw: float | None = None,
     may_crop: bool = False,
+    touches_another: bool = False,
 ) -> Box:
     """The box of about the class's size that best explains an object's points and its frustum.
 
     `ground_z` is the floor of the points' cluster. With `may_crop`, the points may hold more than
     the object; otherwise the box holds them all. A `known_yaw` says that the points stand in for a
-    box, and is kept up to a quarter turn.
+    box, and is kept up to a quarter turn. If the object `touches_another` cluster, that may hold
+    part of it, so narrow points do not mean a narrow vehicle.
     """
     seen_x, seen_y, seen_z = extent_along(points, 0.0)
     lowest_z, highest_z = seen_z
@@ -64,8 +64,8 @@ def complete_box(
             _, (right, left), _ = extent_along(points.compress(points[:, 2] < beltline_z, 0), yaw)
             range_m = math.hypot(along[0], across[0])
             side_m = along[1] - along[0] + END_GAP_RAD * range_m
-            end_m = left - right + COLUMN_GAP_RAD * range_m
-            if width_missed(frustum, points) > MAX_MISSED_M:
+            end_m = left - right + WIDTH_MARGIN_M
+            if touches_another:
                 end_m = max(end_m, width_m)
             size_m = _vehicle_size(size_m, side_m, end_m)
         along, across = search.best_footprint(yaw, along, across, size_m)
