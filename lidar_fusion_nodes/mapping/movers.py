@@ -61,19 +61,19 @@ class MoverFilter(Generic[T]):
         if not self.enabled:
             return [*self.flush(), (item, np.zeros(len(scan.obstacles), bool))]
         tracks = self._tracked(scan)
-        moving = is_moving(tracks) | self._tracker.body.holds(tracks.boxes)
+        moving = is_moving(tracks).copy()
         for earlier in self._held:
             earlier.moving[np.isin(earlier.tracks.ids, tracks.ids[moving])] = True
         self._held.append(_Held(item, scan, tracks, moving))
         ready = []
         while len(self._held) > MAX_HELD or self._age_s(scan.stamp_ns) >= HINDSIGHT_S:
-            ready.append(_with_mask(self._held.popleft()))
+            ready.append(self._with_mask(self._held.popleft()))
         return ready
 
     def flush(self) -> list[tuple[T, Array]]:
         """All the scans that are held, by what is known so far."""
         held, self._held = self._held, deque()
-        return [_with_mask(scan) for scan in held]
+        return [self._with_mask(scan) for scan in held]
 
     def _age_s(self, stamp_ns: int) -> float:
         return abs(stamp_ns - self._held[0].scan.stamp_ns) / 1e9
@@ -85,9 +85,9 @@ class MoverFilter(Generic[T]):
         objects = Objects.unnamed(boxes, np.arange(len(boxes)))
         return self._tracker.update(objects, scan.stamp_ns, scan.map_from_lidar, points=points)
 
-
-def _with_mask(held: _Held[T]) -> tuple[T, Array]:
-    points, boxes = held.scan.obstacles, held.tracks.boxes.take(held.moving)
-    if not len(boxes):
-        return held.item, np.zeros(len(points), bool)
-    return held.item, find_owners(points, boxes, MARGIN_M) != NO_OWNER
+    def _with_mask(self, held: _Held[T]) -> tuple[T, Array]:
+        points, boxes = held.scan.obstacles, held.tracks.boxes.take(held.moving)
+        moving = self._tracker.body.contains(points)
+        if len(boxes):
+            moving |= find_owners(points, boxes, MARGIN_M) != NO_OWNER
+        return held.item, moving

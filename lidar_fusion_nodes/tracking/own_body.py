@@ -67,6 +67,12 @@ class OwnBody:
         free = (*self.free, _voxels(np.concatenate([arrived, departed])))[-LOOKS_KEPT:]
         return OwnBody(_Look(sweep, stamp_ns, pose, near), seen, free, _riding_bounds(seen, free))
 
+    def contains(self, points: Array) -> Array:
+        """Which of the (N, 3) points lie on the body."""
+        if self.bounds is None:
+            return np.zeros(len(points), bool)
+        return np.all((self.bounds[0] <= points) & (points <= self.bounds[1]), axis=1)
+
     def holds(self, boxes: Boxes) -> Array:
         """Which boxes lie on the body. Their lower corners do not count: they reach the ground."""
         held = np.zeros(len(boxes), bool)
