@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,7 +16,8 @@ from lidar_fusion_nodes.lidar.stages import LidarStages
 INSTALL = "pip install 'kiss-icp>=1.2' (the extra [odometry])"
 RANGE_PER_VOXEL = 100.0  # KISS-ICP's own rule
 SHORTEST_RANGE_M, LONGEST_RANGE_M = 10.0, 100.0
-CONVERGED = 1e-3  # metres or radians of an iteration's step; KISS-ICP's 1e-4 is no more accurate
+# Metres or radians of an iteration's step. KISS-ICP's own 1e-4 helps only with no predicted motion.
+CONVERGED, FIRST_CONVERGED = 1e-3, 1e-4
 # ICP finds a first step of up to about 2.5 voxels. These starts, in voxels, reach twice as far.
 FIRST_STARTS = ((4, 0, 0), (-4, 0, 0), (0, 4, 0), (0, -4, 0))
 FIRST_POINTS = 500  # that each start is tried with
@@ -88,18 +90,19 @@ class IcpOdometry:
         sample, _ = icp.voxelize(after)
         sample = np.ascontiguousarray(sample[:: len(sample) // FIRST_POINTS + 1])
         sigma_m = icp.adaptive_threshold.get_threshold()
-        steps, inliers = [], []
-        for start in ((0, 0, 0), *FIRST_STARTS):
-            guess = rigid(translation=voxel_m * np.array(start))
-            align = icp.registration.align_points_to_map
-            steps.append(np.array(align(sample, icp.local_map, guess, 3 * sigma_m, sigma_m)))
-            reach_m = INLIER_VOXELS * voxel_m
-            distances_m, _ = tree.query(apply(steps[-1], sample), distance_upper_bound=reach_m)
-            inliers.append(np.isfinite(distances_m).sum())
+        align = icp.registration.align_points_to_map
+        starts = (rigid(translation=voxel_m * np.array(at)) for at in ((0, 0, 0), *FIRST_STARTS))
+        steps = [np.array(align(sample, icp.local_map, at, 3 * sigma_m, sigma_m)) for at in starts]
+        # A sharp turn is found only with all the points, and in many small iterations.
+        whole = self._started(first, voxel_m, FIRST_CONVERGED)
+        whole.register_frame(second, _NO_TIMES)
+        steps.append(np.array(whole.last_pose))
+        query = partial(tree.query, distance_upper_bound=INLIER_VOXELS * voxel_m)
+        inliers = [np.isfinite(query(apply(step, sample))[0]).sum() for step in steps]
         best = int(np.argmax(inliers))
         return steps[best if inliers[best] > CLEARLY_MORE * inliers[0] else 0]
 
-    def _started(self, points: Array, voxel_m: float) -> Any:
+    def _started(self, points: Array, voxel_m: float, converged: float = CONVERGED) -> Any:
         """KISS-ICP with a first scan in its map."""
         try:
             new_config, new_icp = load()
@@ -111,7 +114,7 @@ class IcpOdometry:
         config = new_config()
         config.data.max_range, config.data.deskew = LONGEST_RANGE_M, False
         config.mapping.voxel_size = voxel_m
-        config.registration.convergence_criterion = CONVERGED
+        config.registration.convergence_criterion = converged
         config.registration.max_num_threads = 1  # so that every run gives the same poses
         icp = new_icp(config)
         icp.register_frame(points, _NO_TIMES)
