@@ -10,6 +10,7 @@ cdef enum:
 
 cdef float MIN_RANGE_M = 1e-3  # a nearer point has no azimuth, or stands for a missing return
 cdef float MAX_COORDINATE_M = 1e4  # beyond any lidar, and within what `level_of` can round
+cdef float GROUND_ERROR_PER_M = 0.012  # far off, a lone beam on a hill passes for a low obstacle
 
 cdef struct Point:  # from the lidar, along the map's axes
     float x
@@ -90,7 +91,7 @@ cdef add_points(Survey survey, const float[:, :] points, const float[:] heights_
                 continue
             if not is_ground:
                 height_m = heights_m[i]
-                is_hit = height_m >= setup.min_height_m
+                is_hit = height_m >= max(setup.min_height_m, GROUND_ERROR_PER_M * point.range_m)
             sector = sector_of(point.x, point.y)
             record_ray(rays, sector, point)
             if not height_m <= setup.vehicle_height_m:
