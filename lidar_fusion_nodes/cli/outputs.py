@@ -23,6 +23,7 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument('--out', type=Path, required=True, metavar='DIR', help='for the results')
     for option, what in (
         ('--labels', "labels/*.label: each point's kind and cluster"),
+        ('--classes', "classes/*.label: each point's class and cluster"),
         ('--report', f'{REPORT_FILE}: a page with every scan, which opens offline'),
         ('--picture', f'{PICTURE_FILE}: the scan with the most named boxes'),
         ('--bag', f'{BAG_FOLDER}/: a ROS 2 bag of the results, for RViz or Foxglove'),
@@ -52,6 +53,8 @@ def open_outputs(
         )
         if arguments.labels:
             run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)
+        if out / results.CLASSES_FOLDER in written:
+            run.add_classes(result.scan.name, result.lidar)
         best[:] = [max([result, *best], key=_named_count)]
         for listener in listeners:
             listener(result)
@@ -77,7 +80,7 @@ def open_outputs(
         _write_picture(out / PICTURE_FILE, best[0], summary.settings)
     for warning in facts['warnings']:
         warn(warning)
-    for name in (results.LABELS_FOLDER, REPORT_FILE, PICTURE_FILE, BAG_FOLDER):
+    for name in _optional_outputs(arguments):
         if (out / name).exists() and out / name not in (*written, *inputs):
             warn(f'{out / name} is not from this run')
     for note in facts['notes']:
@@ -86,16 +89,22 @@ def open_outputs(
     print('Wrote', ', '.join(map(str, written)))
 
 
-def _checked_paths(arguments: argparse.Namespace, inputs: list[Path]) -> list[Path]:
-    out = arguments.out
-    if out.exists() and not out.is_dir():
-        raise InputError(f'--out {out} is a file, not a folder')
-    optional = {
+def _optional_outputs(arguments: argparse.Namespace) -> dict[str, bool]:
+    """By name, whether it was asked for."""
+    return {
         results.LABELS_FOLDER: arguments.labels,
+        results.CLASSES_FOLDER: getattr(arguments, 'classes', False),
         REPORT_FILE: arguments.report,
         PICTURE_FILE: arguments.picture,
         BAG_FOLDER: arguments.bag,
     }
+
+
+def _checked_paths(arguments: argparse.Namespace, inputs: list[Path]) -> list[Path]:
+    out = arguments.out
+    if out.exists() and not out.is_dir():
+        raise InputError(f'--out {out} is a file, not a folder')
+    optional = _optional_outputs(arguments)
     names = [results.OBJECTS_FILE, results.SUMMARY_FILE, *(n for n, on in optional.items() if on)]
     # A data set's own labels are an input too, though only `evaluate` reads them.
     truth = [path / results.LABELS_FOLDER for path in inputs[:1]]

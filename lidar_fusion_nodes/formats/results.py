@@ -1,4 +1,4 @@
-"""A run's folder: objects.jsonl, labels/ and summary.json."""
+"""A run's folder: objects.jsonl, labels/, classes/ and summary.json."""
 
 from __future__ import annotations
 
@@ -14,11 +14,21 @@ from lidar_fusion_nodes.formats.atomic import atomic_file, write_atomic
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import Z_UP, quaternion_of
 from lidar_fusion_nodes.records.detections import NO_ID, Objects
-from lidar_fusion_nodes.records.split import OBSTACLE
+from lidar_fusion_nodes.records.point_classes import (
+    DROPPED_LABEL,
+    GROUND_LABEL,
+    LABEL_OF_CLASS,
+    PointClass,
+)
+from lidar_fusion_nodes.records.split import OBSTACLE, LidarResult
 
-FORMAT_VERSION = 1  # of all three; it is written in summary.json
+FORMAT_VERSION = 1  # of them all; it is written in summary.json
 OBJECTS_FILE, SUMMARY_FILE, LABELS_FOLDER = 'objects.jsonl', 'summary.json', 'labels'
-_SEMANTIC_KITTI = np.array([0, 40, 99], '<u4')  # by DROPPED, GROUND, OBSTACLE
+CLASSES_FOLDER = 'classes'
+# SemanticKITTI's numbers, by DROPPED, GROUND and OBSTACLE, and by PointClass.
+_LABEL_BY_KIND = np.array([DROPPED_LABEL, GROUND_LABEL, LABEL_OF_CLASS[PointClass.OTHER]], '<u4')
+_LABEL_BY_CLASS = np.array([LABEL_OF_CLASS[each] for each in PointClass], '<u4')
+_INSTANCE_SHIFT = 16
 
 
 class RunWriter:
@@ -34,9 +44,20 @@ class RunWriter:
         self._lines.write(json.dumps(line, allow_nan=False).encode() + b'\n')
 
     def add_labels(self, name: str, kind: Array, clusters: Array) -> None:
-        labels = _SEMANTIC_KITTI[kind]
-        labels[kind == OBSTACLE] |= (clusters + 1).astype('<u4') << 16
-        write_atomic(self._folder / LABELS_FOLDER / f'{name}.label', labels.tobytes())
+        self._write_points(LABELS_FOLDER, name, _LABEL_BY_KIND[kind], kind, clusters)
+
+    def add_classes(self, name: str, lidar: LidarResult) -> None:
+        kind = lidar.split.kind
+        labels = _LABEL_BY_KIND[kind]
+        if lidar.classes is not None:
+            labels[kind == OBSTACLE] = _LABEL_BY_CLASS[lidar.classes.best]
+        self._write_points(CLASSES_FOLDER, name, labels, kind, lidar.labels)
+
+    def _write_points(
+        self, folder: str, name: str, labels: Array, kind: Array, clusters: Array
+    ) -> None:
+        labels[kind == OBSTACLE] |= (clusters + 1).astype('<u4') << _INSTANCE_SHIFT
+        write_atomic(self._folder / folder / f'{name}.label', labels.tobytes())
 
 
 @contextmanager

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from enum import IntEnum
+
+from lidar_fusion_nodes.geometry.arrays import Array
 
 
 class PointClass(IntEnum):
@@ -15,6 +18,14 @@ class PointClass(IntEnum):
     VEGETATION = 4
     POLE = 5
     OTHER = 6
+
+
+@dataclass(frozen=True, eq=False)
+class PointClasses:
+    """The class of each of M obstacle points."""
+
+    best: Array  # (M,) uint8: a PointClass
+    percent: Array  # (M,) uint8: the probability of that class
 
 
 DROPPED_LABEL, GROUND_LABEL, MARKING_LABEL = 0, 40, 60

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.records.point_classes import PointClasses
 
 DROPPED, GROUND, OBSTACLE = 0, 1, 2
 NOISE = -1  # the label of a point that is in no cluster
@@ -33,3 +34,4 @@ class LidarResult:
     split: Split
     labels: Array  # (M,) int32: the cluster of each obstacle point, -1 for noise
     boxes: Boxes  # box k belongs to cluster k
+    classes: PointClasses | None = None  # of the obstacle points, with a classifier

@@ -10,6 +10,8 @@ from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, TF
 from lidar_fusion_nodes.records.detections import Detections2D
 
+FOLDERS = 'labels', 'classes'
+
 
 def detect(source, out, *options):
     assert main(['detect', str(source), '--out', str(out), *options]) == 0
@@ -34,6 +36,14 @@ def test_a_cloud_file_gives_objects_labels_and_a_summary(tmp_path):
     assert summary['dropped'] == {'points_invalid': 1}
     assert summary['settings']['hold_s'] == 0.15
     assert {'ground', 'clusters', 'boxes', 'naming'} == set(summary['time_ms'])
+
+
+def test_without_a_model_the_classes_are_ground_other_and_dropped(tmp_path):
+    np.save(tmp_path / 'scan.npy', np.r_[one_car()[1].points, [[np.nan] * 3]])
+    detect(tmp_path / 'scan.npy', tmp_path / 'out', '--labels', '--classes')
+    labels, found = (np.fromfile(tmp_path / f'out/{f}/scan.label', '<u4') for f in FOLDERS)
+    assert set(found & 0xFFFF) == {0, 40, 99}
+    assert np.array_equal(found, labels)
 
 
 def test_a_bag_is_tracked_and_every_output_is_written(simulated_bag, tmp_path):
