@@ -1,5 +1,6 @@
 """Builds with pip and colcon. LIDAR_FUSION_CHECKED=1 compiles the kernels with bounds checks."""
 
+import multiprocessing
 import os
 import re
 from glob import glob
@@ -28,6 +29,7 @@ NODES = (
     'time_synchronizer',
     'tracker',
 )
+WORKERS = os.cpu_count()
 CHECKED = os.environ.get('LIDAR_FUSION_CHECKED') == '1'
 # No -march and no -ffast-math: a build runs on any CPU of its family, and NaN stays NaN.
 FLAGS = [
@@ -48,12 +50,13 @@ DIRECTIVES = {
     'binding': False,  # this and the next take a fifth off the build time
     'auto_pickle': False,
 }
-if not CHECKED and not Cython.__version__.startswith('0.'):
+CYTHON = tuple(int(number) for number in re.findall(r'\d+', Cython.__version__)[:2])
+if not CHECKED and CYTHON >= (3, 0):
     # Cython 3 checks for an exception after each helper call; Humble's 0.29 has no `noexcept`.
     DIRECTIVES['legacy_implicit_noexcept'] = True
     Errors.LEVEL = 3  # or each helper prints a deprecation warning
 # Under a debugger or coverage, Humble's Cython writes a called function's locals into its module.
-MACROS = [('CYTHON_FAST_PYCALL', '0')] if Cython.__version__.startswith('0.') else []
+MACROS = [('CYTHON_FAST_PYCALL', '0')] if CYTHON < (3, 0) else []
 
 kernels = [
     Extension(
@@ -64,6 +67,11 @@ kernels = [
     )
     for path in sorted(glob(f'{NAME}/**/*.pyx', recursive=True))
 ]
+# Cython's own memoryview code is two thirds of each kernel's build, so compile it only once.
+sharing = {}
+if CYTHON >= (3, 2):
+    sharing['shared_utility_qualified_name'] = f'{NAME}._cython'
+    kernels.append(Extension(f'{NAME}._cython', [f'{NAME}/_cython.c'], extra_compile_args=['-g0']))
 
 setup(
     name=NAME,
@@ -84,6 +92,9 @@ setup(
         build_dir='build/checked' if CHECKED else 'build/cython',
         compiler_directives=DIRECTIVES,
         quiet=True,
+        # A worker that is not forked would run this file again.
+        nthreads=WORKERS if multiprocessing.get_start_method() == 'fork' else 0,
+        **sharing,
     ),
     install_requires=[
         'numpy>=1.21',
@@ -106,6 +117,6 @@ setup(
         'console_scripts': [f'lidar-fusion = {NAME}.cli.main:main']
         + [f'{node} = {NAME}.nodes.{node}:main' for node in NODES]
     },
-    options={'build_ext': {'parallel': os.cpu_count()}},
+    options={'build_ext': {'parallel': WORKERS}},
     zip_safe=False,
 )
