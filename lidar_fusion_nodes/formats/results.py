@@ -98,7 +98,11 @@ def object_records(objects: Objects) -> list[dict[str, Any]]:
         columns['center_std'] = _stds(objects.pose_covariance[:, :3, :3])
         up = np.array(boxes.up) / np.linalg.norm(boxes.up)
         columns['yaw_std'] = _rounded(np.sqrt(objects.pose_covariance[:, 3:, 3:] @ up @ up))
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    records = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    for record, sensor in zip(records, objects.named_by or (), strict=False):
+        if sensor:
+            record['named_by'] = sensor
+    return records
 
 
 def _stds(covariances: Array) -> list[Any]:

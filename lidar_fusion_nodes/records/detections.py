@@ -13,6 +13,7 @@ from lidar_fusion_nodes.geometry.transforms import Z_UP, apply, levelling
 
 UNKNOWN = 'unknown'
 NO_ID = -1
+BY_CAMERA, BY_LIDAR, BY_NONE = 'camera', 'lidar', ''  # the sensor that named a box
 _LEVEL_RAD = 0.01  # boxes that lean less are upright, but for rounding
 
 
@@ -49,6 +50,7 @@ class Objects:
     velocity_covariance: Array | None = None  # (K, 3, 3), (m/s)^2
     yaw_rate: Array | None = None  # (K,), rad/s about the boxes' up
     age_s: Array | None = None  # (K,): since the track's first box
+    named_by: list[str] | None = None  # with a classifier; without, every name is a camera's
 
     @classmethod
     def unnamed(cls, boxes: Boxes, ids: Array | None = None) -> Objects:
@@ -58,6 +60,17 @@ class Objects:
 
     def __len__(self) -> int:
         return len(self.boxes)
+
+    def sensors(self) -> list[str]:
+        """`named_by`, or BY_NONE for each box where that is not stated."""
+        return self.named_by or [BY_NONE] * len(self)
+
+    def has_camera_name(self) -> Array:
+        """(K,) bool."""
+        named = np.array([name != UNKNOWN for name in self.names], bool)
+        if self.named_by:
+            named &= [sensor != BY_LIDAR for sensor in self.named_by]
+        return named
 
     def levelled(self) -> Objects:
         return self._turned(self.boxes.levelled(), levelling(self.boxes.up))

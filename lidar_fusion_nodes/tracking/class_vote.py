@@ -1,4 +1,7 @@
-"""A track's class: a running vote over the detections that named its boxes."""
+"""A track's class: a running vote over the detections that named its boxes.
+
+The lidar's point classes vote too, but only on a track that has no class from a camera.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.classes import WHEELED, kind_number
-from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
+from lidar_fusion_nodes.records.detections import BY_LIDAR, BY_NONE, UNKNOWN, Objects
 
 NO_KIND = 0  # of a box or track with no class; see kind_number
 MIN_WEIGHT = 0.3  # a vote weighs its score, but some detectors leave the score at 0
@@ -29,22 +32,28 @@ class ClassVote:
     lead: float = 0.0  # the votes for this class, less those for all others
     support: float = 0.0  # in scans; a tentative class is dropped when misses have used it up
     late: bool = False  # its last vote came from a slow detector, which skips and trails the scans
+    named_by: str = BY_NONE  # as the boxes stated it
 
     @property
     def confirmed(self) -> bool:
         return self.support >= CONFIRMED_SUPPORT
 
-    def after_detection(self, name: str, score: float, late: bool = False) -> ClassVote:
+    def after_detection(
+        self, name: str, score: float, late: bool = False, named_by: str = BY_NONE
+    ) -> ClassVote:
+        if self.named_by == BY_LIDAR != named_by:
+            return NO_CLASS.after_detection(name, score, late, named_by)
         weight = min(max(score / FULL_VOTE_SCORE, MIN_WEIGHT), 1.0)
         lead = self.lead + (weight if name == self.name else -weight)
         support = min(self.support + SUPPORT_PER_VOTE * weight, CONFIRMED_SUPPORT)
         if name != self.name and lead > 0:
             return replace(self, lead=lead, support=support, late=late)
         lead = min(abs(lead), MAX_LEAD)
-        return ClassVote(name, score, kind_number(name), name in WHEELED, lead, support, late)
+        kind, wheeled = kind_number(name), name in WHEELED
+        return ClassVote(name, score, kind, wheeled, lead, support, late, named_by)
 
     def after_miss(self, scans: float) -> ClassVote:
-        if self.confirmed:
+        if self.confirmed and self.named_by != BY_LIDAR:  # no object leaves the lidar's view
             return self
         return replace(self, support=self.support - scans) if self.support > scans else NO_CLASS
 
@@ -57,12 +66,24 @@ def count_votes(votes: Array, objects: Objects, late: Array | None = None) -> li
 
     `late` is given for a scan that had a late answer, and marks the objects which that named.
     """
-    miss = SILENT_SCAN if objects.names.count(UNKNOWN) == len(objects) else 1.0
-    counted = votes.tolist()
+    counted, sensors = votes.tolist(), objects.sensors()
+    is_silent = objects.names.count(UNKNOWN) + sensors.count(BY_LIDAR) == len(objects)
+    miss = SILENT_SCAN if is_silent else 1.0
     for k, (vote, name) in enumerate(zip(counted, objects.names, strict=True)):
-        if name != UNKNOWN:
+        if name == UNKNOWN and vote is NO_CLASS:
+            continue
+        from_camera = vote is not NO_CLASS and vote.named_by != BY_LIDAR
+        if name != UNKNOWN and not (from_camera and sensors[k] == BY_LIDAR):
             is_late = late is not None and bool(late[k])
-            counted[k] = vote.after_detection(name, float(objects.scores[k]), is_late)
-        elif vote is not NO_CLASS:
+            counted[k] = vote.after_detection(name, float(objects.scores[k]), is_late, sensors[k])
+        elif not from_camera:
+            counted[k] = vote.after_miss(1.0)
+        elif name == UNKNOWN or kind_number(name) != vote.kind:  # else the lidar bears it out
             counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)
     return counted
+
+
+def naming_sensors(votes: list[ClassVote]) -> list[str] | None:
+    """For Objects.named_by."""
+    sensors = [vote.named_by for vote in votes]
+    return sensors if any(sensors) else None

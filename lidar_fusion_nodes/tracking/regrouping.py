@@ -15,7 +15,7 @@ from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling
-from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
+from lidar_fusion_nodes.records.detections import BY_NONE, UNKNOWN, Objects
 from lidar_fusion_nodes.tracking import _parts
 from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.evidence.belief import MOVING_ODDS
@@ -96,11 +96,13 @@ def regroup(
     kept = (places == np.arange(len(table))).nonzero()[0]
     table = np.concatenate([table[kept], np.reshape(cuts, (-1, len(Box._fields)))])
     sources = np.append(kept, np.full(len(cuts), NO_BOX))
+    sensors = objects.named_by
     regrouped = Objects(
         Boxes(table[:, :3].copy(), table[:, 3:6].copy(), table[:, 6].copy()),
         [objects.names[row] for row in kept.tolist()] + [UNKNOWN] * len(cuts),
         np.append(objects.scores, 0.0)[sources],
         sources,
+        named_by=sensors and [sensors[row] for row in kept.tolist()] + [BY_NONE] * len(cuts),
     )
     whole = np.append(whole, False)[sources]
     return Regrouped(regrouped, sources, kept.searchsorted(places), whole, is_cut)

@@ -122,9 +122,11 @@ def _revised(step: _Step, objects: Objects) -> _Step:
         if len(parts):
             rows[row], free[parts[0]] = parts[0], False
 
-    named_in_time = np.array([*(name != UNKNOWN for name in step.first.names), False])
+    named_in_time = np.append(step.first.has_camera_name(), False)
     ids = np.append(step.first_ids, NO_ID)[rows]
-    scan = replace(step.scan, objects=objects, late=named & ~named_in_time[rows])
+    scan = replace(
+        step.scan, objects=objects, late=objects.has_camera_name() & ~named_in_time[rows]
+    )
     return replace(step, scan=scan, ids=ids)
 
 

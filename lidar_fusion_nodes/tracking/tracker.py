@@ -15,7 +15,7 @@ from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.association import associate
-from lidar_fusion_nodes.tracking.class_vote import count_votes
+from lidar_fusion_nodes.tracking.class_vote import count_votes, naming_sensors
 from lidar_fusion_nodes.tracking.correction import correct
 from lidar_fusion_nodes.tracking.ego_motion import USUAL_STEP_S, EgoMotion
 from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, hold_still, weigh
@@ -151,6 +151,7 @@ class Tracker:
             np.array([vote.score for vote in votes], float),
             seen.ids,
             reported_velocities(seen, speeds),
+            named_by=naming_sensors(votes),
         )
         tracked = replace(tracked, moving=moving_flags(tracked, seen, speeds, evidence.usable))
         tracked = with_uncertainty(tracked, seen)

@@ -54,6 +54,19 @@ def read_3d(*detections):
     return OBJECTS.decode(serialized(Detection3DArray(detections=list(detections))))[1]
 
 
+@given(headers, scenes(), st.data())
+def test_the_naming_sensor_is_a_second_result_that_never_wins(header, objects, data):
+    sensors = [data.draw(st.sampled_from(['', 'camera', 'lidar'])) for _ in objects.names]
+    objects = replace(objects, scores=objects.scores - 0.5, named_by=sensors)
+    message = deserialize_message(OBJECTS.encode(header, objects), Detection3DArray)
+    for detection, sensor in zip(message.detections, sensors, strict=True):
+        further = [(r.hypothesis.class_id, r.hypothesis.score) for r in detection.results[1:]]
+        assert further == [(f'named_by:{sensor}', 0)] * bool(sensor)
+    back = OBJECTS.decode(serialized(message))[1]
+    assert back.named_by == (sensors if any(sensors) else None)
+    assert np.array_equal(back.scores, objects.scores)
+
+
 @given(headers, scenes(), st.booleans())
 def test_objects_through_rclpy(header, objects, big_endian):
     message = deserialize_message(OBJECTS.encode(header, objects), Detection3DArray)

@@ -1,5 +1,7 @@
 """A track's class. Each test fails without the rule that it names."""
 
+from dataclasses import replace
+
 import pytest
 from fusion_scenes import CAR, PERSON
 from tracked_scenes import scan, track
@@ -26,3 +28,22 @@ def test_a_confirmed_class_lasts_while_the_cameras_name_others():
     things = (12, 3, CAR), (8, -4, PERSON)
     scans = [scan('car person', *things)] * 3 + [scan('unknown person', *things)] * 10
     assert track(scans)[-1].names[0] == 'car'
+
+
+def named_tracks(*namings):
+    """The name and sensor of one parked car's track after each scan, given as 'name sensor'."""
+    scans = []
+    for naming in namings:
+        name, _, sensor = naming.partition(' ')
+        scans.append(replace(scan(name, (12, 3, CAR)), named_by=[sensor]))
+    return [f'{got.names[0]} {got.sensors()[0]}'.strip() for got in track(scans)]
+
+
+def test_one_detection_outvotes_the_lidar_and_lasts_while_the_lidar_bears_it_out():
+    names = named_tracks(*['car lidar'] * 9, 'truck camera', *['car lidar'] * 40)
+    assert names == ['car lidar'] * 9 + ['truck camera'] * 41
+
+
+def test_a_class_from_the_lidar_bridges_a_gap_but_does_not_last_without_votes():
+    names = named_tracks(*['car lidar'] * 9, *['unknown'] * 12)
+    assert (names[11], names[-1]) == ('car lidar', 'unknown')

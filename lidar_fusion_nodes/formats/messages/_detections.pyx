@@ -7,7 +7,7 @@ in the bbox differs. The GIL is held throughout, since the names are Python stri
 from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint8_t, uint32_t
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 cdef enum:
     ORIGIN = 4  # alignment counts from this byte
@@ -22,6 +22,10 @@ cdef enum:
     NO_ID = -1  # as in records/detections.py
     MAX_READ_ID_DIGITS = 18  # any number this long fits in an int64
     MAX_INT64_DIGITS = 19
+
+# The message has no field for the sensor that named a box, so a further result says it.
+cdef const char* SENSOR_PREFIX = b'named_by:'
+cdef int64_t SENSOR_PREFIX_BYTES = len(SENSOR_PREFIX)
 
 cdef struct Cursor:
     uint8_t* data
@@ -43,23 +47,27 @@ cdef struct Hypothesis:
 def read_detections(
     const uint8_t[::1] data, int64_t at, bint swap, int64_t max_string,
     double[:, ::1] bboxes, double[::1] scores, int64_t[::1] ids, double[:, ::1] covariances=None,
+    dict sensors=None,
 ):
     check_covariances(covariances, bboxes.shape[0])
     if not bboxes.shape[0] == scores.shape[0] == ids.shape[0]:
         raise ValueError('scores, ids and boxes differ in number')
     cdef Cursor cursor = cursor_in(data, at, swap)
     cdef Hypothesis best
+    cdef Text sensor
     cdef int64_t row, column
     cdef list names = []
     for row in range(bboxes.shape[0]):
         skip_header(&cursor, max_string)
-        best = get_best_hypothesis(&cursor, max_string)
+        best = get_best_hypothesis(&cursor, max_string, &sensor)
         for column in range(bboxes.shape[1]):
             bboxes[row, column] = get_double(&cursor)
         scores[row], ids[row] = best.score, parse_id(get_string(&cursor, max_string))
         if cursor.failed:
             return None
         names.append(decoded(best.class_id))
+        if sensor.length and sensors is not None:
+            sensors[row] = decoded(sensor)
         if covariances is not None and best.covariance != NULL:
             copy_covariance(<uint8_t*>&covariances[row, 0], best.covariance, swap)
     return names
@@ -68,28 +76,29 @@ def read_detections(
 def write_detections(
     uint8_t[::1] zeros, int64_t at, bint swap, bytes header not None, list names not None,
     const double[::1] scores, const double[:, ::1] poses, const double[:, ::1] bboxes,
-    const int64_t[::1] ids, const double[:, ::1] covariances=None,
+    const int64_t[::1] ids, const double[:, ::1] covariances=None, list sensors=None,
 ):
     check_covariances(covariances, bboxes.shape[0])
     if not len(names) == scores.shape[0] == poses.shape[0] == bboxes.shape[0] == ids.shape[0]:
         raise ValueError('names, scores, ids and boxes differ in number')
+    if sensors is not None and len(sensors) != len(names):
+        raise ValueError('names and sensors differ in number')
     if poses.shape[1] != POSE_DOUBLES:
         raise ValueError('a pose is a position and a quaternion')
     cdef Cursor cursor = cursor_in(zeros, at, swap)
     cdef int64_t row, column
-    cdef bytes name
+    cdef bytes name, sensor
     cdef uint8_t* covariance
     for row in range(bboxes.shape[0]):
-        name = names[row]
+        name, sensor = names[row], b'' if sensors is None else sensors[row]
         put_bytes(&cursor, header, len(header), HEADER_ALIGNMENT)
-        put_count(&cursor, 1)  # of results
-        put_string(&cursor, name, len(name))
-        put_double(&cursor, scores[row])
-        for column in range(POSE_DOUBLES):
-            put_double(&cursor, poses[row, column])
-        covariance = advance(&cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
+        put_count(&cursor, 2 if sensor else 1)  # of results
+        covariance = put_result(&cursor, name, len(name), scores[row], &poses[row, 0])
         if covariances is not None and covariance != NULL:
             copy_covariance(covariance, <const uint8_t*>&covariances[row, 0], swap)
+        if sensor:
+            sensor = <bytes>SENSOR_PREFIX + sensor
+            put_result(&cursor, sensor, len(sensor), 0, &poses[row, 0])
         for column in range(bboxes.shape[1]):
             put_double(&cursor, bboxes[row, column])
         put_id(&cursor, ids[row])
@@ -168,10 +177,11 @@ cdef inline void skip_header(Cursor* cursor, int64_t max_string):
     get_string(cursor, max_string)
 
 
-cdef inline Hypothesis get_best_hypothesis(Cursor* cursor, int64_t max_string):
+cdef inline Hypothesis get_best_hypothesis(Cursor* cursor, int64_t max_string, Text* sensor):
     """The result with the highest score, where any number beats NaN. With none, the score is 0."""
     cdef Hypothesis best = Hypothesis(Text(NULL, 0), 0, NULL), result
     cdef int64_t i
+    sensor.length = 0
     for i in range(get_count(cursor)):
         result.class_id = get_string(cursor, max_string)
         result.score = get_double(cursor)
@@ -179,9 +189,19 @@ cdef inline Hypothesis get_best_hypothesis(Cursor* cursor, int64_t max_string):
         result.covariance = advance(cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
         if cursor.failed:
             break
-        if i == 0 or result.score > best.score or (isnan(best.score) and not isnan(result.score)):
+        if i > 0 and names_a_sensor(result.class_id):
+            sensor.characters = result.class_id.characters + SENSOR_PREFIX_BYTES
+            sensor.length = result.class_id.length - SENSOR_PREFIX_BYTES
+        elif i == 0 or result.score > best.score or (isnan(best.score) and not isnan(result.score)):
             best = result
     return best
+
+
+cdef inline bint names_a_sensor(Text class_id):
+    return (
+        class_id.length > SENSOR_PREFIX_BYTES
+        and memcmp(class_id.characters, SENSOR_PREFIX, SENSOR_PREFIX_BYTES) == 0
+    )
 
 
 cdef inline str decoded(Text text):
@@ -220,6 +240,18 @@ cdef inline void put_string(Cursor* cursor, const char* characters, int64_t leng
     put_count(cursor, length + 1)
     put_bytes(cursor, characters, length, 1)
     advance(cursor, 1, 1)  # the closing zero, which the buffer already holds
+
+
+cdef inline uint8_t* put_result(
+    Cursor* cursor, const char* class_id, int64_t length, double score, const double* pose
+):
+    """Returns the place of its covariance, which is left at zero."""
+    cdef int i
+    put_string(cursor, class_id, length)
+    put_double(cursor, score)
+    for i in range(POSE_DOUBLES):
+        put_double(cursor, pose[i])
+    return advance(cursor, COVARIANCE_BYTES, DOUBLE_BYTES)
 
 
 cdef inline void put_id(Cursor* cursor, int64_t value):

@@ -13,11 +13,12 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling, quaternion_of
 from lidar_fusion_nodes.limits import MAX_BOXES, MAX_HEADER_BYTES, check_limit
-from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Detections2D, Objects
+from lidar_fusion_nodes.records.detections import BY_NONE, NO_ID, UNKNOWN, Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
 
 _HOST_ORDER = '<' if sys.byteorder == 'little' else '>'
 _FIXED_BYTES = 488  # the most a detection takes besides its header and class name
+_SENSOR_BYTES = 376  # the most a second result takes besides the sensor's name
 _NO_POSE = (0, 0, 0, 0, 0, 0, 1)  # the origin, and the identity quaternion
 _SAME_AXIS = 1e-5  # rad: above the rounding of a quaternion that was once float32
 _LEVEL = 1e-9  # rad: an up direction this near +z is +z
@@ -31,12 +32,16 @@ _POSE = slice(_CENTER.start, _QUATERNION.stop)
 
 
 def _read_rows(
-    reader: Reader, count: int, bbox_doubles: int, covariances: Array | None = None
+    reader: Reader,
+    count: int,
+    bbox_doubles: int,
+    covariances: Array | None = None,
+    sensors: dict[int, str] | None = None,
 ) -> tuple[Array, list[str], Array, Array]:
     bboxes, scores, ids = np.empty((count, bbox_doubles)), np.empty(count), np.empty(count, 'i8')
     swap = reader.order != _HOST_ORDER
     names = read_detections(
-        reader.data, reader.at, swap, MAX_HEADER_BYTES, bboxes, scores, ids, covariances
+        reader.data, reader.at, swap, MAX_HEADER_BYTES, bboxes, scores, ids, covariances, sensors
     )
     if names is None:
         raise reader.damaged()
@@ -52,6 +57,7 @@ def _write_rows(
     bboxes: Array,
     ids: Array,
     covariances: Array | None = None,
+    named_by: list[str] | None = None,
 ) -> None:
     count = len(names)
     check_limit(count, MAX_BOXES, 'detections in one message')
@@ -60,11 +66,14 @@ def _write_rows(
     encoded = [name.encode('utf-8', 'replace') for name in names]
     writer.numbers('I', count)
     start = writer.size
-    zeros = np.zeros(start + count * (nested.size + _FIXED_BYTES) + sum(map(len, encoded)), 'u1')
+    size = start + count * (nested.size + _FIXED_BYTES) + sum(map(len, encoded))
+    sensors = None if named_by is None else [name.encode('utf-8', 'replace') for name in named_by]
+    size += sum(_SENSOR_BYTES + len(sensor) for sensor in sensors or () if sensor)
+    zeros = np.zeros(size, 'u1')
     scores, poses, bboxes = (np.ascontiguousarray(a, float) for a in (scores, poses, bboxes))
     end = write_detections(
         zeros, start, _HOST_ORDER != '<', nested.finish()[ORIGIN:], encoded,
-        scores, poses, bboxes, np.ascontiguousarray(ids, np.int64), covariances,
+        scores, poses, bboxes, np.ascontiguousarray(ids, np.int64), covariances, sensors,
     )  # fmt: skip
     writer.raw(zeros[start:end].data)
 
@@ -102,7 +111,8 @@ def _write_2d(writer: Writer, header: Header, detections: Detections2D) -> None:
 def read_objects(reader: Reader) -> Objects:
     count = reader.length(MAX_BOXES, 'detections')
     covariances = np.zeros((count, _COVARIANCE_DOUBLES))
-    bboxes, names, scores, ids = _read_rows(reader, count, _DOUBLES_3D, covariances)
+    sensors: dict[int, str] = {}
+    bboxes, names, scores, ids = _read_rows(reader, count, _DOUBLES_3D, covariances, sensors)
     if not np.isfinite(bboxes).all():
         raise InputError(f'{reader.what} has a box that is not finite')
     yaw, up = _yaw_and_up(bboxes[:, _QUATERNION])
@@ -111,7 +121,9 @@ def read_objects(reader: Reader) -> Objects:
     boxes = Boxes(bboxes[:, _CENTER].copy(), bboxes[:, _SIZE].copy(), yaw, up)
     is_stated = covariances.any() and np.isfinite(covariances).all()  # zeros mean unknown in ROS
     covariance = covariances.reshape(-1, 6, 6) if is_stated else None
-    return Objects(boxes, [plain[n] for n in names], scores, ids, pose_covariance=covariance)
+    named_by = [sensors.get(row, BY_NONE) for row in range(count)] if sensors else None
+    names = [plain[name] for name in names]
+    return Objects(boxes, names, scores, ids, pose_covariance=covariance, named_by=named_by)
 
 
 def _yaw_and_up(quaternions: Array) -> tuple[Array, tuple[float, float, float]]:
@@ -143,8 +155,8 @@ def _write_3d(writer: Writer, header: Header, objects: Objects) -> None:
     covariances = objects.pose_covariance
     if covariances is not None:
         covariances = np.ascontiguousarray(covariances, float).reshape(-1, _COVARIANCE_DOUBLES)
-    names, scores = objects.names, objects.scores
-    _write_rows(writer, header, names, scores, poses, bboxes, objects.ids, covariances)
+    names, scores, ids = objects.names, objects.scores, objects.ids
+    _write_rows(writer, header, names, scores, poses, bboxes, ids, covariances, objects.named_by)
 
 
 def _fill_quaternions(boxes: Boxes, zeros: Array) -> None:

@@ -1,12 +1,13 @@
 """The clouds that pass between the lidar nodes. Each carries all that the next stage needs.
 
 `obstacles` is the driver's rows plus `above_ground` and the up direction. `clusters` has x, y, z,
-those, `cluster`, and `hue`, which tells neighbouring clusters apart in a viewer.
+those, `cluster`, and `hue`, which tells neighbouring clusters apart in a viewer. With a classifier,
+`point_class` and `class_percent` follow.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +21,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import field_names, rows_of, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.point_classes import PointClass, PointClasses
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, UP_STEPS
 
 _UP = ('up_x', 'up_y', 'up_z')
@@ -31,6 +33,8 @@ _CLUSTERS = np.dtype(  # ClusterPoint in _obstacles.pyx
     [(name, 'f4') for name in ('x', 'y', 'z', 'above_ground')]
     + [('cluster', 'i4'), *((name, 'i1') for name in _UP), ('hue', 'u1')]
 )
+_CLASS_FIELDS = ('point_class', 'class_percent')  # of PointClasses: best and percent
+_CLASSIFIED = np.dtype([*_CLUSTERS.descr, *((name, 'u1') for name in _CLASS_FIELDS)], align=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,12 @@ class Obstacles:
     labels: Array | None = None  # once clustered
     source: Selection | None = None  # the driver's rows, for `obstacles`
     tracks: Array | None = None  # where they are known, `hue` follows these and not the labels
+    classes: PointClasses | None = None  # with a classifier
+    rows: Array | None = None  # the cloud of the message that these points were read from
+
+    def cloud(self) -> Array | None:
+        """These points with the driver's fields, such as intensity."""
+        return self.rows if self.source is None else self.source.cloud[self.source.kind == OBSTACLE]
 
 
 def _read(reader: Reader) -> Obstacles:
@@ -60,7 +70,14 @@ def _read(reader: Reader) -> Obstacles:
         x, y, z = (float(cloud[name][0]) / UP_STEPS for name in _UP)
         up = (x, y, z) if abs(x * x + y * y + z * z - 1) < _UP_SQUARED_ERROR else Z_UP
     above, labels = (cloud[name] if name in names else None for name in ('above_ground', 'cluster'))
-    return Obstacles(xyz_of(cloud), above, up, labels)
+    return Obstacles(xyz_of(cloud), above, up, labels, classes=_classes(cloud, names), rows=cloud)
+
+
+def _classes(cloud: Array, names: list[str]) -> PointClasses | None:
+    if not all(name in names and cloud.dtype[name] == np.uint8 for name in _CLASS_FIELDS):
+        return None
+    best, percent = (cloud[name] for name in _CLASS_FIELDS)
+    return PointClasses(np.minimum(best, np.uint8(PointClass.OTHER)), np.minimum(percent, 100))
 
 
 def _read_clusters(reader: Reader) -> Obstacles:
@@ -69,7 +86,7 @@ def _read_clusters(reader: Reader) -> Obstacles:
         raise InputError('the cloud has no `cluster` field; is it the output of `clustering`?')
     with np.errstate(invalid='ignore'):  # another clustering may send its labels as floats
         labels = np.array(() if clusters.labels is None else clusters.labels, np.int32)
-    return Obstacles(clusters.points, clusters.above_ground, clusters.up, labels)
+    return replace(clusters, labels=labels)
 
 
 def _read_ground(reader: Reader) -> Selection:
@@ -136,7 +153,17 @@ def _write_clusters(writer: Writer, header: Header, clusters: Obstacles) -> None
     )
     if clusters.tracks is not None:
         out['hue'] = (clusters.tracks + 1) * _HUE_STEP % 256
+    if clusters.classes is not None:
+        out = _with_classes(out, clusters.classes)
     CLOUD.write(writer, header, out)
+
+
+def _with_classes(clusters: Array, classes: PointClasses) -> Array:
+    out = np.zeros(len(clusters), _CLASSIFIED)
+    rows_of(out)[:, : clusters.itemsize] = rows_of(clusters)
+    for name, column in zip(_CLASS_FIELDS, (classes.best, classes.percent), strict=True):
+        out[name] = column
+    return out
 
 
 def _int32_labels(labels: Array) -> Array:
