@@ -80,7 +80,9 @@ setup(
     license='Apache-2.0',
     python_requires='>=3.10',
     packages=find_packages(include=[f'{NAME}*']),
-    package_data={'': ['py.typed', '*.pyi', '*.pyx', '*.pxd', '*.html', '*.css', '*.js', '*.xml']},
+    package_data={
+        '': ['py.typed', '*.pyi', '*.pyx', '*.pxd', '*.html', '*.css', '*.js', '*.xml', '*.npz']
+    },
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
         (f'share/{NAME}', ['package.xml']),
@@ -108,6 +110,7 @@ setup(
     extras_require={
         'detector': ['onnxruntime>=1.16'],
         'hub': ['transformers>=5', 'torch>=2.5,<=2.13.0'],
+        'train': ['torch>=2.5,<=2.13.0'],
         'viewer': ['open3d>=0.18'],
         'odometry': ['kiss-icp>=1.2'],
         'packets': ['velodyne-decoder>=3', 'ouster-sdk>=1'],

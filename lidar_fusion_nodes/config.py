@@ -25,6 +25,7 @@ from lidar_fusion_nodes.lidar.settings import (
 from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.records.radar import RadarSettings
 from lidar_fusion_nodes.records.view import CameraSettings
+from lidar_fusion_nodes.semantics.classifier.settings import ClassifierSettings
 from lidar_fusion_nodes.setting import SettingsGroup, Spec, setting
 from lidar_fusion_nodes.sync.rule import HoldRule
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
@@ -85,6 +86,7 @@ class Settings(SettingsGroup):
     box: BoxSettings = field(default_factory=BoxSettings)
     fusion: FusionSettings = field(default_factory=FusionSettings)
     detector: DetectorSettings = field(default_factory=DetectorSettings, kw_only=True)
+    classifier: ClassifierSettings = field(default_factory=ClassifierSettings, kw_only=True)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     deskew: DeskewSettings = field(default_factory=DeskewSettings)
     map: MapSettings = field(default_factory=MapSettings)

@@ -38,6 +38,10 @@ MAX_MODEL_INPUT_PX = 4096  # along an edge of its input
 MAX_MODEL_BATCH = 16  # images that its input must hold
 MAX_MODEL_CLASSES = 25_000
 
+# Point classifiers
+MAX_CLASSIFIER_BYTES = 16 * 2**20  # of its file, packed or unpacked
+MAX_CLASSIFIER_LAYERS = 8
+
 # Time
 JUMP_NS = 500_000_000  # no transport delays one scan this far behind the next
 MAX_LATE_NS = 1_000_000_000  # by stamp: how long a scan is kept for a slow detector

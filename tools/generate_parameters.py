@@ -19,6 +19,7 @@ SECTIONS = {
     'box': ('Boxes', '`box_fitting`'),
     'fusion': ('Naming', '`hldf`'),
     'detector': ('Detector', '`detector`, and by the commands that take `--detector`'),
+    'classifier': ('Point classes', '`classifier`'),
     'tracking': ('Tracking', '`tracker`'),
     'radar': ('Each radar', '`tracker`'),
     'deskew': ('Deskew', '`deskew`'),

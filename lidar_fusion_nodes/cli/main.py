@@ -18,6 +18,7 @@ COMMANDS = {
     'map': 'build a registered cloud and an occupancy map',
     'calibrate': 'find the lidar-camera transform from checkerboard poses',
     'refine': 'correct a rough calibration and the time offset from an ordinary recording',
+    'train': 'teach the point classifier, from labelled scans or from the cameras of a recording',
     'inspect': 'say what an input holds and what is wrong with it',
     'view': 'step through scans in 3D',
 }

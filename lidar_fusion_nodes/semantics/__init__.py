@@ -1,0 +1,1 @@
+"""What the points are: their classes, and the road."""

@@ -1,0 +1,1 @@
+"""Training the point classifier. Only `fitting.py` needs PyTorch, and imports it when called."""
