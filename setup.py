@@ -15,6 +15,7 @@ NAME = 'lidar_fusion_nodes'
 NODES = (
     'box_fitting',
     'calibration_capture',
+    'classifier',
     'clustering',
     'concatenate',
     'deskew',

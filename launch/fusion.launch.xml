@@ -29,6 +29,8 @@
   <arg name="radars" default=""
        description="Radar names, as cameras. Empty takes the parameter file's or the bag's."/>
   <arg name="odometry" default="false" description="Find the motion from the scans, with KISS-ICP."/>
+  <arg name="classifier" default=""
+       description="Classify the points: true, false or a model. Empty goes by the parameter file."/>
 
   <include file="$(dirname)/fusion.launch.py"/>
 </launch>

@@ -17,7 +17,7 @@ from lidar_fusion_nodes.formats.parameters import read_parameters
 # The sections of a parameter file that the offline commands follow; later ones win.
 _NODES = (
     'pipeline', 'deskew', 'occupancy_mapper', 'ground_removal', 'clustering', 'box_fitting',
-    'time_synchronizer', 'hldf', 'tracker', 'detector',
+    'time_synchronizer', 'hldf', 'tracker', 'detector', 'classifier',
 )  # fmt: skip
 
 

@@ -11,6 +11,7 @@ OUTPUT_TYPES = {
     'obstacles': 'PointCloud2',
     'ground': 'PointCloud2',
     'sweep_times': 'PointCloud2',
+    'classified_obstacles': 'PointCloud2',
     'clusters': 'PointCloud2',
     'boxes': 'Detection3DArray',
     'synced/boxes': 'Detection3DArray',

@@ -10,6 +10,8 @@ import numpy as np
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 
+INTENSITY_FIELDS = ('intensity', 'reflectivity')  # the first that a cloud has is used
+
 
 def field_names(cloud: Array) -> tuple[str, ...]:
     return cloud.dtype.names or ()
@@ -35,6 +37,12 @@ def xyz_of(cloud: Array) -> Array:
         for i, axis in enumerate('xyz'):
             points[:, i] = cloud[axis]
     return points
+
+
+def intensity_of(cloud: Array) -> Array | None:
+    """(N,) in the driver's own scale, or None if the cloud has none."""
+    names = (name for name in INTENSITY_FIELDS if name in field_names(cloud))
+    return next((cloud[name] for name in names if not cloud.dtype[name].shape), None)
 
 
 def make_cloud(points: Array, **extra: Array) -> Array:

@@ -45,6 +45,9 @@ ARGUMENTS = {
         '', "Radar names, as cameras. Empty takes the parameter file's or the bag's."
     ),
     'odometry': Argument('false', 'Find the motion from the scans, with KISS-ICP.'),
+    'classifier': Argument(
+        '', 'Classify the points: true, false or a model. Empty goes by the parameter file.'
+    ),
 }
 _FLAGS = {'true': True, '1': True, 'false': False, '0': False}  # as launch's conditions read them
 _NAME = re.compile(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
@@ -74,6 +77,7 @@ class Options:
     tf_namespace: str
     radars: list[str] | None = None
     odometry: bool = False
+    classifier: bool | str = ''
 
 
 def read_arguments(given: Mapping[str, str]) -> Options:
@@ -112,6 +116,7 @@ def read_arguments(given: Mapping[str, str]) -> Options:
         odom_topic=topic('odom_topic'),
         twist_topic=topic('twist_topic'),
         odometry=flag('odometry'),
+        classifier=_FLAGS.get(texts['classifier'].lower(), texts['classifier']),
         mapping=flag('mapping'),
         overlay=flag('overlay') if texts['overlay'] else None,
         lidars=_names('lidars', texts['lidars']),

@@ -31,10 +31,13 @@ from lidar_fusion_nodes.launching.sources import (
 )
 from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.nodes import CHAIN
+from lidar_fusion_nodes.offline.classifying import ClassifierStage
+from lidar_fusion_nodes.semantics.classifier.settings import BUILTIN, ClassifierSettings
 
 # The sections of the parameter file that say which sensors there are; later ones win.
 _CAMERA_NODES = ('detector', 'overlay', 'tracker', 'pipeline', 'hldf', 'time_synchronizer')
 _POSE_NODES = ('hldf', 'tracker', 'pipeline', 'overlay', 'occupancy_mapper')
+_CLASSIFIER_NODES = ('pipeline', 'classifier')
 _PLAYER = 'rosbag2_player'
 _STARTER = 'lidar_fusion_nodes.nodes.replay.starter'
 
@@ -74,6 +77,9 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
     model = _detector_model(options, stated_model, notes)
     if model != stated_model:
         overrides['detector.model'] = model
+    classifier = _classifier_model(options, early.settings(_CLASSIFIER_NODES, overrides))
+    if classifier or options.classifier is False:
+        overrides['classifier.model'] = classifier
     recording = None
     if options.bag:
         settings = early.settings(_CAMERA_NODES, overrides)
@@ -87,6 +93,7 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
         overrides['concatenate.topics'] = merged
     settings = file.settings(_CAMERA_NODES, overrides)
     optional = _optional_nodes(options, settings, recording)
+    optional['classifier'] = bool(classifier) and not options.single_process
     nodes += [NodePlan(name, name) for name, wanted in optional.items() if wanted]
     tf = tf_remaps(options, recording)
     for node in nodes:
@@ -126,6 +133,15 @@ def _detector_model(options: Options, stated: str, notes: list[str]) -> str:
     if stated and not options.detector:
         notes.append('the parameter file names a detector.model, which runs with detector:=true')
     return (stated or DEFAULT_MODEL) if options.detector else ''
+
+
+def _classifier_model(options: Options, settings: Settings) -> str:
+    """Empty for no classifier. A model that cannot be read is refused here, and only once."""
+    given, stated = options.classifier, settings.classifier.model
+    model = (given or stated) if isinstance(given, str) else (stated or BUILTIN) if given else ''
+    if model:
+        ClassifierStage(ClassifierSettings(model))
+    return model
 
 
 def _in_one_word(namespace: str, name: str) -> str:

@@ -16,7 +16,6 @@ from lidar_fusion_nodes.formats.messages.motion import POSE
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.formats.messages.timing import TIME_REFERENCE
 from lidar_fusion_nodes.fusion.hldf import LidarScene
-from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.limits import MAX_LATE_NS
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
@@ -28,6 +27,7 @@ from lidar_fusion_nodes.records.detections import Detections2D, Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.rotation_error import RotationError
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
+from lidar_fusion_nodes.semantics.objects.naming import AllRoundNaming
 from lidar_fusion_nodes.sync.compensation import Compensation
 from lidar_fusion_nodes.sync.hold import MAX_HELD
 
@@ -49,7 +49,7 @@ class Hldf(Part):
             for name in host.settings.camera_names
         }
         self._shown: dict[str, RotationError] = {}  # in the diagnostics
-        self._naming = Naming(host.settings.fusion, host.tally)
+        self._naming = AllRoundNaming(host.settings.fusion, host.tally)
         self._named_last, self._came_last_ns = Header(0, ''), 0
         self._late: deque[tuple[int, str, Detections2D]] = deque(maxlen=MAX_HELD)
         self._waiting: deque[tuple[float, Header, Objects]] = deque()
@@ -171,8 +171,10 @@ class Hldf(Part):
             stamp_ns, lambda p: bool(stamp_ns) or _gave(self._value(source, p), boxes)
         )
         clusters = self._value(source, found)
-        points, labels = (clusters.points, clusters.labels) if clusters else (None, None)
-        return self._naming.name(stamp_ns, LidarScene(boxes, points, labels), views)
+        if not clusters:
+            return self._naming.name(stamp_ns, LidarScene(boxes), views)
+        scene = LidarScene(boxes, clusters.points, clusters.labels)
+        return self._naming.name(stamp_ns, scene, views, clusters.classes)
 
     def _compensated(self, views: list[View], header: Header) -> Iterator[View]:
         host, sweep = self.host, self._sweeps.at(header.stamp_ns)

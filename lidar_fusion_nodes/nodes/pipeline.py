@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lidar_fusion_nodes.nodes.box_fitting import BoxFitting
+from lidar_fusion_nodes.nodes.classifier import Classifier
 from lidar_fusion_nodes.nodes.clustering import Clustering
 from lidar_fusion_nodes.nodes.ground_removal import GroundRemoval
 from lidar_fusion_nodes.nodes.hldf import Hldf
@@ -11,7 +12,16 @@ from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.time_synchronizer import TimeSynchronizer
 from lidar_fusion_nodes.nodes.tracker import Tracker
 
-PARTS = (GroundRemoval, Clustering, BoxFitting, TimeSynchronizer, Hldf, Tracker, Markers)
+PARTS = (
+    GroundRemoval,
+    Classifier,
+    Clustering,
+    BoxFitting,
+    TimeSynchronizer,
+    Hldf,
+    Tracker,
+    Markers,
+)
 
 
 def main() -> int:

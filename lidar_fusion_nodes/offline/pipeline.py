@@ -10,13 +10,15 @@ import numpy as np
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.fusion.hldf import LidarScene
-from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.lidar.stages import LidarStages
+from lidar_fusion_nodes.offline.classifying import ClassifierStage
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import GROUND, LidarResult
+from lidar_fusion_nodes.semantics.objects.instances import cluster_by_class
+from lidar_fusion_nodes.semantics.objects.naming import AllRoundNaming
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints
 from lidar_fusion_nodes.tracking.rewind import RewindingTracker
@@ -24,7 +26,9 @@ from lidar_fusion_nodes.tracking.rewind import RewindingTracker
 
 def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator[ScanResult]:
     lidar = LidarStages(settings.filter, settings.ground, settings.cluster, settings.box, tally)
-    naming, tracker = Naming(settings.fusion, tally), RewindingTracker(settings.tracking, tally)
+    classifier = ClassifierStage(settings.classifier) if settings.classifier.model else None
+    naming = AllRoundNaming(settings.fusion, tally)
+    tracker = RewindingTracker(settings.tracking, tally)
     for scan in scans:
         seconds: dict[str, float] = {}
         points = xyz_of(scan.cloud)
@@ -32,7 +36,14 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
         with _timed(seconds, 'ground'):
             split = lidar.split(points, scan.base_from_lidar)
         with _timed(seconds, 'clusters'):
-            labels = lidar.label(split)
+            labels, classes = lidar.label(split), None
+        if classifier:
+            with _timed(seconds, 'classes'):
+                classes = classifier.classify_split(scan.cloud, split, labels)
+            with _timed(seconds, 'instances'):
+                labels = cluster_by_class(
+                    split.obstacles, labels, classes, settings.cluster, split.above_ground, split.up
+                )
         with _timed(seconds, 'boxes'):
             boxes = lidar.fit(split, labels)
         with _timed(seconds, 'naming'):
@@ -41,7 +52,7 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
                     tracker.revise(revised, stamp_ns)
             objects = Objects.unnamed(boxes, np.arange(len(boxes)))
             scene = LidarScene(objects, split.obstacles, labels)
-            objects = naming.name(scan.header.stamp_ns, scene, scan.views)
+            objects = naming.name(scan.header.stamp_ns, scene, scan.views, classes)
         if scan.stamp_ns is not None:  # frames with no time are unrelated
             with _timed(seconds, 'tracking'):
                 seen = ScanPoints(split.obstacles, labels, points, split.kind == GROUND)
@@ -49,7 +60,7 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
                     objects, scan.stamp_ns, scan.fixed_from_lidar, scan.radar, seen
                 )
             tracker.body.advise(scan.base_from_lidar, settings.filter.body_m, tally)
-        found = LidarResult(split, labels, boxes)
+        found = LidarResult(split, labels, boxes, classes)
         yield ScanResult(
             scan, found, objects, seconds, naming.matched_views, naming.rotation_errors
         )

@@ -18,7 +18,7 @@ from lidar_fusion_nodes.formats.messages import _obstacles
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.formats.messages.cloud import CLOUD
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.cloud import field_names, rows_of, xyz_of
+from lidar_fusion_nodes.geometry.cloud import field_names, intensity_of, rows_of, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.point_classes import PointClass, PointClasses
@@ -44,6 +44,10 @@ class Selection:
     cloud: Array
     kind: Array
 
+    def intensity(self, kind: int) -> Array | None:
+        values = intensity_of(self.cloud)
+        return None if values is None else values[self.kind == kind]
+
 
 @dataclass(frozen=True, eq=False)
 class Obstacles:
@@ -56,9 +60,11 @@ class Obstacles:
     classes: PointClasses | None = None  # with a classifier
     rows: Array | None = None  # the cloud of the message that these points were read from
 
-    def cloud(self) -> Array | None:
-        """These points with the driver's fields, such as intensity."""
-        return self.rows if self.source is None else self.source.cloud[self.source.kind == OBSTACLE]
+    def intensity(self) -> Array | None:
+        """(M,), if the driver's fields came with the points and it is among them."""
+        if self.source is not None:
+            return self.source.intensity(OBSTACLE)
+        return None if self.rows is None else intensity_of(self.rows)
 
 
 def _read(reader: Reader) -> Obstacles:

@@ -33,6 +33,7 @@ from lidar_fusion_nodes.nodes.runtime.host import SCAN_ODOMETRY
 from lidar_fusion_nodes.offline.bag_detection import BagDetection
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
+from lidar_fusion_nodes.offline.classifying import ClassifierStage
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
@@ -43,6 +44,8 @@ _STAGES = {
     'points': 'ground', 'points_deskewed': 'ground', 'obstacles': 'clusters', 'clusters': 'boxes',
     'synced/boxes': 'naming', 'objects': 'tracking', 'detector': 'detector',
 }  # fmt: skip
+# The classifier's time holds that of the first clustering.
+_CLASSIFIER_STAGES = {'obstacles': 'classes', 'classified_obstacles': 'instances'}
 
 
 def replay(
@@ -60,6 +63,9 @@ def replay(
     offline = Tally()
     scans = BagScans(bag, topics, settings, offline, with_images, detection)
     naming = Naming(settings.fusion, offline)
+    classifier = ['classifier'] if settings.classifier.model else []
+    if classifier:
+        ClassifierStage(settings.classifier)  # a bad model is refused before any node starts
     use_private_domain()
     with private_fleet(_parameters(settings) | link.parameters) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
@@ -68,7 +74,7 @@ def replay(
             link.nodes
             + deskew
             + odometry
-            + (['pipeline'] if single_process else [*CHAIN, 'tracker'])
+            + (['pipeline'] if single_process else [*CHAIN, *classifier, 'tracker'])
         ):
             deskewed = deskew and name in ('pipeline', 'ground_removal', 'odometry')
             fleet.start(name, *(('-r', 'points:=points_deskewed') if deskewed else ()))
@@ -162,7 +168,8 @@ def _result(player: Player, scan: Scan, deskewed: bool) -> ScanResult:
     kind[_rows_among(points, xyz_of(player.take('ground', stamp_ns)))] = GROUND
     kind[_rows_among(points, clusters.points)] = OBSTACLE
     split = Split(kind, np.array(clusters.points), np.array(clusters.above_ground), clusters.up)
-    return ScanResult(scan, LidarResult(split, clusters.labels, boxes), tracks, {})
+    lidar = LidarResult(split, clusters.labels, boxes, clusters.classes)
+    return ScanResult(scan, lidar, tracks, {})
 
 
 def _rows_among(points: Array, some: Array) -> Array:
@@ -181,6 +188,7 @@ def _rows_among(points: Array, some: Array) -> Array:
 
 
 def _summarize(status: dict[str, str], summary: Summary) -> None:
+    stages = _STAGES | _CLASSIFIER_STAGES if summary.settings.classifier.model else _STAGES
     for key, value in status.items():
         kind, _, name = key.partition('/')
         topic, _, figure = name.rpartition('/')
@@ -190,5 +198,5 @@ def _summarize(status: dict[str, str], summary: Summary) -> None:
             summary.tally.add(name, int(value), status.get(f'warning/{name}', ''))
         elif kind == 'warning' and topic:  # a further camera with the same trouble
             summary.tally.warnings.setdefault(name, value)
-        elif kind == 'processing_ms' and topic in _STAGES:
-            summary.reported_ms[_STAGES[topic]][figure] = float(value)
+        elif kind == 'processing_ms' and topic in stages:
+            summary.reported_ms[stages[topic]][figure] = float(value)

@@ -1,0 +1,79 @@
+"""Which clusters are road users, by their points' classes and their size, and their whole boxes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.fusion.shape.box import Box
+from lidar_fusion_nodes.fusion.sizes import Sizes, height_range, size_table
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.records.classes import CYCLIST
+from lidar_fusion_nodes.records.point_classes import PointClass
+from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group
+
+MIN_PROBABILITY = 0.5
+MIN_POINTS = 10
+LARGEST_VEHICLE_M = (19.0, 3.5, 4.6)  # an articulated lorry with its mirrors
+LARGEST_PERSON_OR_CYCLE_M = (2.8, 1.6, 2.3)
+MIN_HEIGHT_M = 0.7
+MIN_VEHICLE_LENGTH_M = 1.0
+MIN_RIDDEN_HEIGHT_M = 1.45
+MIN_CYCLE_SHARE = 0.25
+
+
+class RoadUser(NamedTuple):
+    row: int  # of its cluster
+    name: str
+    score: float
+    box: Box  # levelled
+
+
+def find_road_users(clusters: ClassifiedClusters, settings: FusionSettings) -> list[RoadUser]:
+    """The surest first."""
+    size, sizes = clusters.boxes.size, size_table(settings.class_sizes)
+    is_vehicle = fits_vehicle(size) & (size[:, :2].max(axis=1) >= MIN_VEHICLE_LENGTH_M)
+    fits = np.column_stack([is_vehicle, _fits(size, LARGEST_PERSON_OR_CYCLE_M)])
+    fits &= ((size[:, 2] >= MIN_HEIGHT_M) & (clusters.counts >= MIN_POINTS))[:, None]
+    probabilities = clusters.probabilities[:, : Group.SCENERY] * fits
+    scores = probabilities.max(axis=1)
+    rows = np.flatnonzero(scores >= MIN_PROBABILITY)
+    users = []
+    for row, points in clusters.points_of(rows).items():
+        if not len(points):
+            continue
+        box = clusters.box(row)
+        if probabilities[row].argmax() == Group.VEHICLE:
+            name = vehicle_name(box.height, sizes)
+        else:
+            name = _person_or_cycle(clusters.class_votes[row], box)
+        if settings.complete:
+            box = clusters.completed(points, box.floor, name, sizes)
+        users.append(RoadUser(row, name, float(scores[row]), box))
+    return sorted(users, key=lambda user: -user.score)
+
+
+def fits_vehicle(size: Array) -> Array:
+    return _fits(size, LARGEST_VEHICLE_M)
+
+
+def vehicle_name(height_m: float, sizes: Sizes) -> str:
+    """In COCO's words, as a camera would call it."""
+    return 'car' if height_m <= height_range('car', sizes)[1] else 'truck'
+
+
+def _person_or_cycle(votes: Array, box: Box) -> str:
+    cycle, person = votes[PointClass.CYCLE], votes[PointClass.PERSON]
+    if cycle < MIN_CYCLE_SHARE * (cycle + person):
+        return 'person'
+    return CYCLIST if box.height >= MIN_RIDDEN_HEIGHT_M else 'bicycle'
+
+
+def _fits(size: Array, largest_m: tuple[float, float, float]) -> Array:
+    length_m, width_m, height_m = largest_m
+    sides = size[:, :2]
+    return (
+        (sides.max(axis=1) <= length_m) & (sides.min(axis=1) <= width_m) & (size[:, 2] <= height_m)
+    )
