@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     pictures = arguments.report or arguments.picture
     with open_scans(arguments.input, settings, tally, arguments.cloud_topic, pictures) as source:
         summary = Summary(arguments.input, source.settings, tally)
-        with open_outputs(arguments, source.files, summary) as write:
+        with open_outputs(arguments, source.files, summary, source.count) as write:
             for result in progress(
                 process(source.scans, source.settings, tally), 'Scans', source.count
             ):

@@ -33,9 +33,9 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def open_outputs(
-    arguments: argparse.Namespace, inputs: list[Path], summary: Summary
+    arguments: argparse.Namespace, inputs: list[Path], summary: Summary, count: int = 0
 ) -> Iterator[Callable[[ScanResult], None]]:
-    """Yields the function to give each result to. Prints the outcome at the end."""
+    """Yields the function to give each of about `count` results to. Prints the outcome at the end."""
     out = arguments.out
     written = _checked_paths(arguments, inputs)
     listeners: list[Callable[[ScanResult], None]] = []
@@ -64,7 +64,7 @@ def open_outputs(
         if arguments.report:
             from lidar_fusion_nodes.drawing.report import Report
 
-            report = Report(summary.settings.fusion)
+            report = Report(summary.settings.fusion, expected_scans=count)
             listeners.append(report.add)
         if arguments.bag:
             from lidar_fusion_nodes.formats.result_bag import ResultBag

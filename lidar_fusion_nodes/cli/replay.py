@@ -48,6 +48,6 @@ def run(arguments: argparse.Namespace) -> None:
         results = replay(
             bag, topics, settings, summary, arguments.rate, arguments.single_process, pictures
         )
-        with open_outputs(arguments, [arguments.input], summary) as write, closing(results):
+        with open_outputs(arguments, [arguments.input], summary, count) as write, closing(results):
             for result in progress(results, 'Scans', count):
                 write(result)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from lidar_fusion_nodes.records.split import GROUND
 
 GROUND_COLOUR, RING_COLOUR, UNKNOWN_COLOUR = (66, 74, 84), (42, 47, 56), (105, 110, 118)
 SENSOR_COLOUR = (255, 255, 255)
+OBSTACLE_PX = 2
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 121)).view(float).reshape(-1, 2)
 
 
@@ -46,8 +48,9 @@ class Plan:
 
     def pixels(self, points: Array, up: tuple[float, float, float]) -> Array:
         """(..., 3) points in the lidar's frame as (..., 2) pixels."""
-        axes = (about_z(-self.heading) @ levelling(up))[:2] * [[1], [-1]]
-        return points @ axes.T * (self.width / self.span_m) + self.origin
+        scale = self.width / self.span_m
+        axes = (about_z(-self.heading) @ levelling(up))[:2] * [[scale], [-scale]]
+        return pen.mapped(axes, self.origin, points)
 
     @property
     def origin(self) -> Array:
@@ -60,21 +63,21 @@ def draw_birds_eye(
     """A BGR picture."""
     plan = plan or Plan.around(result)
     objects, split, up = result.objects, result.lidar.split, result.objects.boxes.up
-    picture = pen.blank(plan.width, plan.height)
     ring_m = 10 if plan.span_m > 30 else 2
-    radii = np.arange(ring_m, plan.span_m, ring_m) * plan.width / plan.span_m
-    pen.lines(picture, plan.origin + radii[:, None, None] * _CIRCLE, RING_COLOUR)
+    picture = _rings(plan, ring_m).copy()
 
-    ground = xyz_of(result.scan.cloud)[split.kind == GROUND]
-    pen.dots(picture, plan.pixels(ground, up), GROUND_COLOUR)
-    colours = point_colours(split.obstacles, result.lidar.labels, objects)
-    pen.dots(picture, plan.pixels(split.obstacles, up), colours, 2)
+    pixels = plan.pixels(xyz_of(result.scan.cloud), up)
+    pen.dots(picture, pixels.T.compress(split.kind == GROUND, axis=1).T, GROUND_COLOUR)
+    pixels = plan.pixels(split.obstacles, up)
+    top = pen.uncovered(picture, pixels, OBSTACLE_PX)  # from above, most points hide each other
+    colours = point_colours(split.obstacles[top], result.lidar.labels[top], objects)
+    pen.dots(picture, pixels[top], colours, OBSTACLE_PX)
 
     footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
     pen.lines(picture, footprints[unknown], UNKNOWN_COLOUR)
-    for k in np.flatnonzero(~unknown).tolist():
-        pen.lines(picture, footprints[k], class_colour(objects.names[k]), 2)
+    for name in sorted(set(objects.names) - {UNKNOWN}):
+        pen.lines(picture, footprints[[name == n for n in objects.names]], class_colour(name), 2)
     moving = is_moving(objects)
     for track, k in named_tracks(objects).items():
         assert objects.velocity is not None
@@ -89,10 +92,20 @@ def draw_birds_eye(
     _arrow(picture, plan.origin, x_axis, SENSOR_COLOUR)
     captions = pen.Captions(picture)
     captions.add(f'rings {ring_m} m apart; white: lidar x', (0, plan.height), pen.BACKGROUND)
-    for k in np.linalg.norm(objects.boxes.center, axis=1).argsort():
-        low, high = footprints[k].min(axis=0), footprints[k].max(axis=0)
-        if not unknown[k] and (high > 0).all() and (low < (plan.width, plan.height)).all():
-            captions.add(pen.caption_of(objects, k), low - (0, 3), class_colour(objects.names[k]))
+    low, high = footprints.min(axis=1), footprints.max(axis=1)
+    captioned = ~unknown & ((high > 0) & (low < (plan.width, plan.height))).all(axis=1)
+    near_first = np.linalg.norm(objects.boxes.center, axis=1).argsort()
+    for k in near_first[captioned[near_first]]:
+        captions.add(pen.caption_of(objects, k), low[k] - (0, 3), class_colour(objects.names[k]))
+    return picture
+
+
+@lru_cache(maxsize=1)
+def _rings(plan: Plan, ring_m: float) -> Array:
+    """The background, which all pictures of a run share."""
+    picture = pen.blank(plan.width, plan.height)
+    radii = np.arange(ring_m, plan.span_m, ring_m) * plan.width / plan.span_m
+    pen.lines(picture, plan.origin + radii[:, None, None] * _CIRCLE, RING_COLOUR)
     return picture
 
 

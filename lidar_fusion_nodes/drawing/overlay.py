@@ -48,12 +48,8 @@ def draw_overlay(
         return (pixels + 0.5) * zoom - 0.5
 
     with np.errstate(all='ignore'):  # missing returns are NaN or infinite
-        seen = apply(view.camera_from_lidar, points[:, :3])
-        seen = seen[seen[:, 2] > 0]
-        ranges = np.linalg.norm(seen, axis=1)
-        far_first = np.argsort(-ranges)
-        colours = pen.rainbow(1 - np.sqrt(ranges[far_first] / BLUE_FROM_M))
-        pixels = view.camera.project(seen[far_first], view.settings.rectified)
+        pixels, ranges = _in_image(points, view)
+        colours = pen.rainbow(1 - np.sqrt(ranges / BLUE_FROM_M))
     pen.dots(picture, placed(pixels), colours, round(1.4 * boldness))
 
     found = clean_detections(view.detections, view.camera, view.settings, fusion)
@@ -64,11 +60,11 @@ def draw_overlay(
     pen.lines(faint, edges[unknown], GREY, round(boldness))
     picture = cv2.addWeighted(faint, 0.5, picture, 0.5, 0)
     pen.lines(picture, rectangles, WHITE, round(boldness))
-    near_first = [
-        k for k in np.linalg.norm(objects.boxes.center, axis=1).argsort() if not unknown[k]
-    ]
+    box_ranges = np.linalg.norm(objects.boxes.center, axis=1)
+    is_shown = ~unknown & np.isfinite(edges).any(axis=(1, 2, 3))
+    near_first = [k for k in box_ranges.argsort().tolist() if is_shown[k]]
     for k in reversed(near_first):
-        weight = 2 if np.linalg.norm(objects.boxes.center[k]) < BOLD_WITHIN_M else 1
+        weight = 2 if box_ranges[k] < BOLD_WITHIN_M else 1
         pen.lines(picture, edges[k], class_colour(objects.names[k]), round(weight * boldness))
 
     captions = pen.Captions(picture, boldness)
@@ -81,6 +77,19 @@ def draw_overlay(
             captions.add(pen.caption_of(objects, k), outline.min(axis=0), colour)
     _caption_detections(captions, found, rectangles, boldness)
     return picture
+
+
+def _in_image(points: Array, view: View) -> tuple[Array, Array]:
+    """The pixels and ranges of the points that the camera sees, the farthest first."""
+    pose, camera = view.camera_from_lidar, view.camera
+    seen = pen.mapped(pose[:3, :3], pose[:3, 3], points[:, :3])
+    seen = seen.T.compress(seen[:, 2] > 0, axis=1).T
+    pixels = camera.project(seen, view.settings.rectified)
+    u, v = pixels.T
+    inside = np.flatnonzero((u > -1) & (u < camera.width) & (v > -1) & (v < camera.height))
+    ranges = np.linalg.norm(seen.T.take(inside, axis=1), axis=0)
+    far_first = np.argsort(-ranges)
+    return pixels.T.take(inside[far_first], axis=1).T, ranges[far_first]
 
 
 def box_edges(boxes: Boxes, view: View) -> Array:
@@ -120,9 +129,12 @@ def fitted(image: Array, width: int) -> Array:
     """A copy of that width."""
     if width == image.shape[1]:
         return image.copy()
-    method = cv2.INTER_AREA if width < image.shape[1] else cv2.INTER_LINEAR
     size = width, _height_at(width, image.shape[1], image.shape[0])
-    return cv2.resize(image, size, interpolation=method)
+    # Averaging areas is fast only by halves. What is left is too little to alias.
+    while image.shape[1] >= 2 * width and len(image) > 1:
+        even = image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2]
+        image = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return cv2.resize(image, size, interpolation=cv2.INTER_LINEAR)
 
 
 def _backdrop(image: Array | None, size: tuple[int, int], width: int | None) -> Array:

@@ -15,38 +15,68 @@ BACKGROUND: Colour = (20, 23, 28)
 MAX_CAPTION = 40
 _SHIFT = 3  # OpenCV's fixed-point bits
 _FAR_PX = 1e6
+_PIXEL = np.dtype('V3')  # NumPy copies one item of three bytes far faster than three of one
+_SHADES = np.linspace([15], 235, 256).astype(np.uint8)  # the map's ends are too dark
+_RAINBOW = cv2.applyColorMap(_SHADES, cv2.COLORMAP_TURBO)[:, 0, ::-1].copy()
 
 
 def blank(width: int, height: int) -> Array:
-    return np.full((height, width, 3), BACKGROUND[::-1], np.uint8)
+    row = np.tile(np.array(BACKGROUND[::-1], np.uint8), (1, width, 1))
+    return row.repeat(height, axis=0)
 
 
 def rainbow(shares: Array) -> Array:
     """(N, 3) colours, from blue at 0 to red at 1."""
-    shades = np.linspace([15], 235, 256).astype(np.uint8)
-    table = cv2.applyColorMap(shades, cv2.COLORMAP_TURBO)[:, 0, ::-1]
-    return table[(255 * np.nan_to_num(shares).clip(0, 1)).astype(int)]
+    return _RAINBOW.take((255 * np.nan_to_num(shares).clip(0, 1)).astype(int), axis=0)
+
+
+def mapped(matrix: Array, offset: Array, points: Array) -> Array:
+    """`points @ matrix.T + offset`, stored column by column, on which NumPy is faster."""
+    kind = np.result_type(points, np.float32)
+    with np.errstate(all='ignore'):  # missing returns are NaN or infinite
+        columns = matrix.astype(kind) @ points.reshape(-1, matrix.shape[1]).T
+        columns += offset.astype(kind)[:, None]
+    return columns.T.reshape(*points.shape[:-1], len(matrix))
 
 
 def dots(image: Array, pixels: Array, colours: Array | Colour, size: int = 1) -> None:
     """Squares at (N, 2) pixels, later over earlier. Colours here are all red, green, blue."""
-    height, width = image.shape[:2]
-    u, v = (pixels + (1 - size / 2)).T
-    inside = (u >= 0) & (u < width - size + 1) & (v >= 0) & (v < height - size + 1)
-    columns, rows = u[inside].astype(int), v[inside].astype(int)
-    paint = np.broadcast_to(colours, (len(pixels), 3))[inside, ::-1]
+    inside, places = _places(image, pixels, size)
+    bgr = np.ascontiguousarray(np.asarray(colours, np.uint8).reshape(-1, 3)[:, ::-1])
+    paint = bgr.view(_PIXEL)[inside if len(bgr) > 1 else slice(None), 0]
+    canvas = np.ascontiguousarray(image)
     for down, right in np.ndindex(size, size):
-        image[rows + down, columns + right] = paint
+        canvas.view(_PIXEL).put(places + (down * image.shape[1] + right), paint)
+    if canvas is not image:
+        image[:] = canvas
+
+
+def uncovered(image: Array, pixels: Array, size: int = 1) -> Array:
+    """The numbers of the dots that would show: those on the image with no later one on top."""
+    inside, places = _places(image, pixels, size)
+    last = np.empty(image.shape[0] * image.shape[1], np.int32)
+    last[places] = inside
+    return inside[last[places] == inside]
+
+
+def _places(image: Array, pixels: Array, size: int) -> tuple[Array, Array]:
+    """The numbers of the dots that lie on the image, and their corners' places, row by row."""
+    height, width = image.shape[:2]
+    u, v = pixels[:, 0] + (1 - size / 2), pixels[:, 1] + (1 - size / 2)
+    inside = np.flatnonzero((u >= 0) & (u < width - size + 1) & (v >= 0) & (v < height - size + 1))
+    return inside, v[inside].astype(int) * width + u[inside].astype(int)
 
 
 def lines(image: Array, paths: Array, colour: Colour, thickness: int = 1) -> None:
     """(..., N, 2) paths of N pixels each, broken wherever a pixel is NaN."""
-    segments = np.stack([paths[..., :-1, :], paths[..., 1:, :]], axis=-2).reshape(-1, 2, 2)
-    segments = segments[(np.abs(segments) < _FAR_PX).all(axis=(1, 2))]
-    off = (segments.max(axis=1) < -thickness) | (segments.min(axis=1) > image.shape[1::-1])
-    fixed = np.rint(segments[~off.any(axis=1)] * 2**_SHIFT).astype(np.int32)
+    segments = np.concatenate([paths[..., :-1, :], paths[..., 1:, :]], axis=-1).reshape(-1, 4)
+    starts, ends = segments[:, :2], segments[:, 2:]
+    low, high = np.minimum(starts, ends), np.maximum(starts, ends)
+    shown = (low > -_FAR_PX) & (high < _FAR_PX) & (high >= -thickness) & (low <= image.shape[1::-1])
+    fixed = np.rint(segments[shown[:, 0] & shown[:, 1]] * 2**_SHIFT).astype(np.int32)
     if len(fixed):
-        cv2.polylines(image, list(fixed), False, colour[::-1], thickness, cv2.LINE_AA, _SHIFT)
+        pairs = list(fixed.reshape(-1, 2, 2))
+        cv2.polylines(image, pairs, False, colour[::-1], thickness, cv2.LINE_AA, _SHIFT)
 
 
 class Captions:
@@ -62,18 +92,19 @@ class Captions:
         text = as_ascii(text[:MAX_CAPTION])
         font = cv2.FONT_HERSHEY_SIMPLEX, 0.42 * self._scale
         weight, pad = max(int(self._scale), 1), round(3 * self._scale)
-        width, height = np.add(cv2.getTextSize(text, *font, weight)[0], 2 * pad)
+        width, height = (side + 2 * pad for side in cv2.getTextSize(text, *font, weight)[0])
         left = int(max(min(at[0], self._image.shape[1] - width), 0))
         top = int(max(min(at[1], self._image.shape[0]) - height, 0))
         if top > height and self._taken[top : top + height, left : left + width].any():
-            top -= int(height) + 1
+            top -= height + 1
         plate = np.s_[top : top + height, left : left + width]
         if not self._taken[plate].any():
             self._taken[plate] = True
             self.plates.append((left, top, left + width, top + height))
-            self._image[plate] = colour[::-1]
+            far_corner = left + width - 1, top + height - 1
+            cv2.rectangle(self._image, (left, top), far_corner, colour[::-1], cv2.FILLED)
             ink = (0, 0, 0) if sum(colour) > 250 else (235, 235, 235)
-            origin = left + pad, int(top + height - pad - 1)
+            origin = left + pad, top + height - pad - 1
             cv2.putText(self._image, text, origin, *font, ink, weight, cv2.LINE_AA)
 
 

@@ -43,6 +43,8 @@ def draw_result(
 
 
 def _side_by_side(tiles: list[Array], width: int) -> Array:
+    if tiles[0].shape[1] == width:
+        return tiles[0]
     row = pen.blank(width, max(len(tile) for tile in tiles))
     for number, tile in enumerate(tiles):
         height, tile_width = tile.shape[:2]

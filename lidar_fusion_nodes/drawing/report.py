@@ -25,17 +25,24 @@ from lidar_fusion_nodes.records.scan import ScanResult
 
 MAX_PAGE_BYTES = 19_000_000
 JPEG_QUALITY = 72
+SIZE_MARGIN = 1.1  # later scans take more room than the first, which has no trails
 MAX_ROWS = 200  # of a table
 MAX_TEXT, MAX_NAME = 1000, 80  # characters
 
 
 class Report:
-    """Add every scan in order. When the page is full, every second picture is let go."""
+    """Add every scan in order. When the page is full, every second picture is let go.
+
+    Given `expected_scans`, it does not draw those for which the page will have no room.
+    """
 
     def __init__(
-        self, fusion: FusionSettings | None = None, max_bytes: int = MAX_PAGE_BYTES
+        self,
+        fusion: FusionSettings | None = None,
+        max_bytes: int = MAX_PAGE_BYTES,
+        expected_scans: int = 0,
     ) -> None:
-        self._fusion, self._max_bytes = fusion, max_bytes
+        self._fusion, self._max_bytes, self._expected_scans = fusion, max_bytes, expected_scans
         self._trails, self._tracks = Trails(), TrackLog()
         self._plan: Plan | None = None
         self._count, self._stride = 0, 1
@@ -46,6 +53,9 @@ class Report:
         self._tracks.add(self._count, result.objects)
         if self._count % self._stride == 0:
             self._scans.append(_as_json(self._describe(result)))
+            if not self._count:
+                room = max(self._max_bytes // (SIZE_MARGIN * len(self._scans[0])), 1)
+                self._stride = max(math.ceil(self._expected_scans / room), 1)
             self._thin(self._max_bytes)
         self._count += 1
 
@@ -115,15 +125,15 @@ class Report:
 
 def _shortened(value: Any, letters: int = MAX_TEXT) -> Any:
     """Plain JSON values of bounded size."""
+    if isinstance(value, float):
+        return float(f'{value:.6g}') if math.isfinite(value) else None
     if isinstance(value, np.generic):
-        value = value.item()
+        return _shortened(value.item(), letters)
     if isinstance(value, dict):
         items = islice(value.items(), MAX_ROWS)
         return {str(key)[:MAX_NAME]: _shortened(item, letters) for key, item in items}
     if isinstance(value, list | tuple):
         return [_shortened(item, letters) for item in value[:MAX_ROWS]]
-    if isinstance(value, float):
-        return float(f'{value:.6g}') if math.isfinite(value) else None
     if value is None or isinstance(value, int):
         return value
     text = str(value)

@@ -136,5 +136,7 @@ def _refuse_endless(document: Any, source: str) -> None:
 
 def as_ascii(text: str) -> str:
     """For the fonts of OpenCV and RViz, which have nothing else. Accents are dropped."""
+    if text.isascii() and text.isprintable():
+        return text
     letters = unicodedata.normalize('NFKD', text)
     return ''.join(c if ' ' <= c <= '~' else '?' for c in letters if not unicodedata.combining(c))

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import Plan, draw_birds_eye
-from lidar_fusion_nodes.drawing.overlay import box_edges, draw_overlay
+from lidar_fusion_nodes.drawing.overlay import box_edges, draw_overlay, fitted
 from lidar_fusion_nodes.drawing.picture import draw_result
 from lidar_fusion_nodes.drawing.trails import TRAIL_SCANS, Trails
 from lidar_fusion_nodes.formats.colours import class_colour
@@ -74,6 +74,31 @@ def test_a_box_is_cut_at_the_camera_plane(view):
     columns = pixels_of(alongside, class_colour('car'))[:, 0]
     assert columns.min() > 370 and columns.max() == 639  # nothing is mirrored to the left
     assert not draw_overlay(BLACK, view, NO_POINTS, car_at((-8, 0, 0))).any()
+
+
+def test_the_uncovered_dots_alone_give_the_same_picture():
+    random = np.random.default_rng(0)
+    pixels, colours = random.uniform(-5, 25, (3000, 2)), random.integers(1, 256, (3000, 3))
+    whole, sparse = np.zeros((2, 15, 20, 3), np.uint8)
+    pen.dots(whole, pixels, colours, 2)
+    top = pen.uncovered(sparse, pixels, 2)
+    pen.dots(sparse, pixels[top], colours[top], 2)
+    assert len(top) <= 14 * 19 and whole.any(axis=2).mean() > 0.9
+    np.testing.assert_array_equal(sparse, whole)
+
+
+def test_dots_reach_a_part_of_a_larger_image():
+    image = np.zeros((4, 6, 3), np.uint8)
+    pen.dots(image[:, 3:], np.array([[1.0, 2]]), (1, 2, 3))
+    assert image[2, 4].tolist() == [3, 2, 1] and image.sum() == 6
+
+
+@pytest.mark.parametrize('width', [1921, 4096])
+def test_a_shrunk_image_does_not_alias(width):
+    stripes = np.zeros((301, width, 3), np.uint8)
+    stripes[:, ::2] = 200
+    small = fitted(stripes, 320)
+    assert small.shape == (round(301 * 320 / width), 320, 3) and np.ptp(small) <= 2
 
 
 def test_a_raw_lens_bends_edges():

@@ -8,11 +8,13 @@ import shutil
 import subprocess
 import tracemalloc
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from drawn_results import empty_result, true_result
 
+from lidar_fusion_nodes.drawing.picture import draw_result
 from lidar_fusion_nodes.drawing.report import MAX_PAGE_BYTES, Report
 from lidar_fusion_nodes.drawing.track_log import MAX_TRACKS, TrackLog
 
@@ -118,6 +120,18 @@ def test_a_long_run_is_thinned_evenly_in_flat_memory():
     assert held < 1_000_000 and 200_000 < len(page.encode()) <= 500_000
     assert [scan['number'] for scan in data['scans']] == list(range(0, 3000, data['stride']))
     assert [track['scans'] for track in data['run']['tracks']] == [3000, 3000]
+
+
+def test_a_run_of_known_length_draws_only_what_the_page_keeps(monkeypatch):
+    drawn = Mock(wraps=draw_result)
+    monkeypatch.setattr('lidar_fusion_nodes.drawing.report.draw_result', drawn)
+    report, result = Report(max_bytes=500_000, expected_scans=300), true_result()
+    for _ in range(300):
+        report.add(result)
+    page = report.html(SUMMARY)
+    data = data_of(page)
+    assert [scan['number'] for scan in data['scans']] == list(range(0, 300, data['stride']))
+    assert drawn.call_count == len(data['scans']) and 400_000 < len(page) <= 500_000
 
 
 def test_the_default_page_stays_under_20_mb_with_noisy_images_and_many_warnings():
