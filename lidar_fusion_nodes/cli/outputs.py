@@ -11,7 +11,7 @@ from lidar_fusion_nodes.cli.console import warn
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import results
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting, write_atomic
+from lidar_fusion_nodes.formats.atomic import atomic_file, refuse_overwriting
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.records.detections import UNKNOWN
 from lidar_fusion_nodes.records.scan import ScanResult
@@ -33,11 +33,15 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def open_outputs(
-    arguments: argparse.Namespace, inputs: list[Path], summary: Summary, count: int = 0
+    arguments: argparse.Namespace,
+    inputs: list[Path],
+    summary: Summary,
+    count: int = 0,
+    quiet: bool = False,
 ) -> Iterator[Callable[[ScanResult], None]]:
-    """Yields the function to give each of about `count` results to. Prints the outcome at the end."""
+    """Yields the function to give each of about `count` results to, and prints the outcome."""
     out = arguments.out
-    written = _checked_paths(arguments, inputs)
+    written = output_paths(arguments, inputs)
     listeners: list[Callable[[ScanResult], None]] = []
     best: list[ScanResult] = []
 
@@ -75,9 +79,12 @@ def open_outputs(
     facts = summary.as_dict()
     results.write_summary(out, facts)
     if arguments.report:
-        write_atomic(out / REPORT_FILE, report.html(facts))
+        with atomic_file(out / REPORT_FILE) as page:
+            page.writelines(report.pieces(facts))
     if arguments.picture and best:
         _write_picture(out / PICTURE_FILE, best[0], summary.settings)
+    if quiet:
+        return
     for warning in facts['warnings']:
         warn(warning)
     for name in _optional_outputs(arguments):
@@ -100,7 +107,8 @@ def _optional_outputs(arguments: argparse.Namespace) -> dict[str, bool]:
     }
 
 
-def _checked_paths(arguments: argparse.Namespace, inputs: list[Path]) -> list[Path]:
+def output_paths(arguments: argparse.Namespace, inputs: list[Path]) -> list[Path]:
+    """The files and folders that a run writes, none of which may replace an input."""
     out = arguments.out
     if out.exists() and not out.is_dir():
         raise InputError(f'--out {out} is a file, not a folder')

@@ -6,10 +6,14 @@ import base64
 import hashlib
 import json
 import math
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator
 from importlib import resources
 from itertools import islice
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -30,6 +34,11 @@ MAX_ROWS = 200  # of a table
 MAX_TEXT, MAX_NAME = 1000, 80  # characters
 
 
+class _Spooled(NamedTuple):
+    offset: int
+    size: int
+
+
 class Report:
     """Add every scan in order. When the page is full, every second picture is let go.
 
@@ -46,21 +55,29 @@ class Report:
         self._trails, self._tracks = Trails(), TrackLog()
         self._plan: Plan | None = None
         self._count, self._stride = 0, 1
-        self._scans: list[str] = []  # JSON, of every `_stride`th scan
+        # The JSON of every `_stride`th scan waits on disk, so that a long run takes no more memory.
+        self._spool = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._spool.close)
+        self._scans: list[_Spooled] = []
 
     def add(self, result: ScanResult) -> None:
         self._trails.add(result)
         self._tracks.add(self._count, result.objects)
         if self._count % self._stride == 0:
-            self._scans.append(_as_json(self._describe(result)))
+            text = _as_json(self._describe(result)).encode()
+            self._scans.append(_Spooled(self._spool.seek(0, os.SEEK_END), self._spool.write(text)))
             if not self._count:
-                room = max(self._max_bytes // (SIZE_MARGIN * len(self._scans[0])), 1)
+                room = max(self._max_bytes // (SIZE_MARGIN * len(text)), 1)
                 self._stride = max(math.ceil(self._expected_scans / room), 1)
             self._thin(self._max_bytes)
         self._count += 1
 
     def html(self, summary: dict[str, Any]) -> str:
         """The page, given the contents of summary.json."""
+        return b''.join(self.pieces(summary)).decode()
+
+    def pieces(self, summary: dict[str, Any]) -> Iterator[bytes]:
+        """The page in UTF-8, a scan at a time."""
         folder = resources.files('lidar_fusion_nodes.drawing')
         page, style, script = (
             (folder / f'report.{kind}').read_text('utf-8') for kind in ('html', 'css', 'js')
@@ -76,15 +93,19 @@ class Report:
             ],
         })  # fmt: skip
         self._thin(self._max_bytes - sum(map(len, (page, style, script, run))) - 200)
-        return Template(page).substitute(
-            style=style,
-            script=script,
-            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-            data=f'{{"run":{run},"stride":{self._stride},"scans":[{",".join(self._scans)}]}}',
+        script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        head, tail = (
+            Template(part).substitute(style=style, script=script, script_hash=script_hash)
+            for part in page.split('$data')
         )
+        yield f'{head}{{"run":{run},"stride":{self._stride},"scans":['.encode()
+        for number, scan in enumerate(self._scans):
+            self._spool.seek(scan.offset)
+            yield (b',' if number else b'') + self._spool.read(scan.size)
+        yield f']}}{tail}'.encode()
 
     def _thin(self, room_bytes: int) -> None:
-        while len(self._scans) > 1 and sum(len(scan) + 1 for scan in self._scans) > room_bytes:
+        while len(self._scans) > 1 and sum(scan.size + 1 for scan in self._scans) > room_bytes:
             self._scans, self._stride = self._scans[::2], 2 * self._stride
 
     def _describe(self, result: ScanResult) -> dict[str, Any]:

@@ -10,12 +10,20 @@ from typing import BinaryIO
 
 from lidar_fusion_nodes.errors import InputError
 
+PARTIAL_PATTERN = '.*.partial'  # of what a killed process leaves
+_TOKEN_BYTES = 4
+
+
+def partial_path(path: Path) -> Path:
+    """A name of its own for each writer, as threads, and machines on one disk, share a pid."""
+    return path.with_name(f'.{path.name}.{os.urandom(_TOKEN_BYTES).hex()}.partial')
+
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the name `path` only once the block has ended well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f'.{path.name}.{os.getpid()}.partial')
+    partial = partial_path(path)
     try:
         with partial.open('wb') as file:
             yield file

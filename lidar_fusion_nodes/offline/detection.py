@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.detector import pixels
 from lidar_fusion_nodes.detector.detector import Detector
 from lidar_fusion_nodes.detector.preprocessing import Size
-from lidar_fusion_nodes.detector.settings import NO_CACHE, USUAL_CACHE
+from lidar_fusion_nodes.detector.settings import NO_CACHE, USUAL_CACHE, DetectorSettings
 from lidar_fusion_nodes.formats import detection_cache
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.tally import Tally
 
+DetectorLoader = Callable[[DetectorSettings, Sequence[str]], Detector]
+
 
 class CachedDetector:
     """Loads the model, or raises ModelError. `detect` may run on a thread of its own."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.detector = Detector(settings.detector, settings.fusion.class_names)
+    def __init__(self, settings: Settings, load: DetectorLoader = Detector) -> None:
+        self.detector = load(settings.detector, settings.fusion.class_names)
         self.seconds: list[float] = []  # for each image that the model ran on
         self.cache_hits = 0
         self.folder = _cache_folder(settings.detector.cache)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.detector.detector import Detector
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, is_bag
 from lidar_fusion_nodes.formats.bags.standard import standard_count
@@ -18,7 +19,7 @@ from lidar_fusion_nodes.offline import scan_poses
 from lidar_fusion_nodes.offline.bag_detection import BagDetection, answer_with
 from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import find_topics
-from lidar_fusion_nodes.offline.detection import CachedDetector
+from lidar_fusion_nodes.offline.detection import CachedDetector, DetectorLoader
 from lidar_fusion_nodes.offline.detector_advice import advise_on_bag, advise_on_files
 from lidar_fusion_nodes.offline.file_scans import file_scans, with_scan_odometry
 from lidar_fusion_nodes.offline.pose_choice import wants_scan_odometry
@@ -42,13 +43,14 @@ def open_scans(
     tally: Tally,
     cloud_topic: str | None = None,
     with_images: bool = False,
+    load_detector: DetectorLoader = Detector,
 ) -> Iterator[Input]:
     """`path` is a cloud file, a folder of them, a KITTI folder or a bag."""
     if not is_bag(path):
         files = list_scans(path)
         poses = _poses_beside(path, files, tally) if settings.tracking.enabled else None
         advise_on_files(files, settings, tally)
-        detector = CachedDetector(settings) if settings.detector.model else None
+        detector = CachedDetector(settings, load_detector) if settings.detector.model else None
         scans = file_scans(files, poses, settings, tally, with_images, detector)
         lacks_poses = poses is None or settings.odometry_from_scans == 'always'
         if lacks_poses and files[0].stamp_ns is not None and wants_scan_odometry(settings):
@@ -58,7 +60,7 @@ def open_scans(
     with Bag(path, tally) as bag:
         topics = find_topics(bag, settings, cloud_topic)
         advise_on_bag(topics, settings, tally)
-        detector = CachedDetector(settings) if settings.detector.model else None
+        detector = CachedDetector(settings, load_detector) if settings.detector.model else None
         settings = topics.applied_to(settings)
         answer = answer_with(detector, settings, tally) if detector else None
         detection = BagDetection(bag, topics, settings, tally, answer) if answer else None

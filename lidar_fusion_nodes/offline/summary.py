@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,7 +31,7 @@ class Summary:
         self._pose_sources: Counter[str] = Counter()  # of the scans that have a time
         self._frame = ''
         self._classes: Counter[str] = Counter()
-        self._seconds: defaultdict[str, list[float]] = defaultdict(list)
+        self._seconds: defaultdict[str, array[float]] = defaultdict(lambda: array('f'))
 
     def add(self, objects: Objects, seconds: Mapping[str, float]) -> None:
         self.scans += 1
@@ -69,7 +70,7 @@ class Summary:
     def add_times(self, stage: str, seconds: list[float]) -> None:
         """For a stage that does not run once for each scan."""
         if seconds:
-            self._seconds[stage] += seconds
+            self._seconds[stage].extend(seconds)
 
     def as_dict(self) -> dict[str, Any]:
         return {

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import write_atomic
+from lidar_fusion_nodes.formats.atomic import partial_path, write_atomic
 from lidar_fusion_nodes.formats.bags.definitions import typestore
 from lidar_fusion_nodes.formats.bags.files import METADATA, METADATA_KEY, read_metadata
 from lidar_fusion_nodes.formats.messages import Codec
@@ -32,7 +32,7 @@ class BagWriter:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self._target = self.path.resolve()
-        self._partial = self._target.parent / f'.{self._target.name}.{os.getpid()}.partial'
+        self._partial = partial_path(self._target)
         self._channels: dict[str, int] = {}
         self._schemas: dict[str, int] = {}
         self._topics: dict[str, dict[str, str]] = {}
