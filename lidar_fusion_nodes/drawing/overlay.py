@@ -58,7 +58,7 @@ def draw_overlay(
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
     faint = picture.copy()
     pen.lines(faint, edges[unknown], GREY, round(boldness))
-    picture = cv2.addWeighted(faint, 0.5, picture, 0.5, 0)
+    cv2.addWeighted(faint, 0.5, picture, 0.5, 0, dst=picture)
     pen.lines(picture, rectangles, WHITE, round(boldness))
     box_ranges = np.linalg.norm(objects.boxes.center, axis=1)
     is_shown = ~unknown & np.isfinite(edges).any(axis=(1, 2, 3))

@@ -84,7 +84,6 @@ class Captions:
 
     def __init__(self, image: Array, scale: float = 1.0) -> None:
         self._image, self._scale = image, scale
-        self._taken = np.zeros(image.shape[:2], bool)
         self.plates: list[tuple[int, int, int, int]] = []  # left, top, right, bottom
 
     def add(self, text: str, at: Array | tuple[float, float], colour: Colour) -> None:
@@ -95,17 +94,21 @@ class Captions:
         width, height = (side + 2 * pad for side in cv2.getTextSize(text, *font, weight)[0])
         left = int(max(min(at[0], self._image.shape[1] - width), 0))
         top = int(max(min(at[1], self._image.shape[0]) - height, 0))
-        if top > height and self._taken[top : top + height, left : left + width].any():
+        if top > height and self._is_taken(left, top, width, height):
             top -= height + 1
-        plate = np.s_[top : top + height, left : left + width]
-        if not self._taken[plate].any():
-            self._taken[plate] = True
+        if not self._is_taken(left, top, width, height):
             self.plates.append((left, top, left + width, top + height))
             far_corner = left + width - 1, top + height - 1
             cv2.rectangle(self._image, (left, top), far_corner, colour[::-1], cv2.FILLED)
             ink = (0, 0, 0) if sum(colour) > 250 else (235, 235, 235)
             origin = left + pad, top + height - pad - 1
             cv2.putText(self._image, text, origin, *font, ink, weight, cv2.LINE_AA)
+
+    def _is_taken(self, x: int, y: int, width: int, height: int) -> bool:
+        return any(
+            left < x + width and x < right and top < y + height and y < bottom
+            for left, top, right, bottom in self.plates
+        )
 
 
 def caption_of(objects: Objects, k: int) -> str:

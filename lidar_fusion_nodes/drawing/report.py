@@ -64,7 +64,8 @@ class Report:
         self._trails.add(result)
         self._tracks.add(self._count, result.objects)
         if self._count % self._stride == 0:
-            text = _as_json(self._describe(result)).encode()
+            facts, jpeg = _as_json(self._describe(result)), base64.b64encode(self._jpeg(result))
+            text = b'{"jpeg":"%b",%b' % (jpeg, facts[1:].encode())  # base64 needs no escaping
             self._scans.append(_Spooled(self._spool.seek(0, os.SEEK_END), self._spool.write(text)))
             if not self._count:
                 room = max(self._max_bytes // (SIZE_MARGIN * len(text)), 1)
@@ -108,14 +109,16 @@ class Report:
         while len(self._scans) > 1 and sum(scan.size + 1 for scan in self._scans) > room_bytes:
             self._scans, self._stride = self._scans[::2], 2 * self._stride
 
-    def _describe(self, result: ScanResult) -> dict[str, Any]:
-        scan, objects = result.scan, result.objects
+    def _jpeg(self, result: ScanResult) -> bytes:
         if self._plan is None and len(result.lidar.split.obstacles):
             self._plan = Plan.around(result)  # once, so that the view does not jump
         picture = draw_result(result, self._trails, self._fusion, self._plan)
-        jpeg = cv2.imencode('.jpg', picture, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1]
+        return cv2.imencode('.jpg', picture, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
+
+    def _describe(self, result: ScanResult) -> dict[str, Any]:
+        scan, objects = result.scan, result.objects
         ranges = np.linalg.norm(objects.boxes.center, axis=1)
-        named = [k for k in ranges.argsort() if objects.names[k] != UNKNOWN]
+        named = [k for k in ranges.argsort().tolist() if objects.names[k] != UNKNOWN]
         tracks = {k: track for track, k in named_tracks(objects).items()}
         rows = [
             {
@@ -141,7 +144,7 @@ class Report:
             'ms': {stage: 1000 * seconds for stage, seconds in result.seconds.items()},
             'objects': rows,
         }
-        return _shortened(facts) | {'jpeg': base64.b64encode(jpeg.tobytes()).decode()}
+        return _shortened(facts)
 
 
 def _shortened(value: Any, letters: int = MAX_TEXT) -> Any:
