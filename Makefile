@@ -16,23 +16,46 @@ export DEMO_BAG := $(value BAG)
 
 .PHONY: setup demo test lint docs extras bench soak test-humble test-jazzy test-install test-released
 
-setup: $(VENV)/.kernels
+setup: $(VENV)/.kernels $(VENV)/.checkers
 
-$(VENV)/.env-$(BASE): $(wildcard tools/ros_env/*.*) tools/requirements-dev.txt
+$(VENV)/.env-$(BASE): $(wildcard tools/ros_env/*.*)
 	bash tools/ros_env/create.sh $(VENV)
 	@touch $@
 
+# Downloading and compiling run side by side. No two of these steps install the same package at once.
 $(VENV)/.installed: $(VENV)/.env-$(BASE) setup.py
-	@echo 'Compiling the kernels'
-	$(INSTALL) --no-build-isolation -e .
+	@$(MAKE) --no-print-directory --jobs=3 $(VENV)/.messages $(VENV)/.dependencies
 	@touch $@ $(VENV)/.kernels
+
+$(VENV)/.wheels: $(VENV)/.env-$(BASE)
+	[ $(BASE) != wheels ] || $(INSTALL) -r tools/ros_env/requirements.txt
+	@touch $@
+
+$(VENV)/.messages: $(VENV)/.wheels
+	[ $(BASE) != wheels ] || $(BIN)/python tools/ros_env/build_messages.py
+	@touch $@
+
+$(VENV)/.package: $(VENV)/.env-$(BASE) setup.py
+	@echo 'Compiling the kernels'
+	$(INSTALL) --no-build-isolation --no-deps -e .
+	$(BIN)/python -m compileall -q lidar_fusion_nodes
+	@touch $@
+
+$(VENV)/.dependencies: $(VENV)/.package $(VENV)/.wheels
+	$(BIN)/python tools/ros_env/dependencies.py > $(VENV)/dependencies.txt
+	$(INSTALL) -r $(VENV)/dependencies.txt
+	@touch $@
+
+$(VENV)/.checkers: $(VENV)/.env-$(BASE) tools/requirements-dev.txt | $(VENV)/.installed
+	$(INSTALL) -r tools/requirements-dev.txt
+	@touch $@
 
 # The age is checked again here, because installing has just compiled them.
 $(VENV)/.kernels: $(KERNELS) | $(VENV)/.installed
 	@[ -z "$$(find $^ -newer $@)" ] || $(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-demo: setup
+demo: $(VENV)/.kernels
 	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --scene '$(SCENE)' --out $(OUT)/simulated
 	@bag=$${DEMO_BAG:-$(OUT)/simulated}; \
 	set -- $$($(BIN)/python tools/demo_extra.py "$$bag" $(DEMO_OPTIONS)); \
@@ -40,7 +63,7 @@ demo: setup
 	$(BIN)/lidar-fusion replay "$$bag" $$2 --out $(OUT)/demo --picture --report $(DEMO_OPTIONS)
 
 # Other people's message types, for the live tests. A sourced ROS must have its own.
-$(VENV)/.test-messages: $(VENV)/.env-$(BASE)
+$(VENV)/.test-messages: $(VENV)/.env-$(BASE) | $(VENV)/.installed
 	[ $(BASE) != wheels ] || $(BIN)/python tools/ros_env/build_messages.py --for-tests
 	@touch $@
 

@@ -13,12 +13,8 @@ shift 2
 # The environment is kept until one of the files that describe it changes.
 state=$(cat tools/ros_env/*.* tools/requirements-dev.txt setup.py | sha256sum)
 if [ "$(cat "$jazzy/.state" 2> /dev/null)" != "$state" ]; then
-  PYTHON=$base/bin/python bash tools/ros_env/create.sh "$jazzy" $wheels
-  "$base/bin/python" -c '
-from importlib.metadata import requires
-print(*(line for line in requires("lidar_fusion_nodes") if "extra ==" not in line), sep="\n")
-' > "$jazzy/dependencies.txt"
-  "$jazzy/bin/pip" install --quiet -r "$jazzy/dependencies.txt"
+  PYTHON=$base/bin/python bash tools/ros_env/create.sh "$jazzy"
+  "$jazzy/bin/pip" install --quiet -r $wheels -r "$base/dependencies.txt" -r tools/requirements-dev.txt
   "$jazzy/bin/python" tools/ros_env/build_messages.py --for-tests
   echo "$state" > "$jazzy/.state"
 fi

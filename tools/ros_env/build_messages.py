@@ -74,6 +74,8 @@ def build(name: str, messages: dict[str, str], folder: Path) -> None:
         f'-DCMAKE_INSTALL_PREFIX={PREFIX}',
         f'-DPython3_EXECUTABLE={sys.executable}',
         '-DBUILD_TESTING=OFF',
+        '-DCMAKE_UNITY_BUILD=ON',  # the headers take longer to compile than the messages
+        '-DCMAKE_UNITY_BUILD_BATCH_SIZE=0',
         '-DCMAKE_C_FLAGS=-O1',
         '-DCMAKE_CXX_FLAGS=-O1',
     ]
