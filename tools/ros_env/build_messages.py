@@ -41,6 +41,11 @@ foreach(needed ament_cmake rosidl_default_generators {needed})
   find_package(${{needed}} REQUIRED)
 endforeach()
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {needed})
+# C++ headers take longer than the messages, so each library is one unit. The C files' names clash.
+foreach(library c cpp fastrtps_c fastrtps_cpp introspection_cpp)
+  set_target_properties({name}__rosidl_typesupport_${{library}}
+    PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endforeach()
 ament_package()
 """
 PREFIX = Path(sys.prefix)
@@ -74,8 +79,6 @@ def build(name: str, messages: dict[str, str], folder: Path) -> None:
         f'-DCMAKE_INSTALL_PREFIX={PREFIX}',
         f'-DPython3_EXECUTABLE={sys.executable}',
         '-DBUILD_TESTING=OFF',
-        '-DCMAKE_UNITY_BUILD=ON',  # the headers take longer to compile than the messages
-        '-DCMAKE_UNITY_BUILD_BATCH_SIZE=0',
         '-DCMAKE_C_FLAGS=-O1',
         '-DCMAKE_CXX_FLAGS=-O1',
     ]
