@@ -1,13 +1,13 @@
 """Per-point loops of box fitting. A label is negative for noise, or else indexes the outputs."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from lidar_fusion_nodes.lidar._common cimport hash_of
 from lidar_fusion_nodes.lidar._heading cimport SLOT_BITS, SLOTS, Sample, best_heading
 
 cdef enum:
-    NO_POINT = -1
+    NO_POINT = 0
 
 SAMPLE_SIZE = SLOTS
 # The fields of Position and Heading, as NumPy's dtypes.
@@ -27,41 +27,37 @@ cdef struct Heading:
     float sin
 
 
-def sample_clusters(
-    const float[:, :] points, const int32_t[::1] labels, uint32_t[:, ::1] priorities,
-    int32_t[:, ::1] chosen,
-):
-    """Fill each cluster's row of `chosen` with point numbers, or NO_POINT.
+def sample_clusters(const float[:, :] points, const int32_t[::1] labels, uint64_t[:, ::1] chosen):
+    """Fill each cluster's row of `chosen` with NO_POINT, or a priority above a point's number.
 
     A point's hash picks its slot and is its priority there, so the points' order does not matter.
     """
     cdef Py_ssize_t i, label, slot
-    cdef uint32_t priority
+    cdef uint64_t priority
     with nogil:
         for label in range(chosen.shape[0]):
             for slot in range(SLOTS):
-                priorities[label, slot], chosen[label, slot] = 0, NO_POINT
+                chosen[label, slot] = NO_POINT
         for i in range(labels.shape[0]):
             label = labels[i]
-            priority = hash_of(points[i, 0], points[i, 1]) | 1  # so that it beats an empty slot
-            slot = priority >> (32 - SLOT_BITS)
-            if label >= 0 and priority > priorities[label, slot]:
-                priorities[label, slot], chosen[label, slot] = priority, i
+            if label >= 0:
+                priority = hash_of(points[i, 0], points[i, 1]) | 1  # so that it beats NO_POINT
+                slot = priority >> (32 - SLOT_BITS)
+                chosen[label, slot] = max(priority << 32 | <uint32_t>i, chosen[label, slot])
 
 
-def l_shape_headings(const float[:, :] points, const int32_t[:, ::1] chosen, double[::1] yaw):
-    """Each cluster's yaw, from its chosen points."""
+def l_shape_headings(const float[:, :] points, const uint64_t[:, ::1] chosen, double[::1] yaw):
+    """Each cluster's yaw, from its chosen points. `points` is not empty."""
     cdef Sample sample
     cdef float cos, sin
     cdef Py_ssize_t label, slot, i
     with nogil:
         for label in range(chosen.shape[0]):
             sample.count = 0
-            for slot in range(SLOTS):
-                i = chosen[label, slot]
-                if i != NO_POINT:
-                    sample.x[sample.count], sample.y[sample.count] = points[i, 0], points[i, 1]
-                    sample.count += 1
+            for slot in range(SLOTS):  # an empty slot reads point 0, which the next overwrites
+                i = <uint32_t>chosen[label, slot]
+                sample.x[sample.count], sample.y[sample.count] = points[i, 0], points[i, 1]
+                sample.count += chosen[label, slot] != NO_POINT
             yaw[label] = best_heading(&sample, &cos, &sin)
 
 

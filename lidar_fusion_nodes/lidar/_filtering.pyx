@@ -2,11 +2,13 @@
 
 from libc.float cimport FLT_MAX
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from lidar_fusion_nodes.lidar._common cimport DROPPED, OBSTACLE, vector_loop
 
 cdef enum:
     AXIS_BITS = 21  # of each axis in a voxel's key: enough for the longest range in millimetres
+    GROUP = 8  # kinds that fit in 64 bits
     EMPTY_SLOT = 0  # no voxel within range has this key
 
 
@@ -24,19 +26,24 @@ cdef inline void unpack_rows(
         x[i], y[i], z[i] = rows[width * i], rows[width * i + 1], rows[width * i + 2]
 
 
+cdef vector_loop copy_columns(const float[:, :] points, float* x, float* y, float* z) nogil:
+    cdef Py_ssize_t i, count = points.shape[0], float_bytes = sizeof(float)
+    cdef bint has_rows = points.strides[1] == float_bytes
+    # The two usual layouts are spelt out, since only a constant width is vectorised.
+    if has_rows and points.strides[0] == 4 * float_bytes:
+        unpack_rows(&points[0, 0], 4, count, x, y, z)
+    elif has_rows and points.strides[0] == 3 * float_bytes:
+        unpack_rows(&points[0, 0], 3, count, x, y, z)
+    else:
+        for i in range(count):
+            x[i], y[i], z[i] = points[i, 0], points[i, 1], points[i, 2]
+
+
 def to_columns(const float[:, :] points, float[::1] x, float[::1] y, float[::1] z):
     """Copy (N, 3) points with any strides."""
-    cdef Py_ssize_t i, count = points.shape[0], float_bytes = sizeof(float)
-    cdef bint has_rows = count > 0 and points.strides[1] == float_bytes
-    with nogil:
-        # The two usual layouts are spelt out, since only a constant width is vectorised.
-        if has_rows and points.strides[0] == 4 * float_bytes:
-            unpack_rows(&points[0, 0], 4, count, &x[0], &y[0], &z[0])
-        elif has_rows and points.strides[0] == 3 * float_bytes:
-            unpack_rows(&points[0, 0], 3, count, &x[0], &y[0], &z[0])
-        else:
-            for i in range(count):
-                x[i], y[i], z[i] = points[i, 0], points[i, 1], points[i, 2]
+    if points.shape[0]:
+        with nogil:
+            copy_columns(points, &x[0], &y[0], &z[0])
 
 
 cdef vector_loop mark_range(
@@ -77,19 +84,25 @@ def keep_range(
     return count - counts.valid, counts.valid - counts.far_enough, counts.far_enough - counts.kept
 
 
-def rotate(float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation, float lift_m=0):
-    """Apply a 3 x 3 rotation in place, then add `lift_m` to z."""
+cdef vector_loop rotate_columns(
+    float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation, float lift_m
+) nogil:
     cdef Py_ssize_t i
     cdef float old_x, old_y, old_z
     cdef float xx = rotation[0, 0], xy = rotation[0, 1], xz = rotation[0, 2]
     cdef float yx = rotation[1, 0], yy = rotation[1, 1], yz = rotation[1, 2]
     cdef float zx = rotation[2, 0], zy = rotation[2, 1], zz = rotation[2, 2]
+    for i in range(x.shape[0]):
+        old_x, old_y, old_z = x[i], y[i], z[i]
+        x[i] = xx * old_x + xy * old_y + xz * old_z
+        y[i] = yx * old_x + yy * old_y + yz * old_z
+        z[i] = zx * old_x + zy * old_y + zz * old_z + lift_m
+
+
+def rotate(float[::1] x, float[::1] y, float[::1] z, const double[:, :] rotation, float lift_m=0):
+    """Apply a 3 x 3 rotation in place, then add `lift_m` to z."""
     with nogil:
-        for i in range(x.shape[0]):
-            old_x, old_y, old_z = x[i], y[i], z[i]
-            x[i] = xx * old_x + xy * old_y + xz * old_z
-            y[i] = yx * old_x + yy * old_y + yz * old_z
-            z[i] = zx * old_x + zy * old_y + zz * old_z + lift_m
+        rotate_columns(x, y, z, rotation, lift_m)
 
 
 def drop_by_box(
@@ -158,18 +171,31 @@ def thin_to_voxels(
     return dropped
 
 
+cdef inline bint has_obstacle(const uint8_t* kind) nogil:
+    """Among the next GROUP points. Of the kinds, only OBSTACLE has its bit set."""
+    cdef uint64_t kinds = 0, ones = 0x0101010101010101ULL
+    memcpy(&kinds, kind, GROUP)
+    return (kinds & (ones * OBSTACLE)) != 0
+
+
 def gather_obstacles(
     const float[:, :] points, const float[::1] above_ground, const uint8_t[::1] kind,
     float[:, ::1] obstacles, float[::1] obstacles_above_ground,
 ):
     """Copy the obstacle points to the outputs, which have exactly one row for each."""
-    cdef Py_ssize_t i = 0, count = 0
+    cdef Py_ssize_t i, start = 0, count = 0
     with nogil:
-        # Every point is written, and the next overwrites it unless it is an obstacle: no branch.
         while count < obstacles.shape[0]:
-            obstacles[count, 0] = points[i, 0]
-            obstacles[count, 1] = points[i, 1]
-            obstacles[count, 2] = points[i, 2]
-            obstacles_above_ground[count] = above_ground[i]
-            count += kind[i] == OBSTACLE
-            i += 1
+            # Most points are ground, and come in long runs.
+            while start + GROUP < kind.shape[0] and not has_obstacle(&kind[start]):
+                start += GROUP
+            # Each is written, and the next overwrites it unless it is an obstacle: no branch.
+            for i in range(start, start + GROUP):
+                obstacles[count, 0] = points[i, 0]
+                obstacles[count, 1] = points[i, 1]
+                obstacles[count, 2] = points[i, 2]
+                obstacles_above_ground[count] = above_ground[i]
+                count += kind[i] == OBSTACLE
+                if count == obstacles.shape[0]:
+                    break
+            start += GROUP

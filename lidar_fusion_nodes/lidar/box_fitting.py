@@ -105,10 +105,10 @@ def _with_longer_side_as_length(boxes: Boxes) -> Boxes:
 
 
 def _l_shape(points: Array, cluster: Array, count: int) -> Array:
-    shape = count, _box_fitting.SAMPLE_SIZE
-    chosen, yaw = scratch('chosen', shape, np.int32), np.empty(count)
-    _box_fitting.sample_clusters(points, cluster, scratch('priorities', shape, np.uint32), chosen)
-    _box_fitting.l_shape_headings(points, chosen, yaw)
+    chosen, yaw = scratch('chosen', (count, _box_fitting.SAMPLE_SIZE), np.uint64), np.zeros(count)
+    if len(points):
+        _box_fitting.sample_clusters(points, cluster, chosen)
+        _box_fitting.l_shape_headings(points, chosen, yaw)
     return yaw
 
 

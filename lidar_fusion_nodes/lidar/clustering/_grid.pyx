@@ -7,7 +7,8 @@ span, `levels` is a bit mask of the levels that it fills, and `next_span` is the
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from lidar_fusion_nodes.lidar._common cimport (
-    DROPPED, bits_of, find_root, flatten, float_of, join_roots, prefetch, sqrtf, zero_unless,
+    DROPPED, bits_of, find_root, flatten, float_of, join_roots, prefetch, sqrtf, vector_loop,
+    zero_unless,
 )
 
 cdef enum:
@@ -26,15 +27,21 @@ NEIGHBOUR_ROW[:] = [0, 0, 1, 1, 1, 1, 1, 2, 2, 2]
 NEIGHBOUR_COLUMN[:] = [1, 2, -2, -1, 0, 1, 2, -1, 0, 1]
 
 
-def farthest(const float[::1] x, const float[::1] y):
-    """The greatest distance from the z axis."""
+cdef vector_loop find_farthest(const float[::1] x, const float[::1] y, float* range_m) nogil:
     cdef Py_ssize_t i
     # Positive floats sort as their bits do, and only a maximum of integers is vectorised.
     cdef int32_t greatest = 0
+    for i in range(x.shape[0]):
+        greatest = max(greatest, <int32_t>bits_of(x[i] * x[i] + y[i] * y[i]))
+    range_m[0] = sqrtf(float_of(greatest))
+
+
+def farthest(const float[::1] x, const float[::1] y):
+    """The greatest distance from the z axis."""
+    cdef float range_m = 0
     with nogil:
-        for i in range(x.shape[0]):
-            greatest = max(greatest, <int32_t>bits_of(x[i] * x[i] + y[i] * y[i]))
-    return sqrtf(float_of(greatest))
+        find_farthest(x, y, &range_m)
+    return range_m
 
 
 cdef inline float growth_at(float range_squared, float growth_range_m) nogil:
@@ -51,24 +58,31 @@ cdef inline int32_t clamped_index(float value, float lowest, float highest) nogi
     return <int32_t>min(highest, max(lowest, value))
 
 
+cdef vector_loop locate_points(
+    const float[::1] x, const float[::1] y, const float[::1] z, float cell_m, float growth_range_m,
+    float level_m, float level_rad, int32_t edge, int32_t[::1] cell, int32_t[::1] level,
+) nogil:
+    cdef Py_ssize_t i
+    cdef int32_t row, column
+    cdef float range_squared, cells_per_m, level_height_m
+    cdef float middle = edge // 2, last = edge - 1 - REACH, near_cells_per_m = 1 / cell_m
+    for i in range(x.shape[0]):
+        range_squared = x[i] * x[i] + y[i] * y[i]
+        cells_per_m = near_cells_per_m / growth_at(range_squared, growth_range_m)
+        row = clamped_index(x[i] * cells_per_m + middle, REACH, last)
+        column = clamped_index(y[i] * cells_per_m + middle, REACH, last)
+        level_height_m = sqrtf(level_m * level_m + range_squared * (level_rad * level_rad))
+        cell[i] = row * edge + column
+        level[i] = clamped_index(z[i] / level_height_m + <float>SENSOR_LEVEL, 0, TOP_LEVEL)
+
+
 def locate(
     const float[::1] x, const float[::1] y, const float[::1] z, float cell_m, float growth_range_m,
     float level_m, float level_rad, int32_t edge, int32_t[::1] cell, int32_t[::1] level,
 ):
     """Each point's cell and level. Far points are drawn in toward the sensor, so cells grow."""
-    cdef Py_ssize_t i
-    cdef int32_t row, column
-    cdef float range_squared, cells_per_m, level_height_m
-    cdef float middle = edge // 2, last = edge - 1 - REACH, near_cells_per_m = 1 / cell_m
     with nogil:
-        for i in range(x.shape[0]):
-            range_squared = x[i] * x[i] + y[i] * y[i]
-            cells_per_m = near_cells_per_m / growth_at(range_squared, growth_range_m)
-            row = clamped_index(x[i] * cells_per_m + middle, REACH, last)
-            column = clamped_index(y[i] * cells_per_m + middle, REACH, last)
-            level_height_m = sqrtf(level_m * level_m + range_squared * (level_rad * level_rad))
-            cell[i] = row * edge + column
-            level[i] = clamped_index(z[i] / level_height_m + <float>SENSOR_LEVEL, 0, TOP_LEVEL)
+        locate_points(x, y, z, cell_m, growth_range_m, level_m, level_rad, edge, cell, level)
 
 
 def fill_pillars(

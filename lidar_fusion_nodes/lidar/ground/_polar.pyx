@@ -91,7 +91,7 @@ cdef inline void limit_by_ring(float* ring, const float* other, float rise_m) no
         ring[sector] = min(other[sector] + rise_m, ring[sector])
 
 
-cdef inline void limit_sideways(float* ring, Py_ssize_t step, float rise_m) nogil:
+cdef vector_loop limit_sideways(float* ring, Py_ssize_t step, float rise_m) nogil:
     """Lower each cell to at most `rise_m` above the two that are `step` sectors away."""
     cdef float padded[SECTORS + 2 * MAX_SIDE_STEP]
     cdef float* limit = padded + MAX_SIDE_STEP  # can be indexed past both ends of the circle
