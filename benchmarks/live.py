@@ -1,4 +1,4 @@
-"""Latency from a published cloud to `objects` received, in units of one bare hop of that cloud."""
+"""Latency from a published cloud to its result received, in units of one bare hop of that cloud."""
 
 import os
 from pathlib import Path
@@ -16,16 +16,25 @@ from lidar_fusion_nodes.records.header import Header
 
 SCANS, ROUNDS, WARM_UP = 50, 3, 10
 ARRIVALS: Codec[Header] = Codec('std_msgs/msg/Header', None, lambda *_: None)
+# The nodes, the topic that is timed, and the target in hops.
+PATHS = {
+    'one bare hop': ((), 'arrivals', None),
+    'objects, five processes': (CHAIN, 'objects', 5.5),
+    'objects, one process': (('pipeline',), 'objects', 3.4),
+    'tracks, one process': (('pipeline',), 'tracks', 4.5),
+}
 
 
-def measure(names: tuple[str, ...], memory: dict[str, tuple[float, float]]) -> list[float]:
+def measure(
+    names: tuple[str, ...], topic: str, memory: dict[str, tuple[float, float]]
+) -> list[float]:
     """With no names, the bare hop. Scans go at 10 Hz, each 50 ms behind its detections."""
     with private_fleet({'hold_s': 0.15}) as fleet:
         for name in names:
             fleet.start(name)
         if not names:
             fleet.start('bare_hop', script=Path(__file__).with_name('bare_hop.py'))
-        driver = Driver(fleet, *(('objects', OBJECTS) if names else ('arrivals', ARRIVALS)))
+        driver = Driver(fleet, topic, OBJECTS if names else ARRIVALS)
         seconds: list[float] = []
         for _ in range(SCANS * 10):
             start_s = driver.send(0.05)
@@ -43,21 +52,17 @@ def measure(names: tuple[str, ...], memory: dict[str, tuple[float, float]]) -> l
 
 def main() -> None:
     stay_on_this_machine(100, os.environ)
-    setups = {'one bare hop': (), 'five processes': CHAIN, 'one process': ('pipeline',)}
-    seconds: dict[str, list[float]] = {name: [] for name in setups}
+    seconds: dict[str, list[float]] = {name: [] for name in PATHS}
     memory: dict[str, tuple[float, float]] = {}
     for _ in range(ROUNDS):
-        for name, nodes in setups.items():
-            seconds[name] += measure(nodes, memory)
-    hop_s, targets = np.median(seconds['one bare hop']), {'five processes': 10, 'one process': 5}
-    rows = [
-        [
-            name,
-            *spread(spent),
-            *(against(np.median(spent) / hop_s, '<=', targets[name]) if name in targets else ()),
-        ]
-        for name, spent in seconds.items()
-    ]
+        for name, (nodes, topic, _) in PATHS.items():
+            seconds[name] += measure(nodes, topic, memory)
+    hop_s, rows = np.median(seconds['one bare hop']), []
+    for name, (_, _, target) in PATHS.items():
+        hops = np.median(seconds[name]) / hop_s
+        rows.append(
+            [name, *spread(seconds[name]), *(against(hops, '<=', target) if target else ())]
+        )
     show('Live latency, ms', ['', 'median', 'p99', 'hops', 'target', ''], rows)
     rows = [
         [name, f'{own:.0f}', *against(resident, '<=', 200)]

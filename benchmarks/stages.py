@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pcl_peer
 import peers
 from figures import DATA, against, drive_scans, show, spread
 from scipy.spatial import cKDTree
@@ -229,6 +230,10 @@ def speed() -> None:
             for m in ('euclidean', 'dbscan')
         },
     }
+    if flags := pcl_peer.build_flags():
+        functions['all: PCL'] = pcl_peer.Pcl(flags)
+    else:
+        print('PCL is not timed: install libpcl-dev and pkg-config.')
     jobs = {name: [partial(call, points) for points in clouds] for name, call in functions.items()}
     jobs['all: grid, ten times the points'] = [partial(stages.run, points) for points in tenfold]
     jobs['radar update'] = [radar_call()] * len(clouds)
@@ -259,7 +264,8 @@ def speed() -> None:
 
     ms = {name: np.median(spent) for name, spent in seconds.items()}
     ratios = (
-        ('ground: Patchwork++', 'ground: grid', '>=', 12),
+        ('ground: Patchwork++', 'ground: grid', '>=', 14),
+        ('all: PCL', 'all: grid', '>=', 25),
         ('all: Patchwork++, DBSCAN, rectangles', 'all: grid', '>=', 25),
         ('all: grid, ten times the points', 'all: grid', '<=', 12),
         ('naming and tracking', 'ground: Patchwork++', '<=', 0.2),
@@ -268,7 +274,7 @@ def speed() -> None:
         ('motion evidence', 'ground: grid', '<=', 1),
         ('map update', 'ground: Patchwork++', '<=', 1),
     )
-    rows = [[a, b, *against(ms[a] / ms[b], sign, target)] for a, b, sign, target in ratios]
+    rows = [[a, b, *against(ms[a] / ms[b], *goal)] for a, b, *goal in ratios if a in ms]
     show('Ratios of medians', ['', 'over', 'ratio', 'target', ''], rows)
 
 
