@@ -1,5 +1,6 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
+LINE: list[tuple[str, str]]
 MOMENT_COUNT: int
 SUM_COUNT: int
 SHAPE_ROW_COUNT: int
@@ -14,6 +15,10 @@ def add_points(
     voxel: Array,
     moments: Array,
     sums: Array,
+) -> None: ...
+def find_lines(xs: Array, ys: Array, zs: Array, voxel: Array, keys: Array) -> None: ...
+def fit_lines(
+    xs: Array, ys: Array, voxel: Array, line_of: Array, lines: Array, residuals: Array
 ) -> None: ...
 def describe(moments: Array, shapes: Array) -> None: ...
 def find_pixels(xs: Array, ys: Array, zs: Array, pixel: Array, distance: Array) -> None: ...

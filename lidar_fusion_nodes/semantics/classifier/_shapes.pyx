@@ -1,6 +1,6 @@
-"""The moments of voxels, the shapes that sums of moments describe, and what hides a voxel."""
+"""The moments of voxels, the shapes that they describe, scan lines, and the range image."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from lidar_fusion_nodes.lidar._common cimport fabsf, pseudo_azimuth, sqrtf
 
@@ -19,8 +19,15 @@ cdef enum:  # the range image: about half a degree by two, from 35 degrees down 
     ROWS = 40
 
 cdef double MAX_SLOPE = 0.7
+cdef double BEAMS_PER_SLOPE = 300  # steps of 0.2 degrees, which part the beams of most lidars
 cdef double NOISE_M2 = 1e-4  # added to each variance: a centimetre, below which sensors differ
 
+cdef struct Line:  # one beam's points in one voxel, seen from above
+    int32_t voxel
+    float count, origin_x, origin_y
+    float x, y, xx, xy, yy  # sums, measured from the origin, which is one of them
+
+LINE = [('voxel', 'i4')] + [(n, 'f4') for n in 'count origin_x origin_y x y xx xy yy'.split()]
 MOMENT_COUNT, SUM_COUNT, SHAPE_ROW_COUNT = MOMENTS, SUMS, SHAPE_ROWS
 IMAGE_SHAPE = ROWS, COLUMNS
 
@@ -49,6 +56,52 @@ def add_points(
             sums[voxel[i], <int>HEIGHT] += heights[i]
             sums[voxel[i], <int>BRIGHTNESS] += brightness[i]
             sums[voxel[i], <int>BRIGHTNESS_SQUARED] += brightness[i] * brightness[i]
+
+
+def find_lines(
+    const float[::1] xs, const float[::1] ys, const float[::1] zs, const int32_t[::1] voxel,
+    int64_t[::1] keys,
+):
+    """A key that the finite points of one voxel and one elevation share."""
+    cdef Py_ssize_t i
+    cdef float beam, tiny = 1e-6, per_slope = BEAMS_PER_SLOPE, level = 1 << 15
+    with nogil:
+        for i in range(xs.shape[0]):
+            beam = zs[i] / (sqrtf(xs[i] * xs[i] + ys[i] * ys[i]) + tiny) * per_slope + level
+            beam = min(max(beam, <float>0), level + level - <float>1)
+            keys[i] = <int64_t>voxel[i] << 16 | <int32_t>beam
+
+
+def fit_lines(
+    const float[::1] xs, const float[::1] ys, const int32_t[::1] voxel, const int32_t[::1] line_of,
+    Line[::1] lines, float[:, ::1] residuals,
+):
+    """Add each line's least sum of squares, and its degrees of freedom, to its voxel's row."""
+    cdef Py_ssize_t i
+    cdef Line* line
+    cdef float x, y, xx, xy, yy, half = 0.5
+    with nogil:
+        for i in range(xs.shape[0]):
+            line = &lines[line_of[i]]
+            line.voxel, line.origin_x, line.origin_y = voxel[i], xs[i], ys[i]
+        for i in range(xs.shape[0]):
+            line = &lines[line_of[i]]
+            x, y = xs[i] - line.origin_x, ys[i] - line.origin_y
+            line.count += 1
+            line.x += x
+            line.y += y
+            line.xx += x * x
+            line.xy += x * y
+            line.yy += y * y
+        for i in range(lines.shape[0]):
+            line = &lines[i]
+            if line.count > 2:
+                xx = line.xx - line.x * line.x / line.count
+                xy = line.xy - line.x * line.y / line.count
+                yy = line.yy - line.y * line.y / line.count
+                x = (xx - yy) * half
+                residuals[line.voxel, 0] += fabsf((xx + yy) * half - sqrtf(x * x + xy * xy))
+                residuals[line.voxel, 1] += line.count - 2
 
 
 def describe(const double[:, ::1] moments, float[:, ::1] shapes):

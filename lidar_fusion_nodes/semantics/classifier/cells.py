@@ -46,11 +46,7 @@ class Grid:
     """The occupied cells of a grid, from each member's whole-numbered x, y and z."""
 
     def __init__(self, x: Array, y: Array, z: Array | int = 0) -> None:
-        keys = x.astype(np.int64)
-        for index in (y, z):
-            keys <<= _BITS
-            keys += index
-        unsorted, keys = _by_key(keys)
+        unsorted, keys = _by_key(keys_of(x, y, z))
         order = np.argsort(keys)
         rank = np.empty(len(keys), np.int32)
         rank[order] = np.arange(len(keys), dtype=np.int32)
@@ -86,6 +82,15 @@ class Grid:
         component = np.empty(self.cells.count, np.int32)
         count = _cells.number_components(self.first, self.second, joins, component)
         return Groups(component, count)
+
+
+def keys_of(x: Array, y: Array, z: Array | int) -> Array:
+    """One number for each cell, in the order of x, then y, then z."""
+    keys = x.astype(np.int64)
+    for index in (y, z):
+        keys <<= _BITS
+        keys += index
+    return keys
 
 
 def _by_key(keys: Array) -> tuple[Groups, Array]:

@@ -31,18 +31,23 @@ class PointClassifier:
         voxels = Voxels(points, above_ground, up, labels, intensity)
         if not voxels.count:
             return np.zeros((0, len(PointClass)), np.float32)
-        features, regions = describe(voxels)
-        of_voxel = _smoothed(softmax(self.model.logits(features.T)), voxels, regions)
-        of_point = of_voxel.take(voxels.of_point, axis=0)
+        chosen = voxels.representatives()
+        features, regions = describe(voxels, chosen)
+        votes = np.zeros((voxels.count, len(PointClass)), np.float32)
+        votes[chosen] = softmax(self.model.logits(features.T))
+        of_point = _smoothed(votes, voxels, regions).take(voxels.of_point, axis=0)
         of_point[voxels.invalid] = np.arange(len(PointClass)) == PointClass.OTHER
         return of_point
 
 
-def _smoothed(probabilities: Array, voxels: Voxels, regions: Regions) -> Array:
-    """The mean of the opinions of a voxel's neighbours and of its body."""
-    near = _normalised(voxels.grid.around(probabilities))
-    body = _normalised(regions.bodies.sums(probabilities)).take(regions.bodies.of, axis=0)
-    return 0.7 * near + 0.3 * body
+def _smoothed(votes: Array, voxels: Voxels, regions: Regions) -> Array:
+    """Each voxel's mean of three opinions: of its neighbours, its surface and its body."""
+    near = _normalised(voxels.grid.around(votes))
+    surface, body = (
+        _normalised(groups.sums(near)).take(groups.of, axis=0)
+        for groups in (regions.surfaces, regions.bodies)
+    )
+    return (near + surface + body) / 3
 
 
 def _normalised(sums: Array) -> Array:

@@ -23,7 +23,7 @@ from lidar_fusion_nodes.semantics.classifier.voxels import (
 )
 
 FEATURE_VERSION = 1
-FEATURE_COUNT = 159
+FEATURE_COUNT = 173
 
 COARSER = 3  # cells along the edge of a cell of the next grid
 BODY_HEIGHT_M = 2.2  # people and cars end below this; crowns, signs and eaves begin above
@@ -45,14 +45,14 @@ class Regions(NamedTuple):
     clusters: Groups
 
 
-def describe(voxels: Voxels) -> tuple[Array, Regions]:
-    """(FEATURE_COUNT, V) float32 in scratch memory, for at least one voxel, and the regions."""
+def describe(voxels: Voxels, chosen: Array) -> tuple[Array, Regions]:
+    """(FEATURE_COUNT, chosen voxels) float32 in scratch memory, and the regions of all voxels."""
     grid, (x, y, z) = voxels.grid, voxels.grid.indices()
     near_moments = grid.around(voxels.moments)
     near = Shape.of(near_moments)
     traits = _traits(voxels, near)
     trait_rows = np.ascontiguousarray(traits.T)
-    table = _Table(voxels.count)
+    table = _Table(chosen)
     table.add(*traits, *_sampling(voxels))
     table.add(*_form(near, near_moments), *_means(grid.around(trait_rows), near_moments))
     table.add(*_offset(voxels, near))
@@ -85,16 +85,15 @@ def describe(voxels: Voxels) -> tuple[Array, Regions]:
 class _Table:
     """Collects the features, a row each."""
 
-    def __init__(self, voxels: int) -> None:
-        self._rows, self._filled = scratch('features', (FEATURE_COUNT, voxels)), 0
+    def __init__(self, chosen: Array) -> None:
+        self._chosen = chosen
+        self._rows, self._filled = scratch('features', (FEATURE_COUNT, len(chosen))), 0
 
     def add(self, *features: Array, by: Groups | None = None) -> None:
         """Features of voxels, or of the groups `by` that they are in."""
         rows = self._rows[self._filled : self._filled + len(features)]
-        if by is None:
-            np.stack(features, out=rows)
-        else:
-            np.array(features, np.float32).take(by.of, axis=1, out=rows, mode='clip')
+        places = self._chosen if by is None else by.of.take(self._chosen)
+        np.array(features, np.float32).take(places, axis=1, out=rows, mode='clip')
         self._filled += len(features)
 
     def finished(self) -> Array:
@@ -117,7 +116,15 @@ def _traits(voxels: Voxels, near: Shape) -> Array:
         voxels.brightness,
         voxels.contrast,
         *_visibility(voxels),
+        _ripple(voxels.residuals),
+        _ripple(voxels.grid.around(voxels.residuals)),
     ])  # fmt: skip
+
+
+def _ripple(residuals: Array) -> Array:
+    """How far scan lines stray from straight. It tells a clipped hedge from a wall."""
+    squares, freedom = residuals.T
+    return _squashed(np.sqrt(squares / np.maximum(freedom, 1)), ROUGH_M / 2)
 
 
 def _visibility(voxels: Voxels) -> Iterator[Array]:

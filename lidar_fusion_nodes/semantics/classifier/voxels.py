@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.lidar.filtering import levelled_columns
+from lidar_fusion_nodes.lidar.filtering import Columns, levelled_columns
 from lidar_fusion_nodes.lidar.inputs import as_heights, as_labels, as_points, as_up
+from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.records.split import DROPPED
 from lidar_fusion_nodes.semantics.classifier import _shapes
-from lidar_fusion_nodes.semantics.classifier.cells import Grid, Groups
+from lidar_fusion_nodes.semantics.classifier.cells import Grid, Groups, keys_of
 
 VOXEL_M = 0.3
 MAX_HEIGHT_M = 50.0
@@ -77,11 +78,34 @@ class Voxels:
         self.height, self.brightness, squared = np.ascontiguousarray(sums.T) / self.points
         self.contrast = np.sqrt(np.abs(squared - self.brightness**2))
 
+        self.residuals = self._line_residuals(columns)
+
         cluster = self.grid.cells.bounds(clusters)[1].astype(np.int64)
         self.clusters = Groups.by_key(np.where(cluster < 0, -1 - np.arange(self.count), cluster))
         pixel, distance = pixels_of(*columns)
         # (rows, columns), flat: the nearest obstacle in each direction, or infinity.
         self.range_image = Groups(pixel, int(np.prod(_shapes.IMAGE_SHAPE))).bounds(distance)[0]
+
+    def _line_residuals(self, columns: Columns) -> Array:
+        """(V, 2): the sum of squares about a line through each beam's points, and its freedom.
+
+        Within one beam, the offsets between a lidar's beams do not pass for roughness.
+        """
+        keys = scratch('line_keys', len(self.of_point), np.int64)
+        _shapes.find_lines(*columns, self.of_point, keys)
+        lines = Groups.by_key(keys)
+        work = np.zeros(lines.count, _shapes.LINE)
+        residuals = np.zeros((self.count, 2), np.float32)
+        _shapes.fit_lines(columns.x, columns.y, self.of_point, lines.of, work, residuals)
+        return residuals
+
+    def representatives(self) -> Array:
+        """The fullest voxel of each cube of eight, which touches the other seven."""
+        x, y, z = self.grid.indices()
+        cubes = Groups.by_key(keys_of(x >> 1, y >> 1, z >> 1))
+        # The fraction breaks ties by the place in the cube.
+        fullness = self.points + ((x & 1) << 2 | (y & 1) << 1 | z & 1).astype(np.float32) / 8
+        return np.flatnonzero(fullness == cubes.bounds(fullness)[1].take(cubes.of))
 
 
 def pixels_of(x: Array, y: Array, z: Array) -> tuple[Array, Array]:

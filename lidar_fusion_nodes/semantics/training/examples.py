@@ -71,7 +71,7 @@ class Examples:
         part = VOXELS_PER_COPY / np.count_nonzero(totals)
         chance = np.minimum(part * weights / np.maximum(totals[classes], 1), 1)
         chosen = np.flatnonzero(self._random.random(voxels.count) < chance)
-        features = describe(voxels)[0].take(chosen, axis=1).T
+        features = describe(voxels, chosen)[0].T
         self._keep(features, classes[chosen], weights[chosen] / chance[chosen])
 
     def _keep(self, features: Array, classes: Array, weights: Array) -> None:

@@ -22,7 +22,7 @@ STEPS, BATCH = 6000, 512
 LEARNING_RATE, WEIGHT_DECAY = 3e-3, 0.05
 WARM_UP = 0.1  # of the steps
 BALANCE = 0.5  # 0 draws the classes as often as they occur, and 1 draws all equally often
-NOISE = 0.3  # added to each feature, in its standard deviations
+NOISE = 0.5  # added to each feature, in its standard deviations
 _MIN_STD = 0.05  # of a feature
 _RULED_OUT = -1e4  # a logit
 
@@ -74,6 +74,7 @@ def fit(
     optimiser = torch.optim.AdamW(
         [{'params': weights}, {'params': biases, 'weight_decay': 0}],
         weight_decay=WEIGHT_DECAY,
+        fused=True,
     )
     noise = NOISE * random.standard_normal((20 * BATCH, FEATURE_COUNT), np.float32)
     with _one_thread(torch):
