@@ -34,7 +34,7 @@ class PointClassifier:
         chosen = voxels.representatives()
         features, regions = describe(voxels, chosen)
         votes = np.zeros((voxels.count, len(PointClass)), np.float32)
-        votes[chosen] = softmax(self.model.logits(features.T))
+        votes[chosen] = softmax(self.model.logits(features)).T
         of_point = _smoothed(votes, voxels, regions).take(voxels.of_point, axis=0)
         of_point[voxels.invalid] = np.arange(len(PointClass)) == PointClass.OTHER
         return of_point

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -40,30 +41,34 @@ class Model:
             raise InputError(f'the last layer has {inputs} outputs for {len(PointClass)} classes')
 
     def logits(self, features: Array) -> Array:
-        """(V, FEATURE_COUNT) to (V, classes), on one core."""
-        block = max(1, _ONE_THREAD_PRODUCT // max(weights.size for weights in self.weights))
-        logits = np.empty((len(features), len(PointClass)), np.float32)
-        whole, step = len(features) // block * block, block * _BLOCKS_AT_ONCE
+        """(FEATURE_COUNT, V) to (classes, V), in products so small that they stay on one core."""
+        fitting = _ONE_THREAD_PRODUCT // max(weights.size for weights in self.weights)
+        block = 1 << max(fitting.bit_length() - 1, 0)  # a power of two suits the vector units
+        count = features.shape[1]
+        logits = np.empty((len(PointClass), count), np.float32)
+        whole, step = count // block * block, block * _BLOCKS_AT_ONCE
         for start in range(0, whole, step):
-            rows = slice(start, min(start + step, whole))
-            blocks = features[rows].reshape(-1, block, FEATURE_COUNT)
-            logits[rows] = self._forward(blocks).reshape(-1, len(PointClass))
-        logits[whole:] = self._forward(features[whole:])
+            part = slice(start, min(start + step, whole))
+            blocks = features[:, part].reshape(FEATURE_COUNT, -1, block).swapaxes(0, 1)
+            logits[:, part] = self._forward(blocks).swapaxes(0, 1).reshape(len(PointClass), -1)
+        logits[:, whole:] = self._forward(features[:, whole:])
         return logits
 
     def _forward(self, values: Array) -> Array:
-        for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
+        for layer, (weights, biases) in enumerate(self._layers):
             if layer:
                 np.maximum(values, 0, out=values)
-            values = values @ weights
+            values = weights @ values
             values += biases
         return values
 
+    @cached_property
+    def _layers(self) -> list[tuple[Array, Array]]:
+        pairs = zip(self.weights, self.biases, strict=True)
+        return [(np.ascontiguousarray(weights.T), biases[:, None]) for weights, biases in pairs]
+
 
 def softmax(logits: Array) -> Array:
-    """Of each row. It works on the transpose, since NumPy reduces short rows slowly."""
-    odds = np.array(logits.T, order='C')
-    odds -= odds.max(axis=0)
-    np.exp(odds, out=odds)
-    odds /= odds.sum(axis=0)
-    return np.ascontiguousarray(odds.T)
+    """Of each column."""
+    odds = np.exp(logits - logits.max(axis=0))
+    return odds / odds.sum(axis=0)
