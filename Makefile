@@ -6,7 +6,8 @@ RELEASE_CHECK ?= ../shared/tools/check_released.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet -c $(VENV)/constraints.txt
 # The extras of setup.py. PyTorch is pinned to a version that has a CPU build where CI runs.
-HUB := 'transformers>=5' torch==2.13.0
+TORCH := torch==2.13.0
+HUB := 'transformers>=5' $(TORCH)
 DETECTOR := 'onnxruntime>=1.16'
 KERNELS := $(shell find lidar_fusion_nodes -name '*.pyx' -o -name '*.pxd')
 BASE := $(or $(ROS_DISTRO),wheels)
@@ -14,7 +15,7 @@ BASE := $(or $(ROS_DISTRO),wheels)
 unexport BAG
 export DEMO_BAG := $(value BAG)
 
-.PHONY: setup demo test lint docs extras bench soak test-humble test-jazzy test-install test-released
+.PHONY: setup demo test lint docs model extras bench soak test-humble test-jazzy test-install test-released
 
 setup: $(VENV)/.kernels $(VENV)/.checkers
 
@@ -78,6 +79,11 @@ lint: setup
 
 docs: setup
 	$(BIN)/python tools/generate_parameters.py
+
+# The built-in point classifier, from the simulator alone.
+model: setup
+	$(INSTALL) $(TORCH)
+	$(BIN)/python tools/build_builtin_model.py
 
 # The optional libraries, which some tests need.
 extras: setup

@@ -33,15 +33,19 @@ from lidar_fusion_nodes.simulation.indoor.scenes import room, rooms_scene, wareh
 from lidar_fusion_nodes.simulation.indoor.sensors import DepthCamera, Mid360
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep
+from lidar_fusion_nodes.simulation.materials import Material
 from lidar_fusion_nodes.simulation.motion import Motion
 from lidar_fusion_nodes.simulation.radar import Radar
+from lidar_fusion_nodes.simulation.receiver import Receiver
 from lidar_fusion_nodes.simulation.road import road_scene
 from lidar_fusion_nodes.simulation.scene import Scene
 from lidar_fusion_nodes.simulation.solids import box, cylinder, sphere
+from lidar_fusion_nodes.simulation.varied.hall import hall_scene
+from lidar_fusion_nodes.simulation.varied.town import town_scene
 
 __all__ = [
-    'LAYOUTS', 'Actor', 'DepthCamera', 'Detector', 'Drive', 'Ground', 'Lidar', 'Mid360', 'Motion',
-    'MountedCamera', 'Radar', 'Scene', 'Sweep', 'box', 'car', 'cyclist', 'cylinder', 'labels',
-    'looking', 'pedestrian', 'pinhole', 'road_scene', 'room', 'rooms_scene', 'sphere', 'truck',
-    'warehouse_scene',
+    'LAYOUTS', 'Actor', 'DepthCamera', 'Detector', 'Drive', 'Ground', 'Lidar', 'Material', 'Mid360',
+    'Motion', 'MountedCamera', 'Radar', 'Receiver', 'Scene', 'Sweep', 'box', 'car', 'cyclist',
+    'cylinder', 'hall_scene', 'labels', 'looking', 'pedestrian', 'pinhole', 'road_scene', 'room',
+    'rooms_scene', 'sphere', 'town_scene', 'truck', 'warehouse_scene',
 ]  # fmt: skip

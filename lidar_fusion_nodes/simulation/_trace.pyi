@@ -9,6 +9,8 @@ class Tracer:
         centers: Array,
         radii_m: Array,
         unit_from_world: Array,
+        opacities: Array | None = None,
+        free_paths_m: Array | None = None,
     ) -> None: ...
     def trace(
         self, origins: Array, directions: Array, reach_m: float, bundle: int

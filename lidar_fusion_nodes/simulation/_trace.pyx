@@ -6,13 +6,16 @@ test that meets NaN keeps the solid, so a ray that is not finite does not affect
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
 cdef enum:  # the shapes, as in solids.py; any other is an ellipsoid
     BOX = 0
     CYLINDER = 1
+    ROUNDED = 3
 
 cdef enum:  # the targets that are no solid, as in tracing.py
     GROUND = -1
@@ -20,10 +23,12 @@ cdef enum:  # the targets that are no solid, as in tracing.py
 
 cdef enum:
     PACKET_RAYS = 16  # enough to share the cost of culling, and few enough for a narrow cone
+    NEWTON_STEPS = 30  # a grazing ray takes the most
     CURVED_FACE = -1  # a flat face goes by the number of the axis that it is normal to
 
 cdef double MIN_DISTANCE_M = 1e-6  # a ray that starts on a surface does not hit it there
 cdef double PARALLEL = 1e-12  # a ray with a smaller component along an axis never crosses its slab
+cdef double ON_SURFACE = 1e-6  # where Newton's method stops, in the frame of the unit shape
 cdef double TINY = 1e-300  # added to a length that may be zero, before dividing by it
 
 cdef struct Vector:
@@ -45,6 +50,9 @@ cdef struct Solid:
     double radius_m  # of its bounding sphere
     Vector unit_from_world[3]  # the rows of the matrix that makes it a unit shape
     int curved_axes  # the shape is a quadric over this many axes, and a slab on each other one
+    bint is_rounded  # x^4 + y^4 + z^4 <= 1, which lies within the unit box
+    double opacity  # this and the next as in materials.py
+    double free_path_m
     int number
 
 cdef struct Shortlist:
@@ -92,6 +100,7 @@ cdef class Tracer:
     def __cinit__(
         self, along, across, const int[:] shapes, const double[:, :] centers,
         const double[:] radii_m, const double[:, :, :] unit_from_world,
+        const double[:] opacities=None, const double[:] free_paths_m=None,
     ):
         cdef Py_ssize_t count = shapes.shape[0], i, axis
         cdef Solid* solid
@@ -100,6 +109,10 @@ cdef class Tracer:
             and centers.shape[1] == unit_from_world.shape[1] == unit_from_world.shape[2] == 3
         ):
             raise ValueError('each solid needs a shape, a center, a size and a rotation in 3D')
+        opacities = np.ones(count) if opacities is None else opacities
+        free_paths_m = np.zeros(count) if free_paths_m is None else free_paths_m
+        if not opacities.shape[0] == free_paths_m.shape[0] == count:
+            raise ValueError('each solid needs an opacity and a free path')
         self.along_rows, self.across_rows = along, across
         self.along, self.across = profile_of(self.along_rows), profile_of(self.across_rows)
         self.solids = <Solid*>PyMem_Malloc(count * sizeof(Solid))
@@ -111,7 +124,12 @@ cdef class Tracer:
         for i in range(count):
             solid = &self.solids[i]
             solid.number, solid.radius_m = <int>i, radii_m[i]
-            solid.curved_axes = 0 if shapes[i] == BOX else 2 if shapes[i] == CYLINDER else 3
+            solid.is_rounded = shapes[i] == ROUNDED
+            if shapes[i] == BOX or solid.is_rounded:
+                solid.curved_axes = 0
+            else:
+                solid.curved_axes = 2 if shapes[i] == CYLINDER else 3
+            solid.opacity, solid.free_path_m = opacities[i], free_paths_m[i]
             solid.center = vector(centers[i, 0], centers[i, 1], centers[i, 2])
             for axis in range(3):
                 solid.unit_from_world[axis] = vector(
@@ -360,14 +378,65 @@ cdef inline void intersect_solid(Ray ray, const Solid* solid, Hit* hit) nogil:
     for axis in range(solid.curved_axes, 3):
         if not clip_to_slab(origin[axis], direction[axis], axis, &inside):
             return
-    if inside.entry_m > inside.exit_m or inside.exit_m < MIN_DISTANCE_M:
+    if inside.entry_m > inside.exit_m:
+        return
+    if solid.is_rounded and not round_off(origin, direction, &inside):
+        return
+    if inside.exit_m < MIN_DISTANCE_M:
         return
     cdef bint from_within = inside.entry_m < MIN_DISTANCE_M  # as in a room
     cdef double distance_m = inside.exit_m if from_within else inside.entry_m
     cdef int face = inside.exit_face if from_within else inside.entry_face
+    if solid.opacity < 1 and draw(ray, solid, 0) > solid.opacity:
+        return
+    if solid.free_path_m > 0:  # the Beer-Lambert law
+        distance_m = max(inside.entry_m, 0.0) - solid.free_path_m * log(draw(ray, solid, 1))
+        if distance_m > inside.exit_m:
+            return
     if distance_m < hit.distance_m:
         hit.distance_m, hit.target = distance_m, solid.number
         hit.normal = normal_at(solid, face, origin, direction, distance_m)
+
+
+cdef inline double draw(Ray ray, const Solid* solid, int purpose) nogil:
+    """A number in (0, 1] that looks random, but depends on the ray and the solid alone."""
+    cdef Vector offset = minus(solid.center, ray.origin)
+    cdef double key = dot(offset, ray.direction) + ray.direction.z + solid.radius_m + purpose
+    cdef uint64_t bits = 0
+    memcpy(&bits, &key, sizeof(bits))
+    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL  # the finaliser of SplitMix64
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
+    return (((bits ^ (bits >> 31)) >> 32) + 1) / 4294967296.0
+
+
+cdef inline bint round_off(const double* origin, const double* direction, Interval* inside) nogil:
+    """Narrow the part within the unit box to that within the rounded box. False if none is left."""
+    inside.entry_face = inside.exit_face = CURVED_FACE
+    return (
+        slide_to_rounded(origin, direction, &inside.entry_m, 1)
+        and slide_to_rounded(origin, direction, &inside.exit_m, -1)
+    )
+
+
+cdef inline bint slide_to_rounded(
+    const double* origin, const double* direction, double* distance_m, int way
+) nogil:
+    """Newton's method, from outside. The shape is convex, so it never steps past the surface."""
+    cdef double excess, slope, coordinate, cube
+    cdef int axis, _
+    for _ in range(NEWTON_STEPS):
+        excess, slope = -1, 0
+        for axis in range(3):
+            coordinate = origin[axis] + distance_m[0] * direction[axis]
+            cube = coordinate * coordinate * coordinate
+            excess += cube * coordinate
+            slope += 4 * cube * direction[axis]
+        if excess < ON_SURFACE:
+            return True
+        if not way * slope < 0:  # past the nearest approach
+            return False
+        distance_m[0] -= excess / slope
+    return False
 
 
 cdef inline bint inside_quadric(
@@ -413,8 +482,10 @@ cdef inline Vector normal_at(
     cdef Vector normal = vector(0, 0, 0), row
     cdef double coordinate
     cdef int axis
-    for axis in range(solid.curved_axes):
+    for axis in range(3 if solid.is_rounded else solid.curved_axes):
         row, coordinate = solid.unit_from_world[axis], origin[axis] + distance_m * direction[axis]
+        if solid.is_rounded:
+            coordinate *= coordinate * coordinate
         normal.x += row.x * coordinate
         normal.y += row.y * coordinate
         normal.z += row.z * coordinate

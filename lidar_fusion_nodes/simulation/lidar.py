@@ -13,7 +13,9 @@ from lidar_fusion_nodes.geometry.transforms import Z_UP, invert, rigid
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.simulation import labels
 from lidar_fusion_nodes.simulation.layouts import LAYOUTS, pack
+from lidar_fusion_nodes.simulation.materials import PAVING, Material
 from lidar_fusion_nodes.simulation.motion import Motion
+from lidar_fusion_nodes.simulation.receiver import Receiver
 from lidar_fusion_nodes.simulation.scene import Scene
 from lidar_fusion_nodes.simulation.tracing import GROUND, trace
 
@@ -62,6 +64,9 @@ class Lidar:
     layout: str = 'xyzi'  # a key of LAYOUTS
     missing: float | None = None  # a ray with no return is left out, or gets this as x, y and z
     base_from_lidar: Array = field(default_factory=lambda: rigid(translation=(0, 0, 1.73)))
+    # Above 1, the beams crowd round the horizon, as those of most lidars for cars do.
+    crowding: float = field(default=1.0, kw_only=True)
+    receiver: Receiver | None = field(default=None, kw_only=True)  # None loses no return
 
     @classmethod
     def preset(cls, beams: int, **changes: Any) -> Lidar:
@@ -81,6 +86,10 @@ class Lidar:
         azimuth = np.pi - 2 * np.pi * (np.arange(self.columns)[:, None] + 0.5) / self.columns
         azimuth = azimuth if self.clockwise else -azimuth
         elevation = np.radians(np.linspace(*self.elevation_deg, self.beams))
+        if self.crowding != 1:
+            ends = elevation[[0, -1]]
+            even = np.linspace(*np.sign(ends) * np.abs(ends) ** (1 / self.crowding), self.beams)
+            elevation = np.sign(even) * np.abs(even) ** self.crowding
         flat = np.cos(elevation)
         axes = flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)
         return np.stack(np.broadcast_arrays(*axes), axis=-1)
@@ -102,6 +111,13 @@ class Lidar:
         moment = scene.at(time_s, world_from_lidar[:3, 3], reach_m)
         hits = trace(scene.ground, moment.solids, origins, directions, self.max_range_m, self.beams)
         ranges = hits.distance + self.noise_m * rng.standard_normal(len(directions))
+        facing = -np.einsum('ij,ij->i', hits.normal, directions)
+        if self.receiver is None:
+            albedo = np.r_[moment.solids.colour.mean(axis=1), 0, 90][hits.target]
+            intensity = np.rint(albedo * (0.3 + 0.7 * facing))
+        else:
+            material = np.vstack([moment.solids.material, Material(), PAVING])[hits.target]
+            ranges, intensity = self.receiver.measure(ranges, facing, material, self.beams, rng)
         returned = (ranges >= self.min_range_m) & (ranges <= self.max_range_m)
         ranges[~returned] = 0
 
@@ -110,8 +126,6 @@ class Lidar:
             y = origins[..., 1] + directions[:, 1] * np.minimum(hits.distance, reach_m)
             truth = np.where(hits.target == GROUND, scene.ground.label(y), truth)
         truth[~returned] = labels.UNLABELLED
-        albedo = np.r_[moment.solids.colour.mean(axis=1), 0, 90][hits.target]
-        intensity = np.rint(albedo * (0.3 - 0.7 * np.einsum('ij,ij->i', hits.normal, directions)))
 
         kept = np.flatnonzero(returned | (self.missing is not None))
         points = (self._rays.reshape(-1, 3) * ranges[:, None]).astype(np.float32).take(kept, axis=0)

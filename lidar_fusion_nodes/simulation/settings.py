@@ -18,9 +18,14 @@ from lidar_fusion_nodes.simulation.layouts import LAYOUTS
 from lidar_fusion_nodes.simulation.lidar import Lidar
 from lidar_fusion_nodes.simulation.motion import Motion
 from lidar_fusion_nodes.simulation.radar import Radar
+from lidar_fusion_nodes.simulation.receiver import Receiver
 from lidar_fusion_nodes.simulation.road import road_scene
+from lidar_fusion_nodes.simulation.varied.hall import hall_scene
+from lidar_fusion_nodes.simulation.varied.town import town_scene
 
-_INDOOR_SCENES = {'rooms': rooms_scene, 'warehouse': warehouse_scene}
+_OUTDOOR_SCENES = {'street': road_scene, 'town': town_scene}
+_INDOOR_SCENES = {'rooms': rooms_scene, 'warehouse': warehouse_scene, 'hall': hall_scene}
+_SCENES_WITH_MATERIALS = ('town', 'hall')
 _SENSORS = {'mid360': Mid360, 'depth': DepthCamera}
 _ROBOT_DEFAULTS: dict[str, Any] = {
     'sensor': 'mid360',
@@ -67,7 +72,7 @@ class SimulateSettings(SettingsGroup):
     scene: str = setting(
         'street',
         'Where to drive. Indoors, the defaults are those of a small robot with a Mid-360.',
-        choices=('street', *_INDOOR_SCENES),
+        choices=(*_OUTDOOR_SCENES, *_INDOOR_SCENES),
     )
     sensor: str = setting(
         'spinning',
@@ -99,6 +104,7 @@ class SimulateSettings(SettingsGroup):
             distortion=self.distortion,
             layout=self.layout,
             base_from_lidar=rigid(tilt, (0, 0, self.height)),
+            receiver=self._receiver(),
         )
         detector = Detector(
             noise_px=self.detection_noise,
@@ -112,7 +118,13 @@ class SimulateSettings(SettingsGroup):
             scene = _INDOOR_SCENES[self.scene](length_m, self.seed)
             camera = MountedCamera(pinhole(*_ROBOT_IMAGE_PX), looking(position=_ROBOT_CAMERA_M))
         else:
-            scene, camera = road_scene(length_m, self.seed, self.slope, self.speed), MountedCamera()
+            scene = _OUTDOOR_SCENES[self.scene](length_m, self.seed, self.slope, self.speed)
+            camera = MountedCamera()
         vehicle = Motion(speed_mps=self.speed)
         radars = [Radar(max_speed_mps=self.radar_max_speed)] if self.radar else []
         return Drive(scene, vehicle, lidar, camera, detector, seed=self.seed, radars=radars)
+
+    def _receiver(self) -> Receiver | None:
+        if self.scene not in _SCENES_WITH_MATERIALS:
+            return None
+        return Receiver() if self.sensor == 'spinning' else Receiver(beam_bias_m=0, edge_share=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import about_z, apply
 from lidar_fusion_nodes.simulation import labels
+from lidar_fusion_nodes.simulation.materials import Material
 
-BOX, CYLINDER, ELLIPSOID = 0, 1, 2
+BOX, CYLINDER, ELLIPSOID, ROUNDED = 0, 1, 2, 3
 Colour = tuple[int, int, int]  # blue, green, red
 
 
 @dataclass(frozen=True, eq=False)
 class Solids:
-    """K shapes, each a unit box, cylinder (along z) or sphere that is stretched and turned."""
+    """K unit boxes, cylinders (along z), spheres or rounded boxes, stretched and turned."""
 
     shape: Array  # (K,)
     center: Array  # (K, 3), m
@@ -26,6 +27,11 @@ class Solids:
     rotation: Array  # (K, 3, 3): those axes as columns
     label: Array  # (K,) uint32: the class, and the instance in the high 16 bits
     colour: Array  # (K, 3)
+    material: Array = field(default_factory=lambda: np.zeros(0))  # (K, 4): rows of `Material`
+
+    def __post_init__(self) -> None:
+        if self.material.ndim == 1:  # none was given
+            object.__setattr__(self, 'material', np.full((len(self), 4), Material()))
 
     @classmethod
     def join(cls, parts: Sequence[Solids]) -> Solids:
@@ -44,6 +50,22 @@ class Solids:
 
     def labelled(self, label: int) -> Solids:
         return replace(self, label=np.full(len(self), label, np.uint32))
+
+    def made_of(self, material: Material) -> Solids:
+        return replace(self, material=np.full((len(self), 4), material, float))
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest corner of the axis-aligned box that holds them all."""
+        x, y, z = np.moveaxis(np.abs(self.rotation) * self.size[:, None] / 2, 2, 0)
+        # A shape's reach along a direction is the dual of the norm that defines it.
+        reaches = {
+            BOX: x + y + z,
+            CYLINDER: np.hypot(x, y) + z,
+            ELLIPSOID: np.linalg.norm([x, y, z], axis=0),
+            ROUNDED: np.linalg.norm([x, y, z], 4 / 3, axis=0),
+        }
+        reach = np.select([self.shape[:, None] == shape for shape in reaches], [*reaches.values()])
+        return (self.center - reach).min(axis=0), (self.center + reach).max(axis=0)
 
     def radius(self) -> Array:
         """Of a sphere around each solid."""

@@ -1,0 +1,1 @@
+"""Things of random shape and material, from which the varied scenes are built."""

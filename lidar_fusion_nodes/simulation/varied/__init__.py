@@ -1,0 +1,1 @@
+"""Scenes and lidars that differ from seed to seed, to train and test point classes on."""

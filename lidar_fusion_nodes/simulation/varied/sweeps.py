@@ -1,0 +1,103 @@
+"""Labelled scans of the varied scenes, each by another lidar on another mounting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from lidar_fusion_nodes.geometry.transforms import about_z, rigid, rotation_of
+from lidar_fusion_nodes.semantics.training.labels import LabelledScan, from_semantic_kitti
+from lidar_fusion_nodes.simulation import labels
+from lidar_fusion_nodes.simulation.indoor.sensors import DepthCamera, Mid360
+from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep
+from lidar_fusion_nodes.simulation.motion import Motion
+from lidar_fusion_nodes.simulation.receiver import Receiver
+from lidar_fusion_nodes.simulation.scene import Scene
+from lidar_fusion_nodes.simulation.varied.hall import hall_scene
+from lidar_fusion_nodes.simulation.varied.town import town_scene
+
+# Each has the beams of a common product, and how often it is used outdoors and indoors.
+LIDARS = (
+    (Lidar(16, (-15, 15), 1800), 2, 3),
+    (Lidar(32, (-30.7, 10.7), 1085), 1.5, 0.5),
+    (Lidar(32, (-25, 15), 1800, crowding=2.2), 1.5, 0),
+    (Lidar(32, (-22.5, 22.5), 1024), 0.5, 1),
+    (Lidar(40, (-25, 15), 1800, crowding=2.0), 1, 0),
+    (Lidar(64, (-24.8, 2.5), 2000, crowding=1.15), 4, 0),
+    (Lidar(64, (-25, 15), 1800, crowding=2.2), 1.5, 0),
+    (Lidar(64, (-22.5, 22.5), 1024), 1, 1),
+    (Lidar(128, (-22.5, 22.5), 1024), 0.5, 0.3),
+    (Lidar(128, (-25, 15), 1500, crowding=1.8), 0.5, 0),
+    (Mid360(), 1, 4),
+    (DepthCamera(), 0, 1),
+)
+SWEEPS_PER_SCENE = 3
+INDOORS_EVERY = 7  # scenes
+TOWN_M, HALL_M = 50.0, 8.0  # the stretch along which the lidars stand
+TILT_DEG = 1.0  # standard deviation of a mounting's pitch and roll
+ROOM_M = 1.5  # a road user that comes this near to a lidar outdoors is left out of its scan
+
+
+def training_scans(seeds: Iterable[int]) -> Iterator[LabelledScan]:
+    """SWEEPS_PER_SCENE scans for each seed. The built-in model learned from the first seeds."""
+    for seed in seeds:
+        for _, sweep in varied_sweeps(seed):
+            # Where a bank is taken for an obstacle, the lidar sees its grass.
+            numbers = np.where(sweep.classes == labels.TERRAIN, labels.VEGETATION, sweep.classes)
+            yield LabelledScan(sweep.points, sweep.cloud['intensity'], from_semantic_kitti(numbers))
+
+
+def varied_sweeps(seed: int) -> Iterator[tuple[Lidar, Sweep]]:
+    """A few scans of the scene with this seed."""
+    rng, indoors = Random(f'lidars {seed}'), seed % INDOORS_EVERY == INDOORS_EVERY - 1
+    length_m = HALL_M if indoors else TOWN_M
+    scene = hall_scene(length_m, seed) if indoors else town_scene(length_m, seed)
+    for number in range(SWEEPS_PER_SCENE):
+        lidar, x = any_lidar(rng, indoors), length_m * (number + rng.random()) / SWEEPS_PER_SCENE
+        around = scene if indoors else _with_room_at(scene, x)
+        yield lidar, lidar.sweep(around, Motion(x), 0.0, 0, np.random.default_rng([seed, number]))
+
+
+def any_lidar(rng: Random, indoors: bool = False) -> Lidar:
+    lidars, outdoor_weights, indoor_weights = zip(*LIDARS, strict=True)
+    lidar: Lidar = rng.choices(lidars, indoor_weights if indoors else outdoor_weights)[0]
+    spins = type(lidar) is Lidar
+    sees_up = lidar.elevation_deg[1] > 10
+    on_robot = indoors or not spins or (sees_up and rng.random() < 0.25)
+    height_m = rng.uniform(0.3, 1.3) if on_robot else rng.uniform(1.55, 2.2)
+    half_roll, half_pitch = (math.radians(rng.gauss(0, TILT_DEG)) / 2 for _ in range(2))
+    tilt = rotation_of((half_roll, half_pitch, 0, math.sqrt(1 - half_roll**2 - half_pitch**2)))
+    gamma = rng.uniform(0.3, 1.1)
+    receiver = Receiver(
+        rated_range_m=rng.uniform(45, 160) if spins else 40.0,
+        dropout=0.15 * rng.random() ** 3,
+        beam_bias_m=rng.uniform(0, 0.025) * spins,
+        beam_gain=rng.uniform(0, 0.25),
+        edge_share=rng.random() * spins,
+        gamma=gamma,
+        fading=rng.choice((0, 0, rng.uniform(0, 0.6), rng.uniform(0, 2))),
+        floor=100 * rng.uniform(0, 0.07) ** gamma * (gamma < 0.7),
+        speckle=rng.uniform(0.05, 0.35) * gamma,
+        serial=rng.getrandbits(32),
+    )
+    return replace(
+        lidar,
+        noise_m=rng.uniform(0.005, 0.03),
+        min_range_m=0.3,
+        layout='xyzi',
+        base_from_lidar=rigid(tilt @ about_z(rng.uniform(-math.pi, math.pi)), (0, 0, height_m)),
+        receiver=receiver,
+    )
+
+
+def _with_room_at(scene: Scene, x: float) -> Scene:
+    actors = [
+        actor
+        for actor in scene.actors
+        if abs(actor.motion.x - x) > ROOM_M + actor.size[0] / 2 or abs(actor.motion.y) > ROOM_M
+    ]
+    return replace(scene, actors=actors)
