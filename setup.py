@@ -115,6 +115,7 @@ setup(
         'viewer': ['open3d>=0.18'],
         'odometry': ['kiss-icp>=1.2'],
         'packets': ['velodyne-decoder>=3', 'ouster-sdk>=1'],
+        'batch': ['distributed>=2024.8'],
         'test': ['pytest', 'hypothesis'],
     },
     entry_points={

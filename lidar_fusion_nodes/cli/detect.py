@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress
@@ -12,14 +11,10 @@ from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.detector.detector import Detector
 from lidar_fusion_nodes.offline.detection import DetectorLoader
-from lidar_fusion_nodes.offline.inputs import open_scans
+from lidar_fusion_nodes.offline.inputs import Watch, open_scans
 from lidar_fusion_nodes.offline.pipeline import process
 from lidar_fusion_nodes.offline.summary import Summary
-from lidar_fusion_nodes.records.scan import ScanResult
 from lidar_fusion_nodes.tally import Tally
-
-# Passes the results on, given how many there will be, and shows the progress.
-Watch = Callable[[Iterable[ScanResult], int], Iterable[ScanResult]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

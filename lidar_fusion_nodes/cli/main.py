@@ -7,11 +7,12 @@ import importlib
 import sys
 
 from lidar_fusion_nodes import __version__
-from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.errors import InputError, message_of
 
 # Each is a module here with add_arguments(parser) and run(arguments); only the chosen is imported.
 COMMANDS = {
     'detect': 'run the whole pipeline on cloud files or a bag, with no ROS',
+    'batch': 'run detect on many recordings, on this machine or on a Dask cluster',
     'replay': 'play a bag through the real nodes and record their results',
     'simulate': 'write a simulated drive and its truth',
     'evaluate': 'score a run against KITTI or SemanticKITTI labels',
@@ -41,8 +42,8 @@ def main(argv: list[str] | None = None) -> int:
                 module.add_arguments(command)
                 module.run(parser.parse_args(argv))
                 return 0
-        except InputError as error:
-            return _refuse(name, str(error))
+        except (InputError, OSError) as error:
+            return _refuse(name, message_of(error))
         except ModuleNotFoundError as error:
             package = (error.name or '').partition('.')[0]
             if package not in (
@@ -54,9 +55,6 @@ def main(argv: list[str] | None = None) -> int:
             ):  # rosdep does not bring these
                 raise
             return _refuse(name, f'{package} is missing: {_INSTALL_LINE}')
-        except OSError as error:
-            where = f'{error.filename}: ' if error.filename else ''
-            return _refuse(name, f'{where}{error.strerror or error}')
         except KeyboardInterrupt:
             return 130
     parser.parse_args(argv)  # prints the help, the version or the mistake, and exits

@@ -12,11 +12,12 @@ from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import results
 from lidar_fusion_nodes.formats.atomic import atomic_file, refuse_overwriting
+from lidar_fusion_nodes.formats.results import REPORT_FILE
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.records.detections import UNKNOWN
 from lidar_fusion_nodes.records.scan import ScanResult
 
-REPORT_FILE, PICTURE_FILE, BAG_FOLDER = 'report.html', 'picture.png', 'bag'
+PICTURE_FILE, BAG_FOLDER = 'picture.png', 'bag'
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:

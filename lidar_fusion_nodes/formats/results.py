@@ -23,6 +23,7 @@ from lidar_fusion_nodes.records.point_classes import (
 from lidar_fusion_nodes.records.split import OBSTACLE, LidarResult
 
 FORMAT_VERSION = 1  # of them all; it is written in summary.json
+REPORT_FILE = 'report.html'
 OBJECTS_FILE, SUMMARY_FILE, LABELS_FOLDER = 'objects.jsonl', 'summary.json', 'labels'
 CLASSES_FOLDER = 'classes'
 # SemanticKITTI's numbers, by DROPPED, GROUND and OBSTACLE, and by PointClass.

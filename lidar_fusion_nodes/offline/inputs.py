@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,8 +23,11 @@ from lidar_fusion_nodes.offline.detection import CachedDetector, DetectorLoader
 from lidar_fusion_nodes.offline.detector_advice import advise_on_bag, advise_on_files
 from lidar_fusion_nodes.offline.file_scans import file_scans, with_scan_odometry
 from lidar_fusion_nodes.offline.pose_choice import wants_scan_odometry
-from lidar_fusion_nodes.records.scan import Scan
+from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.tally import Tally
+
+# Passes an input's results on, given how many there will be, and shows the progress.
+Watch = Callable[[Iterable[ScanResult], int], Iterable[ScanResult]]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,168 @@
+"""Start or reach a Dask cluster, and hand it the jobs."""
+
+from __future__ import annotations
+
+import logging
+import queue
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, KilledWorker, LocalCluster
+
+from lidar_fusion_nodes.detector.model import one_line
+from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.offline.batch.jobs import Job, Outcome, State
+from lidar_fusion_nodes.offline.batch.ledger import Ledger
+from lidar_fusion_nodes.offline.batch.worker import Detect, Task
+
+LOOPBACK = '127.0.0.1'
+POLL_S = 1.0  # for workers that have joined or left
+NO_WORKERS_WARNING_S = 10.0  # longer than a killed worker takes to start again
+_LOCAL_CONFIG = {
+    'distributed.scheduler.allowed-failures': 1,
+    # Dask always opens its HTTP ports. With no routes they serve nothing.
+    'distributed.scheduler.http.routes': [],
+    'distributed.worker.http.routes': [],
+    'distributed.worker.profile.enabled': False,
+}
+
+
+@contextmanager
+def open_client(scheduler: str | None, workers: int) -> Iterator[Client]:
+    """Of the user's scheduler, or else of a local cluster with that many workers."""
+    with ExitStack() as stack:
+        # Dask logs a traceback for each lost worker. What that means is said in our own messages.
+        logging.disable(logging.CRITICAL)
+        stack.callback(logging.disable, logging.NOTSET)
+        if scheduler is None:
+            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+            address = stack.enter_context(_local_cluster(workers)).scheduler_address
+        try:
+            client = Client(address if scheduler is None else scheduler, set_as_default=False)
+        except Exception as error:  # each transport raises its own
+            raise InputError(
+                f'no Dask scheduler answers at {scheduler}: {one_line(error)}'
+            ) from None
+        stack.callback(client.close)
+        yield client
+
+
+def _local_cluster(workers: int) -> Any:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        dashboard_address=None,
+        scheduler_kwargs={'dashboard_address': f'{LOOPBACK}:0', 'dashboard': False},
+        memory_limit=0,  # or Dask pauses a worker for good once its detector takes much memory
+        silence_logs=logging.CRITICAL + 1,
+    )
+
+
+class Dispatcher:
+    """Keeps as many jobs running as there are workers' threads, or `slots`.
+
+    Dask retries the jobs of a worker that died, and gives up on all that were there each time.
+    Only one of them may be the cause, so each of these is then tried while no other runs.
+    """
+
+    def __init__(
+        self,
+        client: Client,
+        slots: int | None,
+        on_progress: Callable[[Job, float], None],
+        on_warning: Callable[[str], None],
+    ) -> None:
+        self._client, self._slots = client, slots
+        self._on_progress, self._on_warning = on_progress, on_warning
+        self._running: dict[str, tuple[Job, Any]] = {}  # by key, with its future
+        self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._had_workers_s, self._has_warned = time.monotonic(), False
+
+    def run(
+        self, jobs: Sequence[Job], detect: Detect, ledger: Ledger, detector_threads: int
+    ) -> Iterator[Outcome]:
+        task = Task(detect, ledger, f'lidar-fusion-{uuid.uuid4().hex}', detector_threads)
+        self._client.subscribe_topic(task.topic, self._on_event)
+        suspects: list[Job] = []
+        for job, outcome in self._outcomes(task, deque(jobs), self._slots):
+            if outcome:
+                yield outcome
+            else:
+                suspects.append(job)
+        for job, outcome in self._outcomes(task, deque(suspects), 1):
+            if not outcome:
+                ledger.sweep(job.name)
+            cause = 'its worker died each time, even with no other input; it may lack memory'
+            yield outcome or Outcome(job.source, job.name, State.FAILED, cause)
+
+    def _outcomes(
+        self, task: Task, waiting: deque[Job], slots: int | None
+    ) -> Iterator[tuple[Job, Outcome | None]]:
+        """None stands for a job whose workers died."""
+        while waiting or self._running:
+            threads = self._count_threads()
+            while waiting and len(self._running) < (slots or max(threads, 1)):
+                self._submit(task, waiting.popleft())
+            try:
+                future = self._ended.get(timeout=POLL_S)
+            except queue.Empty:
+                continue
+            job, _ = self._running.pop(future.key)
+            yield job, self._result(future)
+
+    def _submit(self, task: Task, job: Job) -> None:
+        key = f'detect-{uuid.uuid4().hex}'
+        future = self._client.submit(partial(task.run, job, key), key=key)
+        self._running[key] = job, future
+        future.add_done_callback(self._ended.put)
+
+    def _result(self, future: Any) -> Outcome | None:
+        try:
+            return future.result()
+        except KilledWorker:
+            return None
+        except InputError:
+            raise
+        except CancelledError:
+            raise self._lost() from None
+        except Exception as error:  # a job catches its own, so this one never began
+            raise InputError(
+                f'the cluster cannot run the job ({one_line(error)}): the scheduler and each '
+                'worker need the same versions of this package and of Dask'
+            ) from None
+
+    def _count_threads(self) -> int:
+        try:
+            threads = sum(self._client.nthreads().values())
+        except (OSError, RuntimeError, AttributeError, CancelledError):  # as it closes itself
+            raise self._lost() from None
+        if threads:
+            self._had_workers_s, self._has_warned = time.monotonic(), False
+        elif time.monotonic() - self._had_workers_s > NO_WORKERS_WARNING_S and not self._has_warned:
+            self._has_warned = True
+            self._on_warning('the scheduler has no workers: waiting for one')
+        return threads
+
+    def _on_event(self, event: tuple[float, dict[str, Any]]) -> None:
+        _, message = event
+        if running := self._running.get(message['key']):
+            self._on_progress(running[0], message['share'])
+
+    @staticmethod
+    def _lost() -> InputError:
+        return InputError('the scheduler has gone or was restarted: run the command again to go on')
+
+
+def local_workers(wanted: int | None, job_count: int) -> tuple[int, int]:
+    """How many workers to start, and how many cores that leaves for each."""
+    workers = min(wanted or CPU_COUNT, job_count)
+    return workers, max(CPU_COUNT // workers, 1)
