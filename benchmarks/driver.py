@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from figures import drive_scans
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import deserialize_message
 
@@ -22,16 +21,22 @@ from lidar_fusion_nodes.geometry.transforms import invert
 from lidar_fusion_nodes.nodes.replay.fleet import Fleet
 from lidar_fusion_nodes.nodes.runtime.topics import message_class, qos_of
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.scan import Scan
 
 START_NS, PERIOD_NS = 10**18, 10**8
 
 
 class Driver:
-    def __init__(self, fleet: Fleet, topic: str, codec: Codec) -> None:
-        node = fleet.node
+    def __init__(
+        self, fleet: Fleet, topic: str, codec: Codec, scans: list[Scan], posed: bool = False
+    ) -> None:
+        """If `posed`, tf has the odometry, and the drive goes forth and back so as not to jump."""
+        node, self._posed = fleet.node, posed
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
-        self._scans = [scan for scan in drive_scans() if len(scan.views[0].detections)]
+        self._scans = [scan for scan in scans if len(scan.views[0].detections)]
+        if posed:
+            self._scans += self._scans[-2:0:-1]
         self._clouds = [
             deserialize_message(
                 CLOUD.encode(Header(0, 'lidar'), s.cloud), message_class(CLOUD.type_name)
@@ -47,6 +52,7 @@ class Driver:
                 ('camera/detections', DETECTIONS_2D, False),
                 ('camera/camera_info', CAMERA_INFO, False),
                 ('tf_static', TF, True),
+                ('tf', TF, False),
             )
         }
         link = Link('lidar', 'optical', 0, invert(self._scans[0].views[0].camera_from_lidar))
@@ -64,6 +70,9 @@ class Driver:
         header = Header(START_NS + self.sent * PERIOD_NS, 'optical')
         self._publishers['camera/camera_info'].publish(CAMERA_INFO.encode(header, view.camera))
         self._publishers['camera/detections'].publish(DETECTIONS_2D.encode(header, view.detections))
+        if self._posed:
+            link = Link('odom', 'lidar', header.stamp_ns, self._scans[at].fixed_from_lidar)
+            self._publishers['tf'].publish(TF.encode(header, [link]))
         self.wait(lambda: False, lead_s)
         cloud.header.stamp.sec, cloud.header.stamp.nanosec = divmod(header.stamp_ns, 10**9)
         self.sent += 1
@@ -71,9 +80,9 @@ class Driver:
         self._publishers['points'].publish(cloud)
         return start_s
 
-    def answered(self, timeout_s: float) -> bool:
-        """Whether the last scan sent comes back in time."""
-        return self.wait(lambda: self.sent - 1 in self.received, timeout_s)
+    def answered(self, timeout_s: float, back: int = 1) -> bool:
+        """Whether the last scan sent, or one further `back`, is answered in time."""
+        return self.wait(lambda: self.sent - back in self.received, timeout_s)
 
     def until_flowing(self, timeout_s: float = 60) -> float:
         """Send at 10 Hz until a new scan comes back with a car in it. Returns the wait."""

@@ -25,7 +25,11 @@ def drive_scans() -> list[Scan]:
         with open_scans(DATA / 'drive/bag', Settings(), Tally()) as source:
             return list(source.scans)
     print(f'No real data in {DATA}: using the simulator.')
-    drive = sim.Drive(sim.road_scene(50), sim.Motion(speed_mps=8))
+    return simulated_scans(sim.Lidar())
+
+
+def simulated_scans(lidar: sim.Lidar) -> list[Scan]:
+    drive = sim.Drive(sim.road_scene(50), sim.Motion(speed_mps=8), lidar)
     return [
         Scan(
             str(index),

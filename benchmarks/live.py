@@ -7,7 +7,7 @@ os.environ.update(OPENBLAS_NUM_THREADS='1')
 
 import numpy as np
 from driver import Driver, memory_mb
-from figures import against, show, spread
+from figures import against, drive_scans, show, spread
 
 from lidar_fusion_nodes.formats.messages import OBJECTS, Codec, read_header
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
@@ -34,7 +34,7 @@ def measure(
             fleet.start(name)
         if not names:
             fleet.start('bare_hop', script=Path(__file__).with_name('bare_hop.py'))
-        driver = Driver(fleet, topic, OBJECTS if names else ARRIVALS)
+        driver = Driver(fleet, topic, OBJECTS if names else ARRIVALS, drive_scans())
         seconds: list[float] = []
         for _ in range(SCANS * 10):
             start_s = driver.send(0.05)

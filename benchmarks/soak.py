@@ -1,4 +1,7 @@
-"""Three endurance trials of the separate nodes. Exits with 1 if one fails."""
+"""Endurance trials of the separate nodes. Exits with 1 if one fails.
+
+Tracking, self-calibration and the classifier are on, and tf has the vehicle's poses.
+"""
 
 import os
 import subprocess
@@ -11,54 +14,70 @@ from tempfile import TemporaryDirectory
 os.environ.update(OPENBLAS_NUM_THREADS='1')
 
 from driver import Driver, memory_mb
-from figures import against, show
+from figures import against, drive_scans, show, simulated_scans
 
+from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.formats.messages import OBJECTS
-from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
+from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, Fleet, private_fleet
 from lidar_fusion_nodes.nodes.runtime.environment import (
     stay_on_this_machine,
     use_large_cloud_profile,
 )
+from lidar_fusion_nodes.records.scan import Scan
 
-NODES = (*CHAIN, 'tracker')
-SCANS, SETTLED = 10_000, 1_000
-TIME_LIMIT_S, CUT_S = 900, (5, 30)  # the second cut outlasts Fast DDS's 20 s lease
+NODES = (*CHAIN, 'classifier', 'tracker')
+PARAMETERS = {'hold_s': 0.15, 'classifier.model': 'builtin'}
+SCANS, SMALL_SCANS, SETTLED = 10_000, 100_000, 1_000
+SMALL_LIDAR = sim.Lidar.preset(16, columns=240)  # about 2,000 points a scan
+IN_FLIGHT = 2  # scans; enough to keep two cores busy, and too few to overload a node
+TIME_LIMIT_S, CUT_S = 3600, (5, 30)  # the second cut outlasts Fast DDS's 20 s lease
 Rows = list[list[object]]
 
 
-def endure() -> Rows:
-    with private_fleet({'hold_s': 0.15}) as fleet:
+def endure(scans: list[Scan], count: int, restart: bool) -> Rows:
+    with private_fleet(PARAMETERS) as fleet:
         for name in NODES:
             fleet.start(name)
-        driver = Driver(fleet, 'tracks', OBJECTS)
+        driver = Driver(fleet, 'tracks', OBJECTS, scans, posed=True)
         driver.until_flowing()
         driver.wait(lambda: False, 1)
-        first, end_s = driver.sent, time.monotonic() + TIME_LIMIT_S
-        for count in range(1, SCANS + 1):  # each as soon as the last is back
-            if time.monotonic() > end_s:
-                raise SystemExit(f'only {count:,} scans in {TIME_LIMIT_S} s')
-            driver.send()
-            driver.answered(2)
-            if count == SETTLED:
-                before = memory_mb(fleet)
-        after = memory_mb(fleet)
-        copies = [driver.received[index] for index in range(first, driver.sent)]
-        rows: Rows = [
-            [f'scans lost of {SCANS:,}', *against(copies.count(0), '<=', 0)],
-            ['scans doubled', *against(sum(count > 1 for count in copies), '<=', 0)],
-        ]
-        for name in NODES:
-            growth = after[name][0] - before[name][0]
-            rows.append([f'{name}: resident MB', *against(after[name][0], '<=', 200)])
-            rows.append([f'{name}: growth since scan {SETTLED:,}, MB', *against(growth, '<=', 5)])
-        for name in NODES:
-            fleet.processes[name].kill()
-            fleet.processes[name].wait()
-            driver.wait(lambda: False, 0.5)
-            fleet.start(name)
-            rows.append(
-                [f'{name}: s from restart to output', *against(driver.until_flowing(), '<=', 3)]
-            )
+        return stream(fleet, driver, count) + (restarts(fleet, driver) if restart else [])
+
+
+def stream(fleet: Fleet, driver: Driver, count: int) -> Rows:
+    first, end_s = driver.sent, time.monotonic() + TIME_LIMIT_S
+    for sent in range(1, count + 1):
+        if time.monotonic() > end_s:
+            raise SystemExit(f'only {sent:,} scans in {TIME_LIMIT_S} s')
+        driver.send()
+        driver.answered(2, IN_FLIGHT)
+        fleet.check()
+        if sent == SETTLED:
+            before = memory_mb(fleet)
+    driver.answered(2)
+    after = memory_mb(fleet)
+    copies = [driver.received[index] for index in range(first, driver.sent)]
+    rows: Rows = [
+        [f'scans lost of {count:,}', *against(copies.count(0), '<=', 0)],
+        ['scans doubled', *against(sum(each > 1 for each in copies), '<=', 0)],
+    ]
+    for name in NODES:
+        growth = after[name][0] - before[name][0]
+        rows.append([f'{name}: resident MB', *against(after[name][0], '<=', 200)])
+        rows.append([f'{name}: growth since scan {SETTLED:,}, MB', *against(growth, '<=', 5)])
+    return rows
+
+
+def restarts(fleet: Fleet, driver: Driver) -> Rows:
+    rows: Rows = []
+    for name in NODES:
+        fleet.processes[name].kill()
+        fleet.processes[name].wait()
+        driver.wait(lambda: False, 0.5)
+        fleet.start(name)
+        rows.append(
+            [f'{name}: s from restart to output', *against(driver.until_flowing(), '<=', 3)]
+        )
     return rows
 
 
@@ -72,20 +91,8 @@ def two_computers() -> int:
     try:
         ip('netns', 'add', near)
         ip('netns', 'add', far)
-        ip(
-            '-n',
-            near,
-            'link',
-            'add',
-            'cable',
-            'type',
-            'veth',
-            'peer',
-            'name',
-            'cable',
-            'netns',
-            far,
-        )
+        pair = 'link add cable type veth peer name cable netns'
+        ip('-n', near, *pair.split(), far)
         for number, space in enumerate((near, far), 1):
             ip('-n', space, 'address', 'add', f'10.77.0.{number}/24', 'dev', 'cable')
             ip('-n', space, 'link', 'set', 'lo', 'up')
@@ -106,12 +113,12 @@ def across(far: str) -> Rows:
         'mount --bind "$0" /dev/shm; '
         '[ ! -e /etc/machine-id ] || mount --bind /dev/shm/id /etc/machine-id; exec "$@"'
     )
-    with TemporaryDirectory(dir='/dev/shm') as memory, private_fleet({'hold_s': 0.15}) as fleet:
+    with TemporaryDirectory(dir='/dev/shm') as memory, private_fleet(PARAMETERS) as fleet:
         Path(memory, 'id').write_text(f'{uuid.uuid4().hex}\n')
         fleet.start(NODES[0])
         for name in NODES[1:]:
             fleet.start(name, prefix=['ip', 'netns', 'exec', far, 'sh', '-ec', apart, memory])
-        driver = Driver(fleet, 'tracks', OBJECTS)
+        driver = Driver(fleet, 'tracks', OBJECTS, drive_scans(), posed=True)
 
         def answered_of(count: int) -> int:
             first = driver.sent
@@ -150,7 +157,9 @@ def main() -> int:
         return report('Across a network', across(sys.argv[1]))
     outside = dict(os.environ)
     stay_on_this_machine(101, os.environ)
-    status = report('One computer', endure())
+    status = report('One computer', endure(drive_scans(), SCANS, restart=True))
+    small = endure(simulated_scans(SMALL_LIDAR), SMALL_SCANS, restart=False)
+    status |= report('Small scans', small)
     if os.geteuid():
         print('Not run: the trial across network namespaces needs root.')
         return status
