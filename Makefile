@@ -15,9 +15,11 @@ BASE := $(or $(ROS_DISTRO),wheels)
 unexport BAG
 export DEMO_BAG := $(value BAG)
 
-.PHONY: setup demo test lint docs model extras bench soak test-humble test-jazzy test-install test-released
+.PHONY: setup package demo test lint docs model extras bench soak test-humble test-jazzy test-install test-released
 
-setup: $(VENV)/.kernels $(VENV)/.checkers
+setup: package $(VENV)/.checkers
+
+package: $(VENV)/.kernels
 
 $(VENV)/.env-$(BASE): $(wildcard tools/ros_env/*.*)
 	bash tools/ros_env/create.sh $(VENV)
@@ -56,7 +58,7 @@ $(VENV)/.kernels: $(KERNELS) | $(VENV)/.installed
 	@[ -z "$$(find $^ -newer $@)" ] || $(BIN)/python setup.py --quiet build_ext --inplace
 	@touch $@
 
-demo: $(VENV)/.kernels
+demo: package
 	@[ -n "$$DEMO_BAG" ] || $(BIN)/lidar-fusion simulate --scene '$(SCENE)' --out $(OUT)/simulated
 	@bag=$${DEMO_BAG:-$(OUT)/simulated}; \
 	set -- $$($(BIN)/python tools/demo_extra.py "$$bag" $(DEMO_OPTIONS)); \

@@ -116,7 +116,7 @@ def test_make_demo_installs_the_extra_and_adds_the_flag(tmp_path):
     ):
         (tmp_path / 'bin' / name).write_text(f'#!/bin/sh\n{line} "$@"\n')
         (tmp_path / 'bin' / name).chmod(0o755)
-    command = ['make', '-s', '-o', 'setup', 'demo', f'BAG={tmp_path / "bag"}', f'VENV={tmp_path}']
+    command = ['make', '-s', '-o', 'package', 'demo', f'BAG={tmp_path / "bag"}', f'VENV={tmp_path}']
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     install, replay = done.stdout.splitlines()
     assert 'Installing the hub extra' in done.stderr and 'transformers' in install

@@ -95,7 +95,15 @@ def test_the_public_names_are_at_their_new_paths_and_take_the_listed_arguments()
 def test_make_demo_takes_a_bag_whose_name_is_only_text(simulated_bag, tmp_path):
     bag = tmp_path / 'it\'s $(my) "bag"; `here`'
     bag.symlink_to(simulated_bag)
-    command = ['make', '-o', 'setup', 'demo', f'BAG={bag}', f'OUT={tmp_path}', f'VENV={sys.prefix}']
+    command = [
+        'make',
+        '-o',
+        'package',
+        'demo',
+        f'BAG={bag}',
+        f'OUT={tmp_path}',
+        f'VENV={sys.prefix}',
+    ]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert re.search(r'12 scans.* \d+ car', done.stdout)
