@@ -14,19 +14,19 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_POINTS
 
 
-def _among(*classes: int) -> Array:
+def among(*classes: int) -> Array:
     table = np.zeros(2**16, bool)
     table[list(classes)] = True
     return table
 
 
-IS_GROUND = _among(40, 44, 48, 49, 60, 72)  # road, parking, sidewalk, other, marking, terrain
-IS_UNLABELLED = _among(0, 1)
-IS_UNSCORED = IS_UNLABELLED | _among(70)  # vegetation may be a lawn or a tree
-IS_VEHICLE = _among(10, 13, 16, 18, 20, 252, 256, 257, 258, 259)
-IS_PERSON = _among(11, 15, 30, 31, 32, 253, 254, 255)  # with cycles and their riders
+IS_GROUND = among(40, 44, 48, 49, 60, 72)  # road, parking, sidewalk, other, marking, terrain
+IS_UNLABELLED = among(0, 1)
+IS_UNSCORED = IS_UNLABELLED | among(70)  # vegetation may be a lawn or a tree
+IS_VEHICLE = among(10, 13, 16, 18, 20, 252, 256, 257, 258, 259)
+IS_PERSON = among(11, 15, 30, 31, 32, 253, 254, 255)  # with cycles and their riders
 IS_ROAD_USER = IS_VEHICLE | IS_PERSON
-IS_MOVING = _among(*range(252, 260))
+IS_MOVING = among(*range(252, 260))
 MIN_INSTANCE_POINTS = 30
 Labels = TypeVar('Labels', int, Array)
 
@@ -40,7 +40,7 @@ def score_points(truth_files: list[Path], run_folder: Path) -> Figures:
     """Ground figures are means over scans; instance figures are means over road users."""
     ground, ious, lost, users = [], [], 0, 0
     for path in truth_files:
-        truth, found = _read_pair(path, run_folder / path.name)
+        truth, found = read_pair(path, run_folder / path.name, '--labels')
         classes, called_ground = classes_of(truth), IS_GROUND[classes_of(found)]
         right = np.count_nonzero(called_ground & IS_GROUND[classes])
         precision = share(right, np.count_nonzero(called_ground & ~IS_UNSCORED[classes]))
@@ -82,11 +82,12 @@ def _instance_ious(truth: Array, clusters: Array) -> list[float]:
     return best[sizes >= MIN_INSTANCE_POINTS].tolist()
 
 
-def _read_pair(truth_path: Path, found_path: Path) -> tuple[Array, Array]:
+def read_pair(truth_path: Path, found_path: Path, option: str) -> tuple[Array, Array]:
+    """`option` is the one with which `detect` writes the found labels."""
     if not found_path.exists():
         raise InputError(
             f'{found_path} is missing, so {truth_path} has nothing to score: run '
-            '`lidar-fusion detect --labels` on all of these scans'
+            f'`lidar-fusion detect {option}` on all of these scans'
         )
     truth, found = read_labels(truth_path), read_labels(found_path)
     if len(truth) != len(found):

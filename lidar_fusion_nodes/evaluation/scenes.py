@@ -9,11 +9,13 @@ import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.evaluation import points as point_labels
+from lidar_fusion_nodes.evaluation.classes import score_classes
 from lidar_fusion_nodes.evaluation.figures import Figures, percent_of
 from lidar_fusion_nodes.evaluation.objects import GROUP_OF, MOVING_MPS
 from lidar_fusion_nodes.evaluation.points import classes_of
 from lidar_fusion_nodes.evaluation.records import Box, read_run
 from lidar_fusion_nodes.evaluation.sequences import LabelledSequence
+from lidar_fusion_nodes.formats.results import CLASSES_FOLDER, LABELS_FOLDER
 from lidar_fusion_nodes.geometry.arrays import Array
 
 WARM_UP_SCANS = 4  # of each sequence, which a tracker may use before it is judged
@@ -30,6 +32,7 @@ IS_OF_GROUP = {'vehicle': point_labels.IS_VEHICLE, 'person': point_labels.IS_PER
 def score_scenes(results_of: dict[Path, Path]) -> Figures:
     """Takes the folder of each sequence, with the objects.jsonl of its run."""
     counts: Counter[str] = Counter()
+    classified: list[tuple[Path, Path]] = []
     for folder, results in results_of.items():
         sequence, run = LabelledSequence(folder), read_run(results)
         if len(run) != len(sequence.files):
@@ -41,6 +44,9 @@ def score_scenes(results_of: dict[Path, Path]) -> Figures:
         for index, (points, labels) in enumerate(sequence.scans()):
             if index >= WARM_UP_SCANS:
                 counts += _judge(run[index][1], points, labels, speeds_mps)
+        if (classes := results.with_name(CLASSES_FOLDER)).is_dir():
+            names = (f'{scan.name}.label' for scan in sequence.files[WARM_UP_SCANS:])
+            classified += [(folder / LABELS_FOLDER / name, classes / name) for name in names]
     scans = counts['scans']
     return {
         'scans': scans,
@@ -50,7 +56,7 @@ def score_scenes(results_of: dict[Path, Path]) -> Figures:
         'movers': counts['movers'],
         'mover_recall': percent_of(counts['movers_found'], counts['movers']),
         'phantom_movers_per_scan': round(counts['phantoms'] / scans, 2) if scans else None,
-    }
+    } | score_classes(classified)
 
 
 def _judge(
