@@ -13,7 +13,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.point_classes import PointClass
 from lidar_fusion_nodes.semantics.classifier.features import FEATURE_COUNT
-from lidar_fusion_nodes.semantics.classifier.network import Model
+from lidar_fusion_nodes.semantics.classifier.network import Model, softmax
 from lidar_fusion_nodes.semantics.training.examples import Examples
 from lidar_fusion_nodes.semantics.training.labels import MEMBERS, LabelledScan
 
@@ -24,7 +24,6 @@ WARM_UP = 0.1  # of the steps
 BALANCE = 0.5  # 0 draws the classes as often as they occur, and 1 draws all equally often
 NOISE = 0.5  # added to each feature, in its standard deviations
 _MIN_STD = 0.05  # of a feature
-_RULED_OUT = -1e4  # a logit
 
 Watch = Callable[[range], Iterable[int]]
 
@@ -84,13 +83,15 @@ def fit(
             values = torch.from_numpy((features - mean) / std + noise[at : at + len(features)])
             for layer, (weight, bias) in enumerate(zip(weights, biases, strict=True)):
                 values = torch.addmm(bias, values.relu() if layer else values, weight)
-            allowed = torch.from_numpy(MEMBERS[classes])
-            # The likelihood of a partial label is the sum of its classes' probabilities.
-            loss = values.logsumexp(1) - values.masked_fill(~allowed, _RULED_OUT).logsumexp(1)
+            # Among the classes that a partial label allows, the start model's opinion stands.
+            # Without one the network's own does, which maximises the label's likelihood.
+            opinion = start.logits(features.T) if start else values.detach().numpy().T
+            target = softmax(np.where(MEMBERS[classes].T, opinion, -np.inf)).T
+            loss = torch.nn.functional.cross_entropy(values, torch.from_numpy(target))
             for group in optimiser.param_groups:
                 group['lr'] = _learning_rate((step + 1) / steps)
             optimiser.zero_grad()
-            loss.mean().backward()
+            loss.backward()
             optimiser.step()
     learned = Model(*(tuple(t.detach().numpy() for t in part) for part in (weights, biases)))
     return _rescaled(learned, 1 / std, -mean / std)

@@ -1,0 +1,1 @@
+"""`lidar-fusion train`: its inputs as labelled scans, and the course of a training."""
