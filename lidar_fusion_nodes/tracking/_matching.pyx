@@ -45,7 +45,7 @@ cdef double MAX_ALIKE_SIZE_RATIO = 1.8  # about a fifth on each side
 cdef double MAX_MOVER_SIZE_RATIO = 4.0  # movers are few, so one is seldom taken for another
 cdef double MAX_SIZE_RATIO = 12.0  # more than double on each side is another object
 cdef double MAX_OTHER_KIND_SIZE_RATIO = 2.5  # a detector may mistake a class, but a lidar no size
-cdef double MAX_GROWTH_SHARE = 0.25  # of its length: what outgrows a named track is something else
+cdef double MAX_GROWTH_SHARE = 0.25  # of a side: what outgrows a named track is something else
 cdef double MIN_GROWTH_M = 0.6  # but a stride or a bag adds this much to a person
 cdef double MAX_RISE_M = 1.0  # and a tree is no car
 cdef double MAX_HEIGHT_LOSS_M = 0.5  # a named box is no lower than its own unnamed track
@@ -153,8 +153,8 @@ cdef inline bint looks_alike(const Box* box, const Box* track, double ratio) nog
 cdef inline bint passes_shape_gate(const Box* box, const Box* track, double ratio) nogil:
     if is_partial(box, track):
         return (
-            max(box.length - track.length, box.width - track.width)
-            <= max(MIN_GROWTH_M, MAX_GROWTH_SHARE * max(track.length, track.width))
+            box.length - track.length <= max(MIN_GROWTH_M, MAX_GROWTH_SHARE * track.length)
+            and box.width - track.width <= max(MIN_GROWTH_M, MAX_GROWTH_SHARE * track.width)
             and box.z + box.height / 2 <= track.z + track.height / 2 + MAX_RISE_M
         )
     if track.kind != NO_KIND:

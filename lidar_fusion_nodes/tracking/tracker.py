@@ -27,6 +27,7 @@ from lidar_fusion_nodes.tracking.prediction import change_reference, predict
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.regrouping import Regrouped, regroup, remember_sizes
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
+from lidar_fusion_nodes.tracking.sizes import with_refined_sizes
 from lidar_fusion_nodes.tracking.tracks import Tracks
 from lidar_fusion_nodes.tracking.uncertainty import with_uncertainty
 from lidar_fusion_nodes.tracking.velocity import (
@@ -146,7 +147,7 @@ class Tracker:
         kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
         seen.size, seen.yaw = kept.size, kept.yaw
         tracked = Objects(
-            published,
+            with_refined_sizes(seen, objects, published),
             [vote.name for vote in votes],
             np.array([vote.score for vote in votes], float),
             seen.ids,

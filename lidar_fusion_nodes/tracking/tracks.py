@@ -55,6 +55,7 @@ class Tracks:
     since_whole_s: Array  # since it had a box that was neither joined nor cut out
     outliers: Array  # how many of its latest innovations in a row were outliers on one side
     sightings: Array  # (T, SWEEPS_KEPT): its box in each of the sweeps that are kept, or NO_BOX
+    size_estimate: Array  # (T, 3): a vehicle's mean length and width in m, and their weight
 
     @classmethod
     def start(cls, boxes: Boxes, first_id: int, velocity: Array | float = 0.0) -> Tracks:
@@ -83,6 +84,7 @@ class Tracks:
             since_whole_s=np.zeros(count),
             outliers=np.zeros(count, np.int64),
             sightings=np.full((count, SWEEPS_KEPT), NO_BOX, np.int32),
+            size_estimate=np.zeros((count, 3)),
         )
 
     def __len__(self) -> int:
