@@ -1,5 +1,6 @@
 """Small scenes that many tests share."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -31,6 +32,13 @@ def one_car(layout='xyzi'):
     )
     drive = sim.Drive(scene, sim.Motion(), sim.Lidar.preset(32, columns=600, layout=layout))
     return drive, drive.sweep(0)
+
+
+def low_car():
+    """A car that one beam meets so low that it passes for the road, and its sure detection."""
+    scene = sim.Scene(actors=[sim.car(sim.Motion(37, 14, yaw=-0.5))])
+    drive = sim.Drive(scene, lidar=sim.Lidar.preset(16, base_from_lidar=mounted(0.85)))
+    return drive, replace(drive.detections(0), scores=np.array([0.97]))
 
 
 def header(index=0, frame='lidar', offset_ms=0):

@@ -21,6 +21,7 @@ from lidar_fusion_nodes.limits import MAX_LATE_NS
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
 from lidar_fusion_nodes.nodes.runtime.process import run
 from lidar_fusion_nodes.nodes.runtime.recent import Recent
+from lidar_fusion_nodes.nodes.runtime.scan_clouds import GroundCloud
 from lidar_fusion_nodes.nodes.runtime.sweeps import Sweeps
 from lidar_fusion_nodes.nodes.runtime.topics import Input, Packet
 from lidar_fusion_nodes.records.detections import Detections2D, Objects
@@ -55,6 +56,7 @@ class Hldf(Part):
         self._waiting: deque[tuple[float, Header, Objects]] = deque()
         self._timer = host.every(0.01, self._fuse_ready)
         self._clusters = self._companion('clusters', CLUSTERS, _CLOUDS_KEPT)
+        self._ground = GroundCloud(host) if host.settings.camera_names else None
         self._detections, self._infos, self._late_inputs = {}, [], []
         self._sweeps, self._image_times = Sweeps(host), {}
         for name in host.settings.camera_names:
@@ -171,9 +173,10 @@ class Hldf(Part):
             stamp_ns, lambda p: bool(stamp_ns) or _gave(self._value(source, p), boxes)
         )
         clusters = self._value(source, found)
+        ground = self._ground.source_for(header) if self._ground else None
         if not clusters:
             return self._naming.name(stamp_ns, LidarScene(boxes), views)
-        scene = LidarScene(boxes, clusters.points, clusters.labels)
+        scene = LidarScene(boxes, clusters.points, clusters.labels, ground)
         return self._naming.name(stamp_ns, scene, views, clusters.classes)
 
     def _compensated(self, views: list[View], header: Header) -> Iterator[View]:

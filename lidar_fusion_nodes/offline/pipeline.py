@@ -6,15 +6,12 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.lidar.stages import LidarStages
 from lidar_fusion_nodes.offline.classifying import ClassifierStage
-from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import GROUND, LidarResult
 from lidar_fusion_nodes.semantics.objects.instances import cluster_by_class
@@ -50,8 +47,7 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
             for stamp_ns, view in scan.late_views:
                 if (revised := naming.name_late(stamp_ns, view)) is not None:
                     tracker.revise(revised, stamp_ns)
-            objects = Objects.unnamed(boxes, np.arange(len(boxes)))
-            scene = LidarScene(objects, split.obstacles, labels)
+            scene = LidarScene.of(LidarResult(split, labels, boxes), points)
             objects = naming.name(scan.header.stamp_ns, scene, scan.views, classes)
         if scan.stamp_ns is not None:  # frames with no time are unrelated
             with _timed(seconds, 'tracking'):

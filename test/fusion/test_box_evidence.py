@@ -128,3 +128,12 @@ def test_two_cars_in_a_row_stay_two_though_their_boxes_overlap():
     parts = standing((15.15, 0, END), (17.3, 0.9, END), (20.7, 0.9, END))
     view = view_of(standing((17, 0, CAR), (19, 0.9, CAR)), ['car', 'car'], [0.95, 0.9])
     assert with_points(view, parts.take([0]), parts.take([1, 2])).named().names == ['car', 'car']
+
+
+def test_the_floor_is_not_in_the_gutter_beside_a_car():
+    view = view_of(raised(standing((17, 0, CAR)), 0.1), ['car'])  # its wheels are set back
+    frame = with_points(view, standing((15.15, 0, END)))
+    frame.points[0, 2] = GROUND_Z - 0.03
+    frame.objects.boxes.center[0, 2] -= 0.1
+    frame.objects.boxes.size[0, 2] += 0.2
+    assert GROUND_Z - 0.12 < only_box(frame).floor <= GROUND_Z - 0.03

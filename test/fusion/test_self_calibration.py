@@ -147,7 +147,7 @@ def test_it_can_be_switched_off():
     run.naming.settings, run.warnings[:] = FusionSettings(self_calibrate=False), []
     run.play(25, (0, 3, 0))
     scene, view = street(run.index - 1)
-    plain = Frame(*scene, [turned(view, (0, 3, 0))]).named()
+    plain = Frame(*scene[:3], [turned(view, (0, 3, 0))]).named()
     assert np.array_equal(run.objects.boxes.center, plain.boxes.center)
     assert not run.warnings and not run.naming.rotation_errors
 
@@ -271,7 +271,7 @@ def test_damaged_points_labels_and_boxes_leave_the_estimate_finite(seed):
         return values
 
     def damaged(index):
-        (objects, points, labels), view = street(index)
+        (objects, points, labels, _), view = street(index)
         boxes, wild = objects.boxes, [-7, 3, 65_535, 2**31 - 1]
         boxes = replace(
             boxes, center=spoiled(boxes.center, nonsense), size=spoiled(boxes.size, nonsense)

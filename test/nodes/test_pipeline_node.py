@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from rclpy.parameter import Parameter
-from scenes import camera_link, header, mounted, one_car
+from scenes import camera_link, header, low_car, mounted, one_car
 
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.formats.messages import (
@@ -287,3 +287,26 @@ def test_a_missing_calibration_file_blocks_no_other_parameter(ros):
     assert not result.successful and 'other.yaml' in result.reason
     assert host.set_parameters([Parameter('fusion.min_score', value=0.3)])[0].successful
     assert (host.settings.hold_s, host.settings.fusion.min_score) == (0.2, 0.3)
+
+
+@pytest.mark.parametrize('apart', [False, True])
+def test_a_car_that_was_called_ground_is_published(ros, apart):
+    drive, detections = low_car()
+    parts = [part for part in PARTS if not (apart and part is Hldf)]
+    hosts = [ros.host('pipeline', *parts, parameters={'hold_s': 5.0})]
+    hosts += [ros.host('hldf', Hldf)] if apart else []
+    objects = ros.listen('objects', OBJECTS)
+    lidar, camera = (
+        ros.publisher('points', CLOUD),
+        ros.publisher('camera/detections', DETECTIONS_2D),
+    )
+    info = ros.publisher('camera/camera_info', CAMERA_INFO, latched=True)
+    info.send(header(frame='camera_optical'), drive.camera.model)
+    ros.publisher('/tf_static', TF, latched=True).send(header(), [camera_link(drive)])
+    ros.connected(*(host.get_name() for host in hosts))
+    ros.wait(lambda: 'camera_optical' in hosts[-1].history.frames())
+    ros.wait(lambda: heard(hosts[-1], 'camera/camera_info'))
+    camera.send(header(), detections)
+    lidar.send(header(), drive.sweep(0).cloud)
+    ros.wait(lambda: objects, 'the objects')
+    assert objects[0][1].names == ['car']

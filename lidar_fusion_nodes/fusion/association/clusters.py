@@ -17,8 +17,10 @@ from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.owners import check_boxes, check_labelled
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling
 from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.split import NOISE
 
 MAX_COORDINATE = 1e9  # m or rad: a box with a larger number, or NaN, is never matched
+NO_INDEX = -1  # of a cluster that was not among the input
 NO_POINTS = np.zeros((0, 3), np.float32)
 
 # Points on the four walls of a unit cube: seven along each wall, at four heights.
@@ -66,7 +68,7 @@ class Clusters:
         indices, boxes = usable[passed], self.usable_boxes.take(passed)
 
         self.gated: list[Cluster] = []
-        found = _points_by_id(objects.ids[indices], points, labels, objects.boxes.up)
+        found, self.noise = _points_by_id(objects.ids[indices], points, labels, objects.boxes.up)
         columns = indices.tolist(), unstack(boxes), found, gates.values()
         for index, box, own, candidates in zip(*columns, strict=True):
             box_only = not len(own)
@@ -106,12 +108,16 @@ def _usable(boxes: Boxes) -> tuple[Boxes, Array]:
 
 def _points_by_id(
     ids: Array, points: Array | None, labels: Array | None, up: tuple[float, float, float]
-) -> list[Array]:
-    """Each id's points, levelled. A negative id has none. Of equal ids, the last has them all."""
-    found = [NO_POINTS] * len(ids)
+) -> tuple[list[Array], Array]:
+    """Each id's points, and those in no cluster, levelled.
+
+    A negative id has none. Of equal ids, the last has them all.
+    """
+    found = [NO_POINTS] * (len(ids) + 1)
     if points is None or labels is None:
-        return found
+        return found[:-1], NO_POINTS
     place_of = {label: k for k, label in enumerate(_integers(ids, 'ids').tolist()) if label >= 0}
+    place_of[NOISE] = len(ids)
     wanted = sorted(place_of)
     with np.errstate(over='ignore'):
         points = np.asarray(points, np.float32)
@@ -119,7 +125,7 @@ def _points_by_id(
     rotation = None if up == Z_UP else levelling(up).T.astype(np.float32)
     for label, group in zip(wanted, groups, strict=True):
         found[place_of[label]] = group if rotation is None else group @ rotation
-    return found
+    return found[:-1], found[-1]
 
 
 def _integers(values: Array, what: str) -> Array:

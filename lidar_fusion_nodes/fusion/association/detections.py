@@ -17,6 +17,7 @@ from lidar_fusion_nodes.records.view import View
 # An object's points may miss its frustum by this much, for a loose 2D box or calibration.
 FRUSTUM_MARGIN_RATIO = 0.06  # of the class's width
 MIN_FRUSTUM_MARGIN_M = 0.03  # the range noise of a lidar
+SURE_SCORE = 0.9
 MIN_SCORE = 0.1  # a detector that sends no scores, or zeros, still names what fits very well
 
 
@@ -35,6 +36,20 @@ class Detection:
     query: Query  # fits clusters to it
     std_rad: float = 0.0  # of its camera's rotation
     occluders: tuple[Frustum, ...] = ()  # of the detections that may hide a person's legs
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether to try harder for it. Something can be found for any false detection."""
+        return self.score >= SURE_SCORE and self.prior is not None and self.name not in CYCLES
+
+    def fit_needed(self, min_fit: float) -> float:
+        """A score of 1 needs `min_fit`, and a lower one more."""
+        return 1 - self.confidence * (1 - min_fit)
+
+    def allow_turn(self, std_rad: float) -> None:
+        """Let a sure detection's frustum be turned as if its camera were this uncertain."""
+        self.std_rad = std_rad
+        self.query = Query(self.frustum, self.margin_m, self.prior, True, std_rad)
 
 
 def detections_of(

@@ -14,7 +14,6 @@ from lidar_fusion_nodes.fusion.association.detections import Detection
 from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.records.classes import VEHICLES
 
-MIN_SCORE = 0.9  # something can be pieced together for any false detection
 MIN_SEED_RATIO = 0.4  # of the fit that is needed: the best piece alone must reach it
 MIN_SHARE_IN_FRUSTUM = 0.75  # of a piece's points
 
@@ -29,7 +28,7 @@ def pool_fragments(
 ) -> Pool | None:
     """The clusters that fit a sure detection together. `fits` says how well each does alone."""
     prior = detection.prior
-    if prior is None or detection.name not in VEHICLES or detection.score < MIN_SCORE:
+    if prior is None or detection.name not in VEHICLES or not detection.is_sure:
         return None
     pieces = [
         c for c in fits if c.intact and not c.box_only and fits[c] > 0 and _is_framed(c, detection)

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import bisect
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from lidar_fusion_nodes.fusion.association._fit import fit_cluster, fit_lowered, fit_turned
 from lidar_fusion_nodes.fusion.association.clusters import Cluster, Clusters
 from lidar_fusion_nodes.fusion.association.detections import Detection
-from lidar_fusion_nodes.fusion.association.fragments import pool_fragments
+from lidar_fusion_nodes.fusion.association.fragments import Pool, pool_fragments
 from lidar_fusion_nodes.fusion.association.instances import Instance, Instances
 from lidar_fusion_nodes.fusion.cameras._frustum import Frustum
 from lidar_fusion_nodes.fusion.shape.box import Interval
@@ -27,6 +28,8 @@ RUNNER_UP_RATIO = 0.6  # of a detection's best fit: it may well mean such a clus
 
 NEIGHBOUR_MAX_IOU = 0.5  # the 2D boxes of two people side by side overlap less
 NEIGHBOUR_MIN_FIT = 0.55  # a person must fit this well to be split off another's cluster
+MOVED_STD_RAD = math.radians(1.5)  # 4 m/s across the view for 0.1 s, at 15 m
+MIN_POOLING_GAIN = 0.15  # of the fit; the corner of the next car in a row adds less
 ANY_DEPTH = (-math.inf, math.inf)
 
 
@@ -41,7 +44,8 @@ class Candidate:
     turned: Frustum | None = None  # the detection's, if it had to be turned or lowered to fit
 
 
-def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> None:
+def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> list[Detection]:
+    """Returns the detections that are used up."""
     queue = _Queue(instances, min_fit)
     for cluster in clusters.gated:
         for detection in cluster.detections:
@@ -56,9 +60,28 @@ def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> No
 
     for detection in sorted(queue.rejected, key=lambda other: (-other.score, other.index)):
         fits = queue.rejected.get(detection, {})
-        if pool := pool_fragments(detection, fits, queue.fit_needed(detection)):
+        if pool := pool_fragments(detection, fits, detection.fit_needed(min_fit)):
             queue.suppress(detection)
             instances.add(detection, pool.clusters[0], fit=pool.fit, fragments=pool.clusters[1:])
+
+    # A well calibrated camera still misses what has moved between the scan and the image.
+    for detection, fits in list(queue.rejected.items()):
+        if detection.is_sure and 0 < detection.std_rad < MOVED_STD_RAD:
+            detection.allow_turn(MOVED_STD_RAD)
+            for cluster in [c for c in fits if c.intact]:
+                queue.offer(detection, cluster)
+    _match_queued(queue, instances)
+    return queue.used
+
+
+def unmatched(detections: list[Detection], used: list[Detection]) -> Iterator[Detection]:
+    """The sure detections that show an object which has no name yet, each object once."""
+    seen = list(used)
+    for detection in detections:
+        is_open = detection.is_sure and detection not in seen
+        if is_open and not any(_is_duplicate(detection, other) for other in seen):
+            seen.append(detection)
+            yield detection
 
 
 def _match_queued(queue: _Queue, instances: Instances) -> None:
@@ -80,16 +103,13 @@ class _Queue:
     def __init__(self, instances: Instances, min_fit: float) -> None:
         self.candidates: list[Candidate] = []
         self.rejected: dict[Detection, dict[Cluster, float]] = {}  # with the fit that fell short
+        self.used: list[Detection] = []
         self._instances, self._min_fit = instances, min_fit
-
-    def fit_needed(self, detection: Detection) -> float:
-        """A sure detection needs `min_fit`, and an unsure one more."""
-        return 1 - detection.confidence * (1 - self._min_fit)
 
     def offer(self, detection: Detection, cluster: Cluster) -> None:
         fit, window_m = fit_cluster(detection, cluster)
         confidence, turned = detection.confidence, None
-        needed = self.fit_needed(detection)
+        needed = detection.fit_needed(self._min_fit)
         if detection.std_rad and (better := fit_turned(detection, cluster, max(fit, needed))):
             (fit, turned), window_m = better, None
         if detection.occluders and (lowered := fit_lowered(detection, cluster, max(fit, needed))):
@@ -104,6 +124,7 @@ class _Queue:
 
     def suppress(self, detection: Detection) -> None:
         """Non-maximum suppression: drop a detection's candidates and those of its duplicates."""
+        self.used.append(detection)
         waiting = {c.detection for c in self.candidates}.union(self.rejected)
         dropped = {other for other in waiting if _is_duplicate(other, detection)}
         self.candidates = [c for c in self.candidates if c.detection not in dropped]
@@ -121,6 +142,8 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
     if neighbour and best.detection.name not in PEOPLE:
         queue.candidates.insert(0, best)  # a car would swallow the person who leans on it
         best, neighbour = neighbour, None
+    pool = None if neighbour else _with_nearer_pieces(best, queue)
+    fit, fragments = (pool.fit, pool.clusters[1:]) if pool else (best.fit, [])
     queue.suppress(best.detection)
     # What a detection of another kind wants, such as a person by a car, is no fragment.
     reserved = {c.cluster for c in queue.candidates if c.detection.kind != best.detection.kind}
@@ -129,7 +152,20 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
         reserved.add(best.cluster)
         window_m = window_m or ANY_DEPTH  # split by the frustum, to leave the neighbour's points
     detection = replace(best.detection, frustum=best.turned) if best.turned else best.detection
-    instances.add(detection, best.cluster, window_m, reserved, best.fit)
+    instances.add(detection, best.cluster, window_m, reserved, fit, fragments)
+
+
+def _with_nearer_pieces(best: Candidate, queue: _Queue) -> Pool | None:
+    """A car's cabin may fit best, but its box would grow away from the bumper."""
+    seed, detection, fit_needed = best.cluster, best.detection, best.fit + MIN_POOLING_GAIN
+    if fit_needed > 1 or best.window_m or best.turned or not seed.intact:
+        return None
+    fits = {c.cluster: c.fit for c in queue.candidates if c.detection is detection}
+    fits |= queue.rejected.get(detection, {})
+    range_m = math.hypot(seed.box.x, seed.box.y)
+    nearer = {c: fit for c, fit in fits.items() if math.hypot(c.box.x, c.box.y) < range_m}
+    pool = pool_fragments(detection, nearer | {seed: best.fit}, fit_needed) if nearer else None
+    return pool if pool and pool.clusters[0] is seed else None
 
 
 def _person_in_same_cluster(best: Candidate, queue: _Queue) -> Candidate | None:

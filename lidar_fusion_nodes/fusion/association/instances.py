@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.association.clusters import NO_POINTS, Cluster, Clusters
+from lidar_fusion_nodes.fusion.association.clusters import NO_INDEX, NO_POINTS, Cluster, Clusters
 from lidar_fusion_nodes.fusion.association.detections import Detection
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.fusion.shape.box import Box, Interval, stack
@@ -143,14 +143,19 @@ class Instances:
     def _completed(
         self, detection: Detection, cluster: Cluster, points: Array, **options: bool
     ) -> Box:
-        x, y, _ = points[0].tolist()
+        if detection.prior and detection.name in VEHICLES:
+            others = [i.box for i in self.named if i.name in VEHICLES and i.cluster is not cluster]
+            middle_z = cluster.box.floor + detection.prior.height_m / 2
+            street = self._street.around_vehicle(points, middle_z, others)
+        else:
+            street = self._street.heading_at(*points[0, :2].tolist())
         return complete_box(
             points,
             cluster.box.floor,
             detection.name,
             self._sizes,
             detection.frustum,
-            self._street.heading_at(x, y),
+            street,
             known_yaw=cluster.box.yaw if cluster.box_only else None,
             **options,
         )
@@ -181,7 +186,7 @@ class Instances:
         return instance.score * box_quality(instance.box, points, instance.fit)
 
     def to_objects(self) -> Objects:
-        """Every box in the input's order, and then the objects split off from larger clusters."""
+        """Every box in the input's order, and then the objects that were split off or recovered."""
         given = self._clusters.boxes
         changed: dict[int, Box] = {}
         keep = np.ones(len(given), bool)
@@ -197,7 +202,7 @@ class Instances:
         keep = np.concatenate([keep, np.zeros(spare, bool)])
         names, scores = [UNKNOWN] * len(keep), np.zeros(len(keep))
         for place, instance in enumerate(self.named, len(given)):
-            if not keep[instance.cluster.index]:
+            if instance.cluster.index != NO_INDEX and not keep[instance.cluster.index]:
                 place = instance.cluster.index
             keep[place], changed[place] = True, instance.box
             names[place], scores[place] = instance.name, self._score(instance)

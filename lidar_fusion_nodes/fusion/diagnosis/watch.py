@@ -88,7 +88,7 @@ class NamingWatch:
             spell.named += named
             due = not spell.samples or now_s - spell.sampled_s >= SPELL_S / SAMPLES
             if due and len(spell.samples) < SAMPLES:
-                spell.samples.append(Sample(scene, view))
+                spell.samples.append(Sample(scene._replace(ground=None), view))
                 spell.sampled_s = now_s
         if now_s - spell.start_s >= SPELL_S and spell.answers >= MIN_IMAGES:
             camera.spell = None

@@ -25,7 +25,7 @@ def edges_by_camera(
 
     `corrections_rad` are those with which the scan was fused. Boxes without points show nothing.
     """
-    objects, points, labels = scene
+    objects, points, labels, _ = scene
     if points is None or labels is None:
         return
     cameras, wanted = np.zeros((len(fused.views), 4, 3)), {}

@@ -4,11 +4,13 @@ A footprint's cost is roughly its negative log likelihood, and is the sum of:
 
     l_shape_cost     the contour should follow its visible faces
     street_cost      it should stand along or across the street
+    row_cost         it should stand parallel to the vehicles next to it
     oversize_cost    the points should fit in the class's size
     growth           it should grow away from the sensor, and keep near the class's length
     frustum_cost     it should touch the left and right sides of the frustum
     silhouette_cost  it should not reach past the points, as the sensor sees them
 
+Where something nearer hides an end of the object, the last two hardly keep it from going on there.
 The sensor is at the origin. This is compiled because one object takes about a thousand trials.
 """
 
@@ -32,6 +34,7 @@ cdef double MAX_ROBUST_COST = 4.5  # that of three standard deviations
 
 cdef double STREET_COST = 5.0  # of standing askew where all long things nearby are parallel
 cdef double STREET_SIGMA_RAD = 0.1  # how well people park
+cdef double ROW_COST = 7.0  # of standing across all neighbours; a side that is seen outweighs it
 
 cdef double SIZE_SIGMA = 0.1  # of the class's length or width
 cdef double LENGTH_STEP_SIGMAS = 0.5  # so 20 cm for a car
@@ -48,14 +51,16 @@ cdef double EDGE_SIGMA_M = 0.15  # of a 2D box's edge, at the object
 cdef double EDGE_SIGMA_RAD = 0.003  # about two pixels more
 cdef double EDGE_COST_PER_M = 0.5  # so that an edge still pulls where the robust cost is flat
 cdef double CORNER_RADIUS_RATIO = 0.25  # of the width: a body is rounded, and so looks narrower
-cdef double SILHOUETTE_COST_PER_M = 2.0  # mild, because the rest may be occluded
+cdef double SILHOUETTE_COST_PER_M = 2.0  # mild, because dark paint and glass return nothing
+cdef double HIDDEN_WEIGHT = 0.35  # of reaching past a hidden end; one may see over what hides it
 
 
 cdef class FootprintSearch:
     cdef Contour contour
     cdef Frustum frustum
     cdef double usual_size[AXES]
-    cdef double corner_radius, street_yaw, street_confidence
+    cdef double corner_radius, street_yaw, street_confidence, row_yaw, row_confidence
+    cdef double end_weights[2]  # LEFT and RIGHT
     cdef bint may_crop
 
     def __cinit__(
@@ -68,6 +73,9 @@ cdef class FootprintSearch:
         self.usual_size[ALONG], self.usual_size[ACROSS] = usual_size_m
         self.corner_radius = CORNER_RADIUS_RATIO * self.usual_size[ACROSS]
         self.street_yaw, self.street_confidence = street.yaw, street.confidence
+        self.row_yaw, self.row_confidence = street.row_yaw, street.row_confidence
+        for end in (LEFT, RIGHT):
+            self.end_weights[end] = HIDDEN_WEIGHT if street.hidden[end] else 1
         sill_z, beltline_z = body_z
         if trace_contour(points, sill_z, beltline_z, &self.contour) < MIN_BODY_POINTS:
             trace_contour(points, -INFINITY, INFINITY, &self.contour)
@@ -116,10 +124,12 @@ cdef Heading better_heading(FootprintSearch search, double yaw, Heading best) no
     if shared_cost > best.cost:
         return best
     across.x, across.y, crosswise = -heading.y, heading.x, quarter_turned(lengthwise)
-    cost = shared_cost + grow(search, heading, &lengthwise, COARSE_SHIFTS, 0)
+    cost = shared_cost + row_cost(search, yaw)
+    cost += grow(search, heading, &lengthwise, COARSE_SHIFTS, 0) if cost < best.cost else 0
     if cost < best.cost - TIE:
         best.yaw, best.cost = yaw, cost
-    cost = shared_cost + grow(search, across, &crosswise, COARSE_SHIFTS, 0)
+    cost = shared_cost + row_cost(search, yaw + M_PI_2)
+    cost += grow(search, across, &crosswise, COARSE_SHIFTS, 0) if cost < best.cost else 0
     if cost < best.cost - TIE:
         best.yaw, best.cost = yaw + M_PI_2, cost
     return best
@@ -204,11 +214,17 @@ cdef inline double street_cost(FootprintSearch search, double yaw) nogil:
     return search.street_confidence * STREET_COST * sigmas * sigmas / (1 + sigmas * sigmas)
 
 
+cdef inline double row_cost(FootprintSearch search, double yaw) nogil:
+    cdef double across = sin(yaw - search.row_yaw)
+    return search.row_confidence * ROW_COST * across * across
+
+
 cdef inline double frustum_cost(
     FootprintSearch search, Point heading, const Extent* footprint
 ) nogil:
     cdef double sigma_m = EDGE_SIGMA_M + EDGE_SIGMA_RAD * search.contour.range_m
     cdef double cost = 0, gap  # between the footprint and the side; negative if it sticks out
+    cdef double weight
     cdef Vector plane
     cdef Point normal
     cdef int side
@@ -219,7 +235,8 @@ cdef inline double frustum_cost(
         gap = least_projection(footprint, normal) - dot(plane, search.frustum.apex)
         gap += search.corner_radius * (fabs(normal.x) + fabs(normal.y) - 1)  # lost by rounding
         if gap > 0 or not search.frustum.truncated[side]:
-            cost += robust_cost(gap / sigma_m) + EDGE_COST_PER_M * fabs(gap)
+            weight = 1 if gap > 0 else search.end_weights[side]
+            cost += weight * (robust_cost(gap / sigma_m) + EDGE_COST_PER_M * fabs(gap))
     return cost
 
 
@@ -232,7 +249,7 @@ cdef inline double silhouette_cost(
         overhang = -least_projection(
             footprint, in_axes(search.contour.silhouette_normals[end], heading)
         )
-        cost += SILHOUETTE_COST_PER_M * max(overhang - allowance, 0.0)
+        cost += search.end_weights[end] * SILHOUETTE_COST_PER_M * max(overhang - allowance, 0.0)
     return cost
 
 

@@ -11,6 +11,7 @@ from lidar_fusion_nodes.fusion.shape.box import Box, Interval
 ROOF_SHARE = 0.6  # of a footprint: the roof and the wheels end well short of the bumpers
 EDGE_STD_M = 0.04  # of a 2D box's top or bottom, at the object
 EDGE_STD_RAD = 0.002  # more with range, for pixels and calibration
+MAX_EDGE_STDS = 1.0  # by which the bottom of a 2D box may lie above the lowest point
 EDGE_SLACK_M = 0.3  # a loose 2D box may end this far above the object
 GROUND_STD_M = 0.08  # of the ground under points that reach down to it
 GROUND_STD_RATIO = 0.2  # more by this share of the gap under the lowest point
@@ -36,9 +37,10 @@ def vertical_extent(
     edge_std_m = EDGE_STD_M + EDGE_STD_RAD * math.hypot(seen.x, seen.y)
 
     floor = ground_z
-    if bottom_edge_z < seen.floor:  # otherwise it shows where something nearer hides the object
+    # A much higher edge shows where something nearer hides the object.
+    if bottom_edge_z < seen.floor + MAX_EDGE_STDS * edge_std_m:
         ground_std_m = GROUND_STD_M + GROUND_STD_RATIO * (seen.floor - ground_z)
-        floor = _weighted_mean(ground_z, ground_std_m, bottom_edge_z, edge_std_m)
+        floor = min(_weighted_mean(ground_z, ground_std_m, bottom_edge_z, edge_std_m), seen.floor)
 
     top = floor + usual_height_m
     if not math.isnan(top_edge_z):

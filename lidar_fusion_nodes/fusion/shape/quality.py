@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from lidar_fusion_nodes.fusion.shape._extent import extent_along
 from lidar_fusion_nodes.fusion.shape.box import MIN_SIDE_M, Box
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -17,4 +15,4 @@ def box_quality(box: Box, points: Array, fit: float) -> float:
     support = len(points) / (len(points) + HALF_SUPPORT_POINTS)
     (rear, front), _, _ = extent_along(points, box.yaw)
     seen_share = min((front - rear) / max(box.length, MIN_SIDE_M), 1.0)
-    return MIN_QUALITY + (1 - MIN_QUALITY) * support * fit * math.sqrt(seen_share)
+    return MIN_QUALITY + (1 - MIN_QUALITY) * support * fit * seen_share

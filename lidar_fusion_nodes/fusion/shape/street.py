@@ -1,43 +1,51 @@
-"""A prior on heading: vehicles mostly stand along or across the walls and vehicles near them."""
+"""Priors from an object's surroundings.
+
+Vehicles mostly stand along or across the walls and vehicles near them, and parallel to their
+nearest neighbours, whether they are parked side by side or nose to tail.
+"""
 
 from __future__ import annotations
 
 import cmath
 from typing import NamedTuple
 
-import numpy as np
-
+from lidar_fusion_nodes.fusion.shape._surroundings import Surroundings
+from lidar_fusion_nodes.fusion.shape.box import Box
+from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
-MIN_LENGTH_M = 2.45  # above the 2.4 m of a lorry's end, which says little about the street
-MAX_VOTE_M = 10.0  # so that one long wall does not outvote all else
-HALF_WEIGHT_DISTANCE_M = 15.0  # about the width of a street
-ABSTAINING_VOTE_M = 1.0  # keeps the confidence low where there are few votes
-SYMMETRY = 4  # headings a quarter turn apart are the same street direction
+NEIGHBOUR_DISTANCE_M = 5.0  # a vehicle this far off has half a vote, which then falls steeply
+ABSTAINING_VOTE = 0.3  # keeps the confidence low where there is no near neighbour
 
 
 class HeadingPrior(NamedTuple):
     yaw: float  # rad, up to quarter turns
     confidence: float  # 0 to 1
+    row_yaw: float = 0.0  # rad, up to half turns: that of the neighbouring vehicles
+    row_confidence: float = 0.0
+    hidden: tuple[bool, bool] = (False, False)  # it may go on unseen to the left, and to the right
 
 
 class Street:
     """Each long box votes for its own yaw, with the metres by which it is longer than wide."""
 
     def __init__(self, boxes: Boxes) -> None:
-        length, width, _ = boxes.size.T
-        voters = np.flatnonzero(np.maximum(length, width) > MIN_LENGTH_M)
-        length, width = length[voters], width[voters]
-        x, y, _ = boxes.center[voters].T
-        longer = np.maximum(length, width)
-        votes_m = np.minimum(longer, MAX_VOTE_M) * np.abs(length - width) / longer
-        # Vectors in the plane are complex numbers here.
-        self._places = (x + 1j * y) / HALF_WEIGHT_DISTANCE_M
-        self._votes = np.array([votes_m * np.exp(1j * SYMMETRY * boxes.yaw[voters]), votes_m])
+        self._surroundings = Surroundings(boxes)
 
     def heading_at(self, x: float, y: float) -> HeadingPrior:
-        """The circular mean of the votes, weighted by nearness, and its resultant length."""
-        distances = np.abs(self._places - complex(x, y) / HALF_WEIGHT_DISTANCE_M)
-        resultant, total_m = self._votes.dot(1.0 / (1.0 + distances * distances)).tolist()
-        mean = resultant / (total_m + ABSTAINING_VOTE_M)
-        return HeadingPrior(cmath.phase(mean) / SYMMETRY, abs(mean))
+        return HeadingPrior(*self._surroundings.street_at(x, y))
+
+    def around_vehicle(self, points: Array, middle_z: float, others: list[Box]) -> HeadingPrior:
+        """As `heading_at`, with what hides a vehicle's points, and the row of `others` it is in."""
+        x, y, _ = points[0].tolist()
+        resultant, total = 0j, ABSTAINING_VOTE
+        for other in others:
+            squared = ((other.x - x) ** 2 + (other.y - y) ** 2) / NEIGHBOUR_DISTANCE_M**2
+            weight = 1 / (1 + squared * squared)
+            resultant, total = resultant + cmath.rect(weight, 2 * other.yaw), total + weight
+        return HeadingPrior(
+            *self._surroundings.street_at(x, y),
+            cmath.phase(resultant) / 2,
+            abs(resultant) / total,
+            self._surroundings.hidden_ends(points, middle_z),
+        )

@@ -35,7 +35,6 @@ from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.classifying import ClassifierStage
 from lidar_fusion_nodes.offline.summary import Summary
-from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE, LidarResult, Split
 from lidar_fusion_nodes.tally import Tally
@@ -118,10 +117,7 @@ def _watch(naming: Naming, result: ScanResult) -> None:
     scan, lidar = result.scan, result.lidar
     for stamp_ns, view in scan.late_views:
         naming.name_late(stamp_ns, view)
-    objects = Objects.unnamed(lidar.boxes, np.arange(len(lidar.boxes)))
-    naming.name(
-        scan.header.stamp_ns, LidarScene(objects, lidar.split.obstacles, lidar.labels), scan.views
-    )
+    naming.name(scan.header.stamp_ns, LidarScene.of(lidar, xyz_of(scan.cloud)), scan.views)
 
 
 def _add_closing_warnings(offline: Tally, nodes: Tally) -> None:

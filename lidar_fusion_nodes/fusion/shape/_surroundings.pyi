@@ -1,0 +1,12 @@
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import Boxes
+
+class Surroundings:
+    def __init__(self, boxes: Boxes) -> None:
+        """The boxes are level, and the sensor is at the origin."""
+
+    def street_at(self, x: float, y: float) -> tuple[float, float]:
+        """The circular mean of the long boxes' yaws, weighted by nearness, and its length."""
+
+    def hidden_ends(self, points: Array, z: float) -> tuple[bool, bool]:
+        """Whether a nearer box hides what lies left and right of the points, at this height."""
