@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
         for warning in tally.warnings.values():
             warn(warning)
     write_model(arguments.out, outcome.model)
-    print(_report(sources, outcome))
+    print(_summary(sources, outcome))
     print(f'Wrote {arguments.out}. To use it, set classifier.model to that path.')
 
 
@@ -83,7 +83,7 @@ def _check_out(out: Path, inputs: list[Path]) -> None:
         raise InputError(f'--out {out}: {folder} is no folder that can be written to')
 
 
-def _report(sources: list[Source], outcome: Outcome) -> str:
+def _summary(sources: list[Source], outcome: Outcome) -> str:
     lines = [
         f'{path}: {outcome.scans[path]} scans, '
         + ('with labels' if labelled else 'model-labelled by its cameras')
