@@ -174,7 +174,7 @@ def evidence_calls(results: list[ScanResult]) -> list[Callable[[], object]]:
             ScanPoints(split.obstacles, result.lidar.labels, points, split.kind == GROUND)
         )
         space = before.advanced(sweep, boxes, scan.header.stamp_ns, scan.fixed_from_lidar)
-        weigh(tracks, BoxEvidence.of(space, len(boxes), True), np.arange(len(boxes)), space, 0.1)
+        weigh(tracks, BoxEvidence.of(space, len(boxes)), np.arange(len(boxes)), space, 0.1)
         return space
 
     calls: list[Callable[[], object]] = []

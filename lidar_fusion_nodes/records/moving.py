@@ -36,12 +36,15 @@ def seems_to_move(objects: Objects) -> Array:
     least[np.array([name in FIXTURES for name in objects.names], bool)] = np.inf
     moving = (speeds >= least) & (~unknown | near & _is_car_sized(objects.boxes.size))
 
+    if not moving.any():
+        return moving
     flowing = unknown & (speeds >= MIN_NEAR_VEHICLE_SPEED_MPS)
     if flowing.sum() >= max(SCENERY_NEIGHBOURS, FLOWING_SHARE * unknown.sum()):
         # With no pose, velocities are relative, and what is parked goes by with the scenery.
         distances = np.linalg.norm(centers[moving, None] - centers[flowing], axis=2)
         nearest = distances.argsort(axis=1)[:, :SCENERY_NEIGHBOURS]
-        flow = np.median(objects.velocity[flowing][nearest], axis=1)
+        velocities = np.sort(objects.velocity[flowing][nearest], axis=1)
+        flow = velocities[:, SCENERY_NEIGHBOURS // 2]  # the median, at a fraction of its cost
         moving[moving] = np.linalg.norm(objects.velocity[moving] - flow, axis=1) >= least[moving]
     return moving
 

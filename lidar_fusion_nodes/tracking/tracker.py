@@ -109,7 +109,7 @@ class Tracker:
         radar, up = scan.radar, scan.objects.boxes.up
         tracks, ego = self._predicted(scan.stamp_ns, scan.fixed_from_lidar, up)
         space = self._compared(scan, ego)
-        evidence = BoxEvidence.of(space, len(scan.objects), ego.over_ground)
+        evidence = BoxEvidence.of(space, len(scan.objects))
         regrouped = regroup(
             scan.objects, tracks, scan.points, evidence.displaced, self._always_join
         )
@@ -118,7 +118,7 @@ class Tracker:
             space = space.with_boxes(boxes.tilted(up))
         else:
             space = space.with_joined(regrouped.places, len(boxes))
-        evidence = BoxEvidence.of(space, len(boxes), ego.over_ground)
+        evidence = BoxEvidence.of(space, len(boxes))
         if not evidence.usable:
             tracks.motion_odds = np.zeros(len(tracks))
 
@@ -166,11 +166,9 @@ class Tracker:
         return tracked, regrouped
 
     def _compared(self, scan: Measurements, ego: EgoMotion) -> FreeSpace:
-        """With no pose at all the lidar is taken to stand, and the evidence shows if it does."""
         pose = scan.fixed_from_lidar
         unposed = pose is None and self._ego.fixed_from_level is None
         space = self._space if ego.step_s and (ego.over_ground or unposed) else FreeSpace()
-        pose = np.eye(4) if pose is None else pose
         return space.advanced(scan.sweep, scan.objects.boxes, scan.stamp_ns, pose)
 
     def _predicted(

@@ -24,7 +24,6 @@ MIN_STANDING_SHARE = 0.8  # of a box's samples, in place since the oldest sweep
 MIN_STANDING_S = 0.35  # in less time a walker has not left their own place
 MIN_UPRIGHT_M = 0.5  # the box of a road user reaches the ground, even if only one beam hits it
 MAX_IN_PLACE_MPS = 2.0
-MIN_STILL_SHARE = 0.8  # of all samples; so many stay in place only if the lidar does
 
 # Log odds. One clear sign or two weak ones make a new track move; one that stood needs one more.
 WEAK_SIGN, CLEAR_SIGN, IN_PLACE_SIGN, STANDING_SIGN = 1.0, 2.0, -0.5, -1.5
@@ -50,11 +49,11 @@ class BoxEvidence:
     usable: bool  # there are sweeps to compare, and the lidar's motion between them is known
 
     @classmethod
-    def of(cls, space: FreeSpace, box_count: int, has_pose: bool) -> BoxEvidence:
+    def of(cls, space: FreeSpace, box_count: int) -> BoxEvidence:
         oldest, counts = space.arrivals(box_count)
         signs, occupied = _signs.box_signs(counts)
         states = np.full(box_count, UNSURE)
-        usable = bool(space.earlier) and (has_pose or _lidar_stands(oldest))
+        usable = bool(space.earlier) and space.is_registered
         if usable:
             if space.span_s >= MIN_STANDING_S:
                 states[_signs.box_signs(oldest)[1] >= MIN_STANDING_SHARE] = STANDS
@@ -66,10 +65,6 @@ class BoxEvidence:
     def first_odds(self, rows: Array) -> Array:
         """For the tracks that these boxes start."""
         return np.where(self.states[rows] == STANDS, MIN_ODDS, self.signs[rows])
-
-
-def _lidar_stands(counts: Array) -> bool:
-    return bool(counts[:, OCCUPIED].sum() >= MIN_STILL_SHARE * counts.sum())
 
 
 def track_states(tracks: Tracks) -> Array:

@@ -13,11 +13,13 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import invert
-from lidar_fusion_nodes.tracking.evidence.sweep import HIDDEN, OPEN, VERDICTS, Sweep
+from lidar_fusion_nodes.tracking.evidence.sweep import HIDDEN, OCCUPIED, OPEN, VERDICTS, Sweep
 from lidar_fusion_nodes.tracking.tracks import NO_BOX, SWEEPS_KEPT
 
 LOOK_BACK_S = 0.55  # a slow walk covers twice ALONG_RAY_M in this time, and odometry drifts little
 MIN_SPACING_S = LOOK_BACK_S / (SWEEPS_KEPT - 2)  # of those that are kept, however fast the lidar
+MIN_STILL_SHARE = 0.8  # of all samples; so many stay in place only if the lidar does
+STILLNESS_PROBES = 400  # samples, which tell that share to within two points
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,12 @@ class FreeSpace:
     now: Sighting | None = None  # None if the latest scan came without its points
     earlier: tuple[Sighting, ...] = ()  # oldest first
     verdicts: tuple[Array, Array] | None = None  # on each of the latest samples: see `arrivals`
+    is_registered: bool = True  # the lidar's motion between the sweeps is known
 
     def advanced(
-        self, sweep: Sweep | None, boxes: Boxes, stamp_ns: int, fixed_from_lidar: Array
+        self, sweep: Sweep | None, boxes: Boxes, stamp_ns: int, fixed_from_lidar: Array | None
     ) -> FreeSpace:
+        """With no pose the lidar is taken to stand, and the sweeps show whether it does."""
         kept = list(self.earlier)
         if self.now and (not kept or _seconds(kept[-1], self.now.stamp_ns) >= MIN_SPACING_S):
             kept.append(self.now)
@@ -64,8 +68,10 @@ class FreeSpace:
         if sweep is None:
             return FreeSpace(None, tuple(recent))
         slot = min(set(range(SWEEPS_KEPT)) - {old.slot for old in recent})
-        pose = np.array(fixed_from_lidar, float)
+        pose = np.eye(4) if fixed_from_lidar is None else np.array(fixed_from_lidar, float)
         now = Sighting(sweep, stamp_ns, pose, invert(pose), sweep.owners(boxes), len(boxes), slot)
+        if fixed_from_lidar is None and recent and not _stands(now, recent[0]):
+            return FreeSpace(now, tuple(recent), is_registered=False)
         return FreeSpace(now, tuple(recent), _verdicts(now, recent) if recent else None)
 
     @property
@@ -115,6 +121,12 @@ class FreeSpace:
             sightings[:, self.now.slot] = NO_BOX
             sightings[:seen, self.now.slot] = np.arange(seen)
         return sightings
+
+
+def _stands(now: Sighting, oldest: Sighting) -> bool:
+    owned = (now.owners != NO_BOX).nonzero()[0]
+    verdicts = oldest.verdicts(now, owned[:: max(len(owned) // STILLNESS_PROBES, 1)])
+    return bool(np.count_nonzero(verdicts == OCCUPIED) >= MIN_STILL_SHARE * len(verdicts))
 
 
 def _verdicts(now: Sighting, earlier: list[Sighting]) -> tuple[Array, Array]:
