@@ -6,6 +6,7 @@ The lidar's point classes vote too, but only on a track that has no class from a
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.classes import WHEELED, kind_number
@@ -19,6 +20,25 @@ SUPPORT_PER_VOTE = 2.0  # scans without a name that one sure detection makes up 
 CONFIRMED_SUPPORT = 5.0  # scans; about three sure detections, after which a class never fades
 SILENT_SCAN = 0.1  # what a scan counts for if it names nothing at all, as when cameras are late
 UNANSWERED_SCAN = 0.03  # and for a late vote, if its detector has not answered this scan
+LIDAR_SCANS = 4  # over which the lidar's scores are averaged
+MIN_LIDAR_MEAN = 0.5  # with less, the track is more likely scenery
+FORGOTTEN_LIDAR_MEAN = 0.05
+
+
+class LidarVote(NamedTuple):
+    """The lidar judges every box of a track, so each box that it leaves unknown counts against."""
+
+    name: str = UNKNOWN
+    lead: int = 0  # the votes for this name, less those for all others
+    mean: float = 0.0  # a moving average of the scores, with 0 for an unknown box
+
+    def after(self, name: str, score: float, hits: int) -> LidarVote:
+        mean = self.mean + (score * (name != UNKNOWN) - self.mean) / min(hits, LIDAR_SCANS)
+        if name == UNKNOWN:
+            return self._replace(mean=mean)
+        if name == self.name or not self.lead:
+            return LidarVote(name, min(self.lead + 1, LIDAR_SCANS), mean)
+        return LidarVote(self.name, self.lead - 1, mean)
 
 
 @dataclass(frozen=True)
@@ -33,6 +53,7 @@ class ClassVote:
     support: float = 0.0  # in scans; a tentative class is dropped when misses have used it up
     late: bool = False  # its last vote came from a slow detector, which skips and trails the scans
     named_by: str = BY_NONE  # as the boxes stated it
+    lidar: LidarVote | None = None  # until a camera has voted
 
     @property
     def confirmed(self) -> bool:
@@ -41,7 +62,7 @@ class ClassVote:
     def after_detection(
         self, name: str, score: float, late: bool = False, named_by: str = BY_NONE
     ) -> ClassVote:
-        if self.named_by == BY_LIDAR != named_by:
+        if self.lidar:
             return NO_CLASS.after_detection(name, score, late, named_by)
         weight = min(max(score / FULL_VOTE_SCORE, MIN_WEIGHT), 1.0)
         lead = self.lead + (weight if name == self.name else -weight)
@@ -52,8 +73,17 @@ class ClassVote:
         kind, wheeled = kind_number(name), name in WHEELED
         return ClassVote(name, score, kind, wheeled, lead, support, late, named_by)
 
+    def after_lidar(self, name: str, score: float, hits: int) -> ClassVote:
+        """For a track with no class from a camera. `name` may be UNKNOWN."""
+        lidar = (self.lidar or LidarVote()).after(name, score, hits)
+        if lidar.mean < MIN_LIDAR_MEAN:
+            return ClassVote(lidar=lidar) if lidar.mean > FORGOTTEN_LIDAR_MEAN else NO_CLASS
+        name, support = lidar.name, min(hits * SUPPORT_PER_VOTE * lidar.mean, CONFIRMED_SUPPORT)
+        kind, wheeled = kind_number(name), name in WHEELED
+        return ClassVote(name, lidar.mean, kind, wheeled, 0.0, support, False, BY_LIDAR, lidar)
+
     def after_miss(self, scans: float) -> ClassVote:
-        if self.confirmed and self.named_by != BY_LIDAR:  # no object leaves the lidar's view
+        if self.confirmed:
             return self
         return replace(self, support=self.support - scans) if self.support > scans else NO_CLASS
 
@@ -61,10 +91,13 @@ class ClassVote:
 NO_CLASS = ClassVote()
 
 
-def count_votes(votes: Array, objects: Objects, late: Array | None = None) -> list[ClassVote]:
+def count_votes(
+    votes: Array, objects: Objects, late: Array | None = None, hits: Array | None = None
+) -> list[ClassVote]:
     """The `votes` of the tracks of `objects`, one for one, after this scan.
 
     `late` is given for a scan that had a late answer, and marks the objects which that named.
+    `hits` says how many boxes each track has had, this one included.
     """
     counted, sensors = votes.tolist(), objects.sensors()
     is_silent = objects.names.count(UNKNOWN) + sensors.count(BY_LIDAR) == len(objects)
@@ -72,12 +105,12 @@ def count_votes(votes: Array, objects: Objects, late: Array | None = None) -> li
     for k, (vote, name) in enumerate(zip(counted, objects.names, strict=True)):
         if name == UNKNOWN and vote is NO_CLASS:
             continue
-        from_camera = vote is not NO_CLASS and vote.named_by != BY_LIDAR
-        if name != UNKNOWN and not (from_camera and sensors[k] == BY_LIDAR):
+        score = float(objects.scores[k])
+        if name != UNKNOWN and sensors[k] != BY_LIDAR:
             is_late = late is not None and bool(late[k])
-            counted[k] = vote.after_detection(name, float(objects.scores[k]), is_late, sensors[k])
-        elif not from_camera:
-            counted[k] = vote.after_miss(1.0)
+            counted[k] = vote.after_detection(name, score, is_late, sensors[k])
+        elif vote is NO_CLASS or vote.lidar:
+            counted[k] = vote.after_lidar(name, score, 1 if hits is None else int(hits[k]))
         elif name == UNKNOWN or kind_number(name) != vote.kind:  # else the lidar bears it out
             counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)
     return counted

@@ -31,8 +31,17 @@ GROUP_OF_CLASS = np.full(len(PointClass), Group.SCENERY, np.uint8)
 GROUP_OF_CLASS[PointClass.VEHICLE] = Group.VEHICLE
 GROUP_OF_CLASS[[PointClass.PERSON, PointClass.CYCLE]] = Group.PERSON_OR_CYCLE
 
+OWN_BODY_RANGE_M = 4.0
+OWN_BODY_HEIGHT_M = 0.5  # of a road user this near, more is in view
+
 # Cut off on every side, so that it says nothing about the size or the place of a box.
 _NO_FRUSTUM = Frustum((0, 0, 0), [(0, 0, 0)] * 4, [(0, 0)] * 4, [True] * 4)
+
+
+def is_own_body(points: Array) -> bool:
+    """Of the vehicle that carries it, a lidar sees flat scraps: the roof, a mirror, the bonnet."""
+    x, y, _ = points[0].tolist()
+    return math.hypot(x, y) < OWN_BODY_RANGE_M and np.ptp(points[:, 2]) < OWN_BODY_HEIGHT_M
 
 
 def class_sums(rows: Array, count: int, classes: PointClasses) -> tuple[Array, Array]:
@@ -51,7 +60,7 @@ class ClassifiedClusters:
     """`rows` gives each point's place in `boxes`, or -1."""
 
     def __init__(self, points: Array, rows: Array, boxes: Boxes, classes: PointClasses) -> None:
-        self._points, self._rows, self._up = points, rows, boxes.up
+        self.points, self.rows, self._up = points, rows, boxes.up
         self.boxes = boxes.levelled()
         counts, self.class_votes = class_sums(rows, len(boxes), classes)
         self.counts = counts.sum(axis=1)
@@ -66,7 +75,7 @@ class ClassifiedClusters:
     def points_of(self, rows: Array) -> dict[int, Array]:
         """By row, (N, 3) float32. The row -1 has the points in no cluster."""
         wanted = np.unique(rows).astype(np.int64)
-        groups = group_points(np.asarray(self._points, np.float32), self._rows, wanted)
+        groups = group_points(np.asarray(self.points, np.float32), self.rows, wanted)
         return dict(zip(wanted.tolist(), map(self.levelled, groups), strict=True))
 
     def levelled(self, points: Array) -> Array:

@@ -26,7 +26,7 @@ def cluster_by_class(
     rows = _renumbered(part_mixed(points, up, labels, classes, settings))
     boxes = fit_boxes(points, rows, BoxSettings(), above_ground, up)
     clusters = ClassifiedClusters(points, rows, boxes, classes)
-    return _renumbered(join_fragments(clusters, points, rows))
+    return _renumbered(join_fragments(clusters, above_ground))
 
 
 def _renumbered(labels: Array) -> Array:

@@ -1,4 +1,9 @@
-"""Rejoin a vehicle that glass, dark paint or a pole in front has broken into several clusters."""
+"""Rejoin a vehicle that glass, dark paint or a pole in front has broken into several clusters.
+
+The largest piece is completed to a whole box. It takes the scraps that lie in that box, whatever
+their class, since the network knows least about small things. It also takes other pieces of
+vehicle, as long as they all make one solid vehicle.
+"""
 
 from __future__ import annotations
 
@@ -10,55 +15,69 @@ from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.fusion.sizes import size_table, usual_size
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.split import NOISE
-from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group
-from lidar_fusion_nodes.semantics.objects.road_users import fits_vehicle, vehicle_name
+from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group, is_own_body
+from lidar_fusion_nodes.semantics.objects.road_users import (
+    MIN_POINTS,
+    MIN_PROBABILITY,
+    fits_vehicle,
+    vehicle_name,
+)
 
-MIN_SEED_POINTS = 10
-MIN_SEED_PROBABILITY = 0.5
-MIN_PIECE_PROBABILITY = 0.3
-MARGIN_M = 0.3  # how far a fragment of any class may reach out of the completed box
-NOISE_MARGIN_M = 0.1
-REACH_M = 1.5
-MAX_SCRAP_RATIO = 0.25
-OPAQUE_HEIGHT_M = 0.75
-FACE_DEPTH_M = 0.6
-MAX_DEEP_SHARE = 0.15
-MAX_LENGTH_RATIO, MAX_WIDTH_RATIO = 1.25, 1.25
+MIN_PIECE_PROBABILITY = 0.3  # of being vehicle; the seed beside it has settled most of the doubt
+MAX_SCRAP_RATIO = 0.25  # of the vehicle's points so far
+SCRAP_MARGIN_M = 0.3  # how far a scrap or a stray point may lie outside the completed box
+REACH_M = 1.5  # from the completed box's bounding circle to the middle of another piece
+MAX_SIZE_RATIO = 1.25  # of the usual length and width for its height
+OPAQUE_HEIGHT_M = 0.75  # no bonnet or window is lower, so a beam stops at the body's near faces
+FACE_DEPTH_M = 0.6  # of a face, with its wheel arches and rounded corners
+MAX_DEEP_SHARE = 0.15  # of the low points; a few beams pass beneath
+ROAD_HEIGHT_M = 0.08  # the ground filter leaves some road at a vehicle's foot, and this is its top
 _SIZES = size_table(())
 
 
-def join_fragments(clusters: ClassifiedClusters, points: Array, rows: Array) -> Array:
-    """For each point, the row of its cluster, or that of the vehicle which it belongs to."""
-    vehicle = clusters.probabilities[:, Group.VEHICLE]
-    person = clusters.probabilities[:, Group.PERSON_OR_CYCLE]
-    is_free = fits_vehicle(clusters.boxes.size) & (person < MIN_SEED_PROBABILITY)
-    is_seed = is_free & (vehicle >= MIN_SEED_PROBABILITY) & (clusters.counts >= MIN_SEED_POINTS)
-    seeds = np.flatnonzero(is_seed)
+def join_fragments(clusters: ClassifiedClusters, above_ground: Array | None) -> Array:
+    """For each point, the row of its cluster or of the vehicle that it belongs to, or NOISE."""
+    vehicle, person, _ = clusters.probabilities.T
+    is_free = fits_vehicle(clusters.boxes.size) & (person < MIN_PROBABILITY)
+    seeds = np.flatnonzero(is_free & (vehicle >= MIN_PROBABILITY) & (clusters.counts >= MIN_POINTS))
     if not len(seeds):
-        return rows
+        return clusters.rows
     pieces = clusters.points_of(np.flatnonzero(is_free))
-    noise = np.flatnonzero(rows == NOISE)
-    strays, rows = clusters.levelled(points[noise]), rows.copy()
-    owner = np.append(np.arange(len(is_free), dtype=rows.dtype), NOISE)
+    is_free[[row for row, own in pieces.items() if not len(own) or is_own_body(own)]] = False
+
+    rows, noise = clusters.rows.copy(), np.flatnonzero(clusters.rows == NOISE)
+    strays = clusters.levelled(clusters.points[noise])
+    owner = np.append(np.arange(len(is_free)), NOISE).astype(rows.dtype)
+    is_vehicle = np.zeros(len(owner), bool)
     for seed in seeds[np.argsort(-clusters.counts[seeds], kind='stable')].tolist():
-        if not is_free[seed]:
+        if is_free[seed]:
+            members, box = _gathered(clusters, seed, pieces, is_free)
+            owner[members], is_free[members], is_vehicle[seed] = seed, False, True
+            rows[noise[box.contains(strays, SCRAP_MARGIN_M)]] = seed
+    rows = owner[rows]
+    if above_ground is not None:
+        rows[is_vehicle[rows] & (above_ground < ROAD_HEIGHT_M)] = NOISE
+    return rows
+
+
+def _gathered(
+    clusters: ClassifiedClusters, seed: int, pieces: dict[int, Array], is_free: Array
+) -> tuple[list[int], Box]:
+    """The rows of one vehicle's clusters, and its whole box."""
+    members, points, floor = [seed], pieces[seed], clusters.box(seed).floor
+    box = _completed(clusters, points, floor)
+    for row in clusters.near(box, REACH_M).tolist():
+        if row == seed or not is_free[row]:
             continue
-        is_free[seed] = False
-        own, floor = pieces[seed], clusters.box(seed).floor
-        box = _completed(clusters, own, floor)
-        for row in clusters.near(box, REACH_M).tolist():
-            if not is_free[row]:
-                continue
-            is_small = len(pieces[row]) <= MAX_SCRAP_RATIO * len(own)
-            inside = is_small and box.contains(pieces[row], MARGIN_M).all()
-            if not inside and vehicle[row] < MIN_PIECE_PROBABILITY:
-                continue
-            both = np.concatenate([own, pieces[row]])
+        piece = pieces[row]
+        is_small = len(piece) <= MAX_SCRAP_RATIO * len(points)
+        is_scrap = is_small and box.contains(piece, SCRAP_MARGIN_M).all()
+        if is_scrap or clusters.probabilities[row, Group.VEHICLE] >= MIN_PIECE_PROBABILITY:
+            both = np.concatenate([points, piece])
             joined = _completed(clusters, both, floor)
-            if inside or _is_one_vehicle(joined, both):
-                own, box, owner[row], is_free[row] = both, joined, seed, False
-        rows[noise[box.contains(strays, NOISE_MARGIN_M)]] = seed
-    return owner[rows]
+            if is_scrap or _is_one_vehicle(both, joined):
+                members, points, box = [*members, row], both, joined
+    return members, box
 
 
 def _completed(clusters: ClassifiedClusters, points: Array, floor: float) -> Box:
@@ -66,18 +85,19 @@ def _completed(clusters: ClassifiedClusters, points: Array, floor: float) -> Box
     return clusters.completed(points, floor, name, _SIZES)
 
 
-def _is_one_vehicle(box: Box, points: Array) -> bool:
-    seen = Box.around(points, box.yaw, box.floor)
+def _is_one_vehicle(points: Array, completed: Box) -> bool:
+    """The ends of two cars side by side have one car's size, but it would be hollow."""
+    seen = Box.around(points, completed.yaw, completed.floor)
     length_m, width_m, _ = usual_size('truck', seen.height, _SIZES)
-    if seen.length > MAX_LENGTH_RATIO * length_m or seen.width > MAX_WIDTH_RATIO * width_m:
+    if seen.length > MAX_SIZE_RATIO * length_m or seen.width > MAX_SIZE_RATIO * width_m:
         return False
-    depths_m = _depths(seen, points[points[:, 2] < box.floor + OPAQUE_HEIGHT_M])
+    depths_m = _depths(points[points[:, 2] < seen.floor + OPAQUE_HEIGHT_M], seen)
     return np.count_nonzero(depths_m > FACE_DEPTH_M) <= MAX_DEEP_SHARE * len(depths_m)
 
 
-def _depths(box: Box, points: Array) -> Array:
+def _depths(points: Array, box: Box) -> Array:
     """How far each point lies behind the nearer of the two faces that are turned to the sensor."""
-    turn, center = cmath.rect(1, -box.yaw), complex(box.x, box.y)
+    turn, center = cmath.rect(1, -box.yaw), complex(box.x, box.y)  # vectors are complex numbers
     offsets, away = (points[:, 0] + 1j * points[:, 1] - center) * turn, center * turn
     along = box.length / 2 + offsets.real * np.sign(away.real)
     across = box.width / 2 + offsets.imag * np.sign(away.imag)

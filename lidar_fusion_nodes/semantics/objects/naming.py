@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lidar_fusion_nodes.fusion.cameras.projection import image_size
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.fusion.shape.box import Box, stack, unstack
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.records.classes import kind_number
 from lidar_fusion_nodes.records.detections import BY_CAMERA, BY_LIDAR, BY_NONE, UNKNOWN, Objects
 from lidar_fusion_nodes.records.point_classes import PointClasses
@@ -22,12 +24,15 @@ from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters
 from lidar_fusion_nodes.semantics.objects.road_users import RoadUser, find_road_users
 from lidar_fusion_nodes.sync.late import ScanWindow
 
+MIN_PROBABILITY_IN_VIEW = 0.9
 SAME_BOX_M = 1e-6  # fusion levels and tilts the boxes that it leaves alone, which rounds them
 
 
 class _Candidates(NamedTuple):
     users: list[RoadUser]
     centers: Array  # (U, 3), levelled: of their clusters' own boxes
+    in_view: dict[str, Array]  # by camera, (U,) bool
+    witnesses: set[str]  # the cameras that have found something in this scan's image
 
 
 class AllRoundNaming(Naming):
@@ -51,7 +56,10 @@ class AllRoundNaming(Naming):
         boxes, rows = scene.objects.boxes, _rows_of(scene.labels, scene.objects.ids)
         clusters = ClassifiedClusters(scene.points, rows, boxes, classes)
         users = find_road_users(clusters, self.settings)
-        candidates = _Candidates(users, clusters.boxes.center[[user.row for user in users]])
+        own = [user.row for user in users]
+        in_view = {view.name: _is_in_image(boxes.center[own], view) for view in self.matched_views}
+        witnesses = {view.name for view in views if len(view.detections)}
+        candidates = _Candidates(users, clusters.boxes.center[own], in_view, witnesses)
         self._candidates.advance(stamp_ns, candidates)
         return _with_lidar_names(objects, candidates)
 
@@ -59,7 +67,15 @@ class AllRoundNaming(Naming):
         objects = super().name_late(stamp_ns, late)
         if objects is None or stamp_ns not in self._candidates.kept:
             return objects
-        return _with_lidar_names(objects, self._candidates.kept[stamp_ns])
+        candidates = self._candidates.kept[stamp_ns]
+        if len(late.detections):
+            candidates.witnesses.add(late.name)
+        return _with_lidar_names(objects, candidates)
+
+
+def _is_in_image(points: Array, view: View) -> Array:
+    pixels = view.camera.project(apply(view.camera_from_lidar, points), view.settings.rectified)
+    return ((pixels >= 0) & (pixels < image_size(view))).all(axis=1)
 
 
 def _rows_of(labels: Array, ids: Array) -> Array:
@@ -77,7 +93,14 @@ def _with_lidar_names(objects: Objects, candidates: _Candidates) -> Objects:
     named_by = [BY_NONE if name == UNKNOWN else BY_CAMERA for name in names]
     rows = [row for row, name in enumerate(names) if name != UNKNOWN]
     placed = dict(zip(rows, unstack(level.take(rows)), strict=True))
-    for user, center in zip(*candidates, strict=True):
+    passed_over = np.zeros(len(candidates.users), bool)
+    for camera in candidates.witnesses & candidates.in_view.keys():
+        passed_over |= candidates.in_view[camera]
+    for user, center, is_doubted in zip(
+        candidates.users, candidates.centers, passed_over, strict=True
+    ):
+        if is_doubted and user.score < MIN_PROBABILITY_IN_VIEW:
+            continue
         own = np.flatnonzero(np.abs(level.center - center).max(axis=1) <= SAME_BOX_M).tolist()
         if not own or own[0] in placed:
             continue

@@ -18,7 +18,7 @@ from lidar_fusion_nodes.semantics.objects.clusters import (
 )
 
 MIN_PART_POINTS = 10  # fewer of another class are the network's noise
-MIN_PART_PROBABILITY = 0.6  # the mean over a part's points
+MIN_PART_PROBABILITY = 0.8  # the mean over a part's points
 
 
 def part_mixed(

@@ -12,7 +12,7 @@ from lidar_fusion_nodes.fusion.sizes import Sizes, height_range, size_table
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.classes import CYCLIST
 from lidar_fusion_nodes.records.point_classes import PointClass
-from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group
+from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group, is_own_body
 
 MIN_PROBABILITY = 0.5
 MIN_POINTS = 10
@@ -22,6 +22,7 @@ MIN_HEIGHT_M = 0.7
 MIN_VEHICLE_LENGTH_M = 1.0
 MIN_RIDDEN_HEIGHT_M = 1.45
 MIN_CYCLE_SHARE = 0.25
+_SENSOR = np.zeros((1, 3), np.float32)
 
 
 class RoadUser(NamedTuple):
@@ -42,7 +43,7 @@ def find_road_users(clusters: ClassifiedClusters, settings: FusionSettings) -> l
     rows = np.flatnonzero(scores >= MIN_PROBABILITY)
     users = []
     for row, points in clusters.points_of(rows).items():
-        if not len(points):
+        if not len(points) or is_own_body(points):
             continue
         box = clusters.box(row)
         if probabilities[row].argmax() == Group.VEHICLE:
@@ -51,7 +52,8 @@ def find_road_users(clusters: ClassifiedClusters, settings: FusionSettings) -> l
             name = _person_or_cycle(clusters.class_votes[row], box)
         if settings.complete:
             box = clusters.completed(points, box.floor, name, sizes)
-        users.append(RoadUser(row, name, float(scores[row]), box))
+        if not box._replace(z=0).contains(_SENSOR, 0)[0]:
+            users.append(RoadUser(row, name, float(scores[row]), box))
     return sorted(users, key=lambda user: -user.score)
 
 
