@@ -23,7 +23,7 @@ from lidar_fusion_nodes.semantics.objects.road_users import (
     vehicle_name,
 )
 
-MIN_PIECE_PROBABILITY = 0.3  # of being vehicle; the seed beside it has settled most of the doubt
+MIN_PIECE_PROBABILITY = 0.3  # of being vehicle; less than for a name, as a wrong guess costs little
 MAX_SCRAP_RATIO = 0.25  # of the vehicle's points so far
 SCRAP_MARGIN_M = 0.3  # how far a scrap or a stray point may lie outside the completed box
 REACH_M = 1.5  # from the completed box's bounding circle to the middle of another piece
@@ -39,7 +39,8 @@ def join_fragments(clusters: ClassifiedClusters, above_ground: Array | None) -> 
     """For each point, the row of its cluster or of the vehicle that it belongs to, or NOISE."""
     vehicle, person, _ = clusters.probabilities.T
     is_free = fits_vehicle(clusters.boxes.size) & (person < MIN_PROBABILITY)
-    seeds = np.flatnonzero(is_free & (vehicle >= MIN_PROBABILITY) & (clusters.counts >= MIN_POINTS))
+    is_seed = (vehicle >= MIN_PIECE_PROBABILITY) & (clusters.counts >= MIN_POINTS)
+    seeds = np.flatnonzero(is_free & is_seed)
     if not len(seeds):
         return clusters.rows
     pieces = clusters.points_of(np.flatnonzero(is_free))
