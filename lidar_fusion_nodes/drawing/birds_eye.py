@@ -10,9 +10,10 @@ import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.trails import Trails, named_tracks
-from lidar_fusion_nodes.formats.colours import class_colour
+from lidar_fusion_nodes.formats.colours import POINT_CLASS_COLOURS, class_colour
 from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.boxes import dashed
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.transforms import about_z, levelling
 from lidar_fusion_nodes.records.detections import UNKNOWN
@@ -21,6 +22,7 @@ from lidar_fusion_nodes.records.scan import ScanResult
 from lidar_fusion_nodes.records.split import GROUND
 
 GROUND_COLOUR, RING_COLOUR, UNKNOWN_COLOUR = (66, 74, 84), (42, 47, 56), (105, 110, 118)
+LEGEND_LINE_PX = 20
 SENSOR_COLOUR = (255, 255, 255)
 OBSTACLE_PX = 2
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 121)).view(float).reshape(-1, 2)
@@ -70,14 +72,19 @@ def draw_birds_eye(
     pen.dots(picture, pixels.T.compress(split.kind == GROUND, axis=1).T, GROUND_COLOUR)
     pixels = plan.pixels(split.obstacles, up)
     top = pen.uncovered(picture, pixels, OBSTACLE_PX)  # from above, most points hide each other
-    colours = point_colours(split.obstacles[top], result.lidar.labels[top], objects)
+    classes = result.lidar.classes and result.lidar.classes.take(top)
+    colours = point_colours(split.obstacles[top], result.lidar.labels[top], objects, classes)
     pen.dots(picture, pixels[top], colours, OBSTACLE_PX)
 
     footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
     pen.lines(picture, footprints[unknown], UNKNOWN_COLOUR)
+    by_lidar = objects.has_lidar_name()
     for name in sorted(set(objects.names) - {UNKNOWN}):
-        pen.lines(picture, footprints[[name == n for n in objects.names]], class_colour(name), 2)
+        is_own = np.array([name == other for other in objects.names])
+        pen.lines(picture, footprints[is_own & ~by_lidar], class_colour(name), 2)
+        if (is_own & by_lidar).any():
+            pen.lines(picture, dashed(footprints[is_own & by_lidar]), class_colour(name))
     moving = is_moving(objects)
     for track, k in named_tracks(objects).items():
         assert objects.velocity is not None
@@ -92,12 +99,21 @@ def draw_birds_eye(
     _arrow(picture, plan.origin, x_axis, SENSOR_COLOUR)
     captions = pen.Captions(picture)
     captions.add(f'rings {ring_m} m apart; white: lidar x', (0, plan.height), pen.BACKGROUND)
+    if classes:
+        add_legend(captions, plan.width)
     low, high = footprints.min(axis=1), footprints.max(axis=1)
     captioned = ~unknown & ((high > 0) & (low < (plan.width, plan.height))).all(axis=1)
     near_first = np.linalg.norm(objects.boxes.center, axis=1).argsort()
     for k in near_first[captioned[near_first]]:
         captions.add(pen.caption_of(objects, k), low[k] - (0, 3), class_colour(objects.names[k]))
     return picture
+
+
+def add_legend(captions: pen.Captions, width: int) -> None:
+    """For a scan with point classes: down the right edge of a picture."""
+    entries = [(each.name.lower(), colour) for each, colour in POINT_CLASS_COLOURS.items()]
+    for line, (text, colour) in enumerate([('dashed: named by lidar', pen.BACKGROUND), *entries]):
+        captions.add(text, (width, (line + 1) * LEGEND_LINE_PX), colour)
 
 
 @lru_cache(maxsize=1)

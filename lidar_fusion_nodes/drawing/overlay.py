@@ -12,7 +12,7 @@ from lidar_fusion_nodes.formats.colours import GREY, class_colour
 from lidar_fusion_nodes.fusion.cameras.cleaning import clean_detections
 from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.boxes import EDGES, Boxes
+from lidar_fusion_nodes.geometry.boxes import EDGES, Boxes, dashed
 from lidar_fusion_nodes.geometry.camera import NEAR_PLANE_M
 from lidar_fusion_nodes.geometry.transforms import apply
 from lidar_fusion_nodes.limits import MAX_RANGE_M
@@ -63,9 +63,11 @@ def draw_overlay(
     box_ranges = np.linalg.norm(objects.boxes.center, axis=1)
     is_shown = ~unknown & np.isfinite(edges).any(axis=(1, 2, 3))
     near_first = [k for k in box_ranges.argsort().tolist() if is_shown[k]]
+    by_lidar = objects.has_lidar_name()
     for k in reversed(near_first):
         weight = 2 if box_ranges[k] < BOLD_WITHIN_M else 1
-        pen.lines(picture, edges[k], class_colour(objects.names[k]), round(weight * boldness))
+        paths = dashed(edges[k]) if by_lidar[k] else edges[k]
+        pen.lines(picture, paths, class_colour(objects.names[k]), round(weight * boldness))
 
     captions = pen.Captions(picture, boldness)
     for k in near_first:

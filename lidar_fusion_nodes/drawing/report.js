@@ -21,10 +21,10 @@ function fillTable(id, headings, rows) {
   return body;
 }
 
-function named({ name, colour }) {
+function named({ name, colour, named_by: sensor }) {
   const swatch = element('span', 'swatch');
   swatch.style.background = `rgb(${colour})`;
-  return element('span', '', swatch, name);
+  return element('span', '', swatch, name, ...(sensor ? [element('span', 'note', ` by ${sensor}`)] : []));
 }
 
 function bar(from, to) {
@@ -63,7 +63,7 @@ function showRun() {
 function showTracks() {
   const listed = run.trackCount > run.tracks.length ? `The ${run.tracks.length} longest. ` : '';
   byId('track-note').textContent = run.trackCount ? `${listed}Click one to go to its first scan.` :
-    'None with a class. Tracks need scans in a sequence, and classes need camera detections.';
+    'None with a class. Tracks need scans in a sequence, and classes need camera detections or classifier.model.';
   const headings = ['Id', 'Class', 'Scans', 'Mean m/s', 'Nearest m', 'When'];
   const rows = fillTable('tracks', headings, run.tracks.map((track) => [
     track.id, named(track), track.scans, fixed(track.speed_sum_mps / track.scans),

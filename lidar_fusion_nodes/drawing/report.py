@@ -120,11 +120,13 @@ class Report:
         ranges = np.linalg.norm(objects.boxes.center, axis=1)
         named = [k for k in ranges.argsort().tolist() if objects.names[k] != UNKNOWN]
         tracks = {k: track for track, k in named_tracks(objects).items()}
+        sensors = objects.sensors()
         rows = [
             {
                 'id': tracks.get(k),
                 'name': objects.names[k][:MAX_NAME],
                 'colour': class_colour(objects.names[k]),
+                'named_by': sensors[k],
                 'score': objects.scores[k],
                 'range': ranges[k],
                 'size': objects.boxes.size[k].tolist(),

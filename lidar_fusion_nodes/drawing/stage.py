@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
-from lidar_fusion_nodes.drawing.birds_eye import UNKNOWN_COLOUR, Plan
+from lidar_fusion_nodes.drawing.birds_eye import UNKNOWN_COLOUR, Plan, add_legend
 from lidar_fusion_nodes.formats.colours import Colour, class_colour
 from lidar_fusion_nodes.formats.map_folder import MapFolder
 from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.boxes import EDGES
+from lidar_fusion_nodes.geometry.boxes import EDGES, dashed
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.geometry.transforms import about_z, apply, invert, levelling, rigid
 from lidar_fusion_nodes.records.detections import UNKNOWN
@@ -39,6 +39,7 @@ class Stage:
     middle: Array = field(default_factory=lambda: np.zeros(3))
     span_m: float = 80.0
     heading: float = 0.0
+    has_classes: bool = False
 
     def camera_from_stage(self, view: str) -> Array:
         """Into the optical frame of one of VIEWS."""
@@ -53,6 +54,8 @@ class Stage:
         sheet = pen.blank(width, height)
         captions = pen.Captions(sheet, 1.15)
         captions.add(self.title, (0, 0), pen.BACKGROUND)
+        if self.has_classes:
+            add_legend(captions, width)
         seen = [(pixel_from_stage @ (*at, 1), text, colour) for text, at, colour in self.labels]
         for (u, v, depth), text, colour in sorted(seen, key=lambda label: label[0][2]):
             if 0 <= u < width * depth and 0 <= v < height * depth:
@@ -68,7 +71,9 @@ def scan_stage(result: ScanResult, title: str, site: MapFolder | None = None) ->
         'ground': _painted(ground, GROUND_COLOUR),
         'clusters': (
             apply(level_from_lidar, split.obstacles),
-            point_colours(split.obstacles, result.lidar.labels, result.objects),
+            point_colours(
+                split.obstacles, result.lidar.labels, result.objects, result.lidar.classes
+            ),
         ),
     }
     if site is not None and result.scan.fixed_from_lidar is not None:
@@ -82,9 +87,17 @@ def scan_stage(result: ScanResult, title: str, site: MapFolder | None = None) ->
     colours[named] = np.reshape([class_colour(objects.names[k]) for k in named], (-1, 3))
     tops = boxes.center + boxes.size * (0, 0, 0.5)
     labels = [(pen.caption_of(objects, k), tops[k], class_colour(objects.names[k])) for k in named]
-    lines = boxes.corners()[:, EDGES].reshape(-1, 2, 3)
-    plan, line_colours = Plan.around(result), colours.repeat(len(EDGES), axis=0)
-    return Stage(title, points, lines, line_colours, labels, np.zeros(3), plan.span_m, plan.heading)
+    lines = _box_lines(boxes.corners()[:, EDGES], colours, objects.has_lidar_name())
+    plan, has_classes = Plan.around(result), result.lidar.classes is not None
+    return Stage(title, points, *lines, labels, np.zeros(3), plan.span_m, plan.heading, has_classes)
+
+
+def _box_lines(edges: Array, colours: Array, is_dashed: Array) -> tuple[Array, Array]:
+    """(S, 2, 3) segments and the colour of each."""
+    solid, dashes = edges[~is_dashed].reshape(-1, 2, 3), dashed(edges[is_dashed])
+    per_box = len(dashes) // max(is_dashed.sum(), 1)
+    parts = colours[~is_dashed].repeat(len(EDGES), 0), colours[is_dashed].repeat(per_box, 0)
+    return np.concatenate([solid, dashes]), np.concatenate(parts)
 
 
 def map_stage(site: MapFolder, title: str) -> Stage:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.drawing.trails import named_tracks
-from lidar_fusion_nodes.records.detections import Objects
+from lidar_fusion_nodes.records.detections import BY_NONE, Objects
 
 MAX_TRACKS = 500
 ENDED_AFTER_SCANS = 100
@@ -23,6 +23,7 @@ class TrackLine:
     scans: int = 0
     speed_sum_mps: float = 0.0
     nearest_m: float = np.inf
+    named_by: str = BY_NONE  # its latest
 
 
 class TrackLog:
@@ -34,11 +35,12 @@ class TrackLog:
         self._ended: list[TrackLine] = []
 
     def add(self, number: int, objects: Objects) -> None:
+        sensors = objects.sensors()
         for track, k in named_tracks(objects).items():
             assert objects.velocity is not None
             self.count += track not in self._alive
             line = self._alive.setdefault(track, TrackLine(track, '', number, number))
-            line.name, line.last = objects.names[k], number
+            line.name, line.named_by, line.last = objects.names[k], sensors[k], number
             line.scans += 1
             line.speed_sum_mps += float(np.linalg.norm(objects.velocity[k]))
             line.nearest_m = min(line.nearest_m, float(np.linalg.norm(objects.boxes.center[k])))

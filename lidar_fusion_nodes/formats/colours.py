@@ -9,6 +9,7 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.detections import UNKNOWN
+from lidar_fusion_nodes.records.point_classes import PointClass
 
 Colour = tuple[int, int, int]
 
@@ -27,6 +28,18 @@ _GROUPS: dict[Colour, tuple[str, ...]] = {
     (255, 150, 30): ('motorcycle', 'motorbike'),
 }
 _CLASSES = {name: colour for colour, names in _GROUPS.items() for name in names}
+# Scenery is duller than road users, and those are duller here than in a named box.
+POINT_CLASS_COLOURS: dict[PointClass, Colour] = {
+    PointClass.VEHICLE: (70, 125, 190),
+    PointClass.PERSON: (200, 95, 95),
+    PointClass.CYCLE: (70, 185, 175),
+    PointClass.STRUCTURE: (190, 160, 125),
+    PointClass.VEGETATION: (95, 150, 75),
+    PointClass.POLE: (235, 225, 130),
+    PointClass.OTHER: GREY,
+}
+_POINT_CLASSES = np.array([POINT_CLASS_COLOURS[each] for each in PointClass], np.uint8)
+DARKEST_SHADE = 0.75  # of a point class's colour; shades tell neighbouring clusters apart
 
 
 def _vivid(index: int) -> Colour:
@@ -56,6 +69,14 @@ def lightened(colour: Colour) -> Colour:
 def scenery_colours(tracks: Array) -> Array:
     """(N, 3) uint8 muted colours for (N,) track ids."""
     return _SCENERY[tracks % len(_SCENERY)]
+
+
+def point_class_colours(classes: Array, tracks: Array | None = None) -> Array:
+    """(N, 3) uint8 for (N,) PointClass values, in a shade for each track if those are given."""
+    if tracks is None:
+        return _POINT_CLASSES[classes]
+    shades = 1 - (1 - DARKEST_SHADE) * (np.maximum(tracks, 0) * GOLDEN_RATIO % 1)
+    return (_POINT_CLASSES[classes] * shades[:, None]).astype(np.uint8)
 
 
 def cluster_colours(labels: Array) -> Array:

@@ -8,11 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.colours import NOISE_COLOUR, class_colour, scenery_colours
+from lidar_fusion_nodes.formats.colours import (
+    NOISE_COLOUR,
+    class_colour,
+    point_class_colours,
+    scenery_colours,
+)
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import make_cloud
 from lidar_fusion_nodes.geometry.owners import NO_OWNER, check_boxes, check_labelled, find_owners
 from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.point_classes import PointClasses
 
 MARGIN_M = 0.05  # a fitted box's outermost points lie on its faces, give or take rounding
 
@@ -49,22 +55,30 @@ def cluster_tracks(labels: Array, owners: Array, objects: Objects) -> Array:
     return np.append(objects.ids, NO_ID)[winners[cluster_of]]
 
 
-def point_colours(points: Array, labels: Array, objects: Objects) -> Array:
+def point_colours(
+    points: Array, labels: Array, objects: Objects, classes: PointClasses | None = None
+) -> Array:
     """(N, 3) uint8: a named object's points by its class, and other clusters' by their track.
 
-    Cluster labels are dealt afresh in each scan, so they cannot choose the colour.
+    Cluster labels are dealt afresh in each scan, so they cannot choose the colour. With `classes`,
+    a point's own class gives the colour, and its track only the shade.
     """
     owners = point_owners(points, labels, objects)
     named = ~_unknown(objects)[owners]
-    colours = scenery_colours(cluster_tracks(labels, np.where(named, NO_OWNER, owners), objects))
+    tracks = cluster_tracks(labels, np.where(named, NO_OWNER, owners), objects)
+    colours = (
+        scenery_colours(tracks) if classes is None else point_class_colours(classes.best, tracks)
+    )
     colours[labels < 0] = NOISE_COLOUR
     colours[named] = class_colours(objects)[owners[named]]
     return colours
 
 
-def coloured_cloud(points: Array, labels: Array, objects: Objects) -> Array:
+def coloured_cloud(
+    points: Array, labels: Array, objects: Objects, classes: PointClasses | None = None
+) -> Array:
     """The `coloured_clusters` cloud: x, y, z and `rgb`."""
-    return make_cloud(points, rgb=packed_rgb(point_colours(points, labels, objects)))
+    return make_cloud(points, rgb=packed_rgb(point_colours(points, labels, objects, classes)))
 
 
 def class_colours(objects: Objects) -> Array:

@@ -55,7 +55,7 @@ class ResultBag:
         ground = make_cloud(xyz_of(scan.cloud)[split.kind == GROUND])
         write(f'{NAMESPACE}/ground', messages.CLOUD, ground)
         write(f'{NAMESPACE}/clusters', CLUSTERS, _clusters(result))
-        coloured = coloured_cloud(split.obstacles, lidar.labels, objects)
+        coloured = coloured_cloud(split.obstacles, lidar.labels, objects, lidar.classes)
         write(f'{NAMESPACE}/coloured_clusters', messages.CLOUD, coloured)
         write(f'{NAMESPACE}/objects', messages.OBJECTS, objects)
         write(f'{NAMESPACE}/markers', messages.MARKERS, objects)
@@ -77,7 +77,14 @@ def _clusters(result: ScanResult) -> Obstacles:
     tracks = None
     if objects.velocity is not None:
         tracks = cluster_tracks(labels, point_owners(split.obstacles, labels, objects), objects)
-    return Obstacles(split.obstacles, split.above_ground, split.up, labels, tracks=tracks)
+    return Obstacles(
+        split.obstacles,
+        split.above_ground,
+        split.up,
+        labels,
+        tracks=tracks,
+        classes=result.lidar.classes,
+    )
 
 
 def _links(scan: Scan, header: messages.Header) -> list[Link]:

@@ -17,6 +17,13 @@ EDGES = np.array(
     [(i + face, (i + 1) % 4 + face) for face in (0, 4) for i in range(4)]
     + [(i, i + 4) for i in range(4)]
 )
+_DASHES = np.array([(0, 0.2), (0.4, 0.6), (0.8, 1)])[..., None]  # as shares of a line's length
+
+
+def dashed(paths: Array) -> Array:
+    """(..., N, D) paths to (S, 2, D) segments: three dashes for each step, and whole corners."""
+    starts, ends = paths[..., :-1, None, None, :], paths[..., 1:, None, None, :]
+    return (starts + _DASHES * (ends - starts)).reshape(-1, 2, paths.shape[-1])
 
 
 @dataclass(frozen=True, eq=False)

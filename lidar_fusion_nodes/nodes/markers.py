@@ -61,8 +61,8 @@ class Markers(Part):
         self._place_view(header, objects)
         self._markers.publish(header, objects)
         for output, make in self._clouds.items():
-            if output.wanted and clusters and clusters.value.labels is not None:
-                output.publish(header, make(clusters.value.points, clusters.value.labels, objects))
+            if output.wanted and clusters and (found := clusters.value).labels is not None:
+                output.publish(header, make(found.points, found.labels, objects, found.classes))
 
     def _place_view(self, header: Header, objects: Objects) -> None:
         if header.frame and header.frame != self._view_parent:

@@ -21,6 +21,7 @@ COCO_NAMES = (
 CYCLIST = 'cyclist'
 # A class's number is its place here. Recordings rely on it, so only ever append.
 NUMBERED = (UNKNOWN, *COCO_NAMES, CYCLIST, 'pedestrian', 'van', 'tram')
+FIRST_POINT_CLASS_NUMBER = 200  # plus a PointClass, for a point that is in no named box
 OTHER_NUMBER = 255
 _NUMBERS = {name: number for number, name in enumerate(NUMBERED)}
 

@@ -67,10 +67,11 @@ class Objects:
 
     def has_camera_name(self) -> Array:
         """(K,) bool."""
-        named = np.array([name != UNKNOWN for name in self.names], bool)
-        if self.named_by:
-            named &= [sensor != BY_LIDAR for sensor in self.named_by]
-        return named
+        return np.array([name != UNKNOWN for name in self.names], bool) & ~self.has_lidar_name()
+
+    def has_lidar_name(self) -> Array:
+        """(K,) bool."""
+        return np.array([sensor == BY_LIDAR for sensor in self.sensors()], bool)
 
     def levelled(self) -> Objects:
         return self._turned(self.boxes.levelled(), levelling(self.boxes.up))

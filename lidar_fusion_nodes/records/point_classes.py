@@ -27,6 +27,9 @@ class PointClasses:
     best: Array  # (M,) uint8: a PointClass
     percent: Array  # (M,) uint8: the probability of that class
 
+    def take(self, which: Array) -> PointClasses:
+        return PointClasses(self.best[which], self.percent[which])
+
 
 DROPPED_LABEL, GROUND_LABEL, MARKING_LABEL = 0, 40, 60
 LABEL_OF_CLASS = {

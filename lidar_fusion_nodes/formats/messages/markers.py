@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from lidar_fusion_nodes.formats.colours import GREY, Colour, class_colour, lightened
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Writer
 from lidar_fusion_nodes.formats.text import as_ascii
-from lidar_fusion_nodes.geometry.boxes import EDGES
+from lidar_fusion_nodes.geometry.boxes import EDGES, dashed
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.moving import is_moving
@@ -64,18 +64,25 @@ def _write(writer: Writer, header: Header, objects: Objects) -> None:
 
 
 def _boxes(objects: Objects) -> Iterator[_Marker]:
-    """Markers by class, not by box: RViz's frame rate falls with the number of markers."""
-    corners = objects.boxes.corners()
+    """Markers by class, not by box: RViz's frame rate falls with the number of markers.
+
+    A box that the lidar named has dashed edges and no fill.
+    """
+    corners, by_lidar = objects.boxes.corners(), objects.has_lidar_name()
     for number, name in enumerate(sorted(set(objects.names))):
-        own, colour = corners[[other == name for other in objects.names]], class_colour(name)
+        is_own, colour = np.array([other == name for other in objects.names]), class_colour(name)
+        own = corners[is_own & ~by_lidar]
         lines, faces = (own[:, part.ravel()].reshape(-1, 3) for part in (EDGES, _TRIANGLES))
         if name == UNKNOWN:
             width = (UNKNOWN_LINE_M, 0, 0)
             yield _Marker('unknown', number, LINE_LIST, colour, UNKNOWN_ALPHA, width, points=lines)
         else:
             width = (NAMED_LINE_M, 0, 0)
+            dashes = dashed(corners[is_own & by_lidar][:, EDGES])
+            lines = np.concatenate([lines, dashes.reshape(-1, 3)])
             yield _Marker('boxes', number, LINE_LIST, colour, scale=width, points=lines)
-            yield _Marker('fill', number, TRIANGLE_LIST, colour, FILL_ALPHA, points=faces)
+            if len(faces):  # RViz warns of a list with no points
+                yield _Marker('fill', number, TRIANGLE_LIST, colour, FILL_ALPHA, points=faces)
 
 
 def _labels(objects: Objects) -> Iterator[_Marker]:
