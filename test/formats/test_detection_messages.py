@@ -204,3 +204,10 @@ def test_only_the_unknown_and_noise_are_grey():
     assert colours.dtype == np.uint8
     assert tuple(colours[0]) == class_colour('unknown')
     assert len(np.unique(colours, axis=0)) == 101
+
+
+def test_a_box_that_the_lidar_named_is_dashed_and_gets_no_empty_fill():
+    boxes = Boxes(np.zeros((1, 3)), np.ones((1, 3)), np.zeros(1))
+    objects = Objects(boxes, ['car'], np.ones(1), np.zeros(1, np.int64), named_by=['lidar'])
+    markers = deserialize_message(MARKERS.encode(HEADER, objects), MarkerArray).markers
+    assert {m.ns: len(m.points) for m in markers[1:]} == {'boxes': 3 * EDGES.size, 'labels': 0}

@@ -276,3 +276,25 @@ def test_odometry_reads_what_the_chain_reads_and_needs_its_extra(plan, monkeypat
     monkeypatch.setattr('lidar_fusion_nodes.mapping.icp.is_installed', lambda: False)
     with pytest.raises(InputError, match='odometry:=true needs KISS-ICP'):
         plan(odometry='true')
+
+
+@pytest.mark.parametrize(
+    ('stated', 'arguments', 'runner'),
+    [
+        (None, {'classifier': 'true'}, 'classifier'),
+        (None, {'classifier': 'builtin', 'single_process': 'true'}, 'pipeline'),
+        ('/**', {}, 'classifier'),
+        ('/**/classifier', {'single_process': 'true'}, 'pipeline'),
+        ('/**', {'classifier': 'false', 'single_process': 'true'}, None),
+    ],
+)
+def test_one_node_classifies_if_a_model_is_set(plan, stated, arguments, runner):
+    made = plan(sections=stated and {stated: {'classifier.model': 'builtin'}}, **arguments)
+    able = [node.name for node in made.nodes if node.name in ('classifier', 'pipeline')]
+    models = {name: parameters(made, name)['classifier.model'] for name in able}
+    assert models == ({runner: 'builtin'} if runner else {'pipeline': ''})
+
+
+def test_a_bad_classifier_model_is_refused_before_anything_starts(plan):
+    with pytest.raises(InputError, match=r'classifier\.model: .*missing\.npz'):
+        plan(classifier='missing.npz')

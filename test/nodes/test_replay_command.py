@@ -33,7 +33,8 @@ def assert_same(bag, folder, options, replay_options=()):
         assert path.read_bytes() == (folder / 'b/labels' / path.name).read_bytes()
     a, b = (json.loads((folder / side / 'summary.json').read_text()) for side in 'ab')
     assert a['dropped']['scans_timed_out'] == b['dropped']['scans_timed_out'] > 0
-    assert set(a['time_ms']) == set(b['time_ms'])
+    within_classes = {'clusters'} if 'classes' in b['time_ms'] else set()  # the node clusters too
+    assert set(a['time_ms']) - within_classes == set(b['time_ms'])
 
 
 @pytest.mark.parametrize(

@@ -65,8 +65,8 @@ def _gathered(
     clusters: ClassifiedClusters, seed: int, pieces: dict[int, Array], is_free: Array
 ) -> tuple[list[int], Box]:
     """The rows of one vehicle's clusters, and its whole box."""
-    members, points, floor = [seed], pieces[seed], clusters.box(seed).floor
-    box = _completed(clusters, points, floor)
+    members, points, first = [seed], pieces[seed], clusters.box(seed)
+    box = _completed(clusters, points, first)
     for row in clusters.near(box, REACH_M).tolist():
         if row == seed or not is_free[row]:
             continue
@@ -75,15 +75,15 @@ def _gathered(
         is_scrap = is_small and box.contains(piece, SCRAP_MARGIN_M).all()
         if is_scrap or clusters.probabilities[row, Group.VEHICLE] >= MIN_PIECE_PROBABILITY:
             both = np.concatenate([points, piece])
-            joined = _completed(clusters, both, floor)
+            joined = _completed(clusters, both, first)
             if is_scrap or _is_one_vehicle(both, joined):
                 members, points, box = [*members, row], both, joined
     return members, box
 
 
-def _completed(clusters: ClassifiedClusters, points: Array, floor: float) -> Box:
-    name = vehicle_name(float(points[:, 2].max()) - floor, _SIZES)
-    return clusters.completed(points, floor, name, _SIZES)
+def _completed(clusters: ClassifiedClusters, points: Array, seed: Box) -> Box:
+    name = vehicle_name(Box.around(points, seed.yaw, seed.floor), _SIZES)
+    return clusters.completed(points, seed.floor, name, _SIZES)
 
 
 def _is_one_vehicle(points: Array, completed: Box) -> bool:

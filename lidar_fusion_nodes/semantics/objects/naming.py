@@ -24,7 +24,7 @@ from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters
 from lidar_fusion_nodes.semantics.objects.road_users import RoadUser, find_road_users
 from lidar_fusion_nodes.sync.late import ScanWindow
 
-MIN_PROBABILITY_IN_VIEW = 0.9
+MIN_PROBABILITY_IN_VIEW = 0.9  # for what a camera had in its image, and did not name
 SAME_BOX_M = 1e-6  # fusion levels and tilts the boxes that it leaves alone, which rounds them
 
 
