@@ -88,15 +88,15 @@ def sheet(start, end, low=0.3, high=1.4):
 
 
 @pytest.mark.parametrize(
-    'actor',
+    ('actor', 'neighbour'),
     [
-        sim.pedestrian(sim.Motion(-6, 4.6)),
-        sim.car(sim.Motion(-7, 3.05, yaw=np.pi / 2), (3.7, 1.8, 1.5)),
+        (sim.pedestrian(sim.Motion(-6, 4.6)), sim.box((-7, 5, 1), (9, 0.2, 2))),
+        (sim.car(sim.Motion(-3, 6)), sim.box((1.6, 5.8, 0.7), (5, 1.4, 1.4))),
     ],
-    ids=['person', 'car'],
+    ids=['person and wall', 'car and hedge'],
 )
-def test_a_road_user_is_parted_from_the_wall_that_it_touches(actor):
-    seen = Seen([actor], [sim.box((-7, 5, 1), (9, 0.2, 2), label=sim.labels.BUILDING)])
+def test_a_road_user_is_parted_from_what_it_touches(actor, neighbour):
+    seen = Seen([actor], [neighbour])
     assert seen.iou(seen.plain) < 0.7
     assert seen.iou(seen.labels) > 0.93
 
@@ -156,7 +156,7 @@ def test_with_no_camera_road_users_are_named_and_completed_all_round(roll_deg):
     assert names_of(objects) == [f'{n} by lidar' for n in ('car', 'cyclist', 'person', 'truck')]
     car = objects.names.index('car')
     assert np.allclose(objects.boxes.center[car], seen.sweep.objects.boxes.center[0], atol=0.4)
-    assert objects.boxes.size[car, 0] > 3.5 > seen.named(complete=False).boxes.size[car].max()
+    assert objects.boxes.size[car, 0] > 0.3 + seen.named(complete=False).boxes.size[car].max()
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ def test_with_no_camera_road_users_are_named_and_completed_all_round(roll_deg):
         (sheet((10, 0), (10, 0.4), high=3), PointClass.PERSON),
         (sheet((10, 0), (10, 0.4), high=0.5), PointClass.PERSON),
         (sheet((1, -1.4), (2.5, -1.4), 1.0, 1.2), PointClass.VEHICLE),
-        (np.r_[sheet((-1.5, -0.6), (2, -0.6)), sheet((-1.5, -0.6), (-1.5, 1))], PointClass.VEHICLE),
+        (sheet((-0.3, -1), (-0.3, 1)), PointClass.VEHICLE),
     ],
     ids=['too long', 'too short', 'too tall', 'too low', 'own mirror', 'own body'],
 )

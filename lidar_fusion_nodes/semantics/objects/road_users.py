@@ -10,7 +10,7 @@ from lidar_fusion_nodes.fusion.settings import FusionSettings
 from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.fusion.sizes import Sizes, height_range, size_table
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.records.classes import CYCLIST
+from lidar_fusion_nodes.records.classes import CYCLIST, VEHICLES
 from lidar_fusion_nodes.records.point_classes import PointClass
 from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group, is_own_body
 
@@ -23,6 +23,7 @@ LARGEST_PERSON_OR_CYCLE_M = (2.8, 1.6, 2.3)  # a motorcycle with its rider, or t
 MAX_CAR_LENGTH_M = 6.2  # a van's; near a lorry, the top beam passes too low to show its height
 MIN_CYCLE_SHARE = 0.25  # of the votes; the rider has most of the points
 MIN_RIDDEN_HEIGHT_M = 1.45
+MOUNT_REACH_M = 0.6  # a vehicle this near the lidar is the one that carries it
 _SENSOR = np.zeros((1, 3), np.float32)
 
 
@@ -51,7 +52,7 @@ def find_road_users(clusters: ClassifiedClusters, settings: FusionSettings) -> l
             name = _person_or_cycle(clusters.class_votes[row], box)
         if settings.complete:
             box = clusters.completed(points, box.floor, name, sizes)
-        if not _carries_the_sensor(box):
+        if not (name in VEHICLES and _carries_the_sensor(box)):
             users.append(RoadUser(row, name, float(scores[row]), box))
     return sorted(users, key=lambda user: -user.score)
 
@@ -74,7 +75,7 @@ def _person_or_cycle(votes: Array, seen: Box) -> str:
 
 
 def _carries_the_sensor(box: Box) -> bool:
-    return bool(box._replace(z=0).contains(_SENSOR, 0)[0])
+    return bool(box._replace(z=0).contains(_SENSOR, MOUNT_REACH_M)[0])
 
 
 def _fits(size: Array, largest_m: tuple[float, float, float]) -> Array:
