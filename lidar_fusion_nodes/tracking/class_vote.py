@@ -110,7 +110,8 @@ def count_votes(
             is_late = late is not None and bool(late[k])
             counted[k] = vote.after_detection(name, score, is_late, sensors[k])
         elif vote is NO_CLASS or vote.lidar:
-            counted[k] = vote.after_lidar(name, score, 1 if hits is None else int(hits[k]))
+            boxes = int(hits[k]) if hits is not None else LIDAR_SCANS if vote.lidar else 1
+            counted[k] = vote.after_lidar(name, score, boxes)
         elif name == UNKNOWN or kind_number(name) != vote.kind:  # else the lidar bears it out
             counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)
     return counted
