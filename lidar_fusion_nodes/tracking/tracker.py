@@ -138,7 +138,7 @@ class Tracker:
             both = self._radar_update(seen.joined(coasting), radar, ego, self.settings)
             seen, coasting = map(both.take, np.split(np.arange(len(both)), [len(seen)]))
         late = None if scan.late is None else np.append(scan.late, False)[regrouped.sources]
-        votes = count_votes(seen.votes, objects, late)
+        votes = count_votes(seen.votes, objects, late, seen.hits)
         seen.set_votes(votes)
         remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
         own = scan.body.holds(boxes.tilted(up))  # it moves, but is no traffic

@@ -47,3 +47,9 @@ def test_one_detection_outvotes_the_lidar_and_lasts_while_the_lidar_bears_it_out
 def test_a_class_from_the_lidar_bridges_a_gap_but_does_not_last_without_votes():
     names = named_tracks(*['car lidar'] * 9, *['unknown'] * 12)
     assert (names[9], names[-1]) == ('car lidar', 'unknown')
+
+
+def test_a_stray_vote_of_the_lidar_names_no_track_that_it_has_long_left_unknown():
+    names = named_tracks(*['unknown'] * 6, 'car lidar', 'unknown', *['car lidar'] * 3)
+    assert (set(names[:8]), names[-1]) == ({'unknown'}, 'car lidar')
+    assert named_tracks(*['car lidar'] * 4, 'truck lidar')[-1] == 'car lidar'
