@@ -80,9 +80,9 @@ class Driver:
         self._publishers['points'].publish(cloud)
         return start_s
 
-    def answered(self, timeout_s: float, back: int = 1) -> bool:
-        """Whether the last scan sent, or one further `back`, is answered in time."""
-        return self.wait(lambda: self.sent - back in self.received, timeout_s)
+    def answered(self, timeout_s: float) -> bool:
+        """Whether the last scan sent comes back in time."""
+        return self.wait(lambda: self.sent - 1 in self.received, timeout_s)
 
     def until_flowing(self, timeout_s: float = 60) -> float:
         """Send at 10 Hz until a new scan comes back with a car in it. Returns the wait."""

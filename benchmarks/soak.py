@@ -1,4 +1,4 @@
-"""Endurance trials of the separate nodes. Exits with 1 if one fails.
+"""Endurance trials of the nodes. Exits with 1 if one fails.
 
 Tracking, self-calibration and the classifier are on, and tf has the vehicle's poses.
 """
@@ -28,40 +28,38 @@ from lidar_fusion_nodes.records.scan import Scan
 NODES = (*CHAIN, 'classifier', 'tracker')
 PARAMETERS = {'hold_s': 0.15, 'classifier.model': 'builtin'}
 SCANS, SMALL_SCANS, SETTLED = 10_000, 100_000, 1_000
-SMALL_LIDAR = sim.Lidar.preset(16, columns=240)  # about 2,000 points a scan
-IN_FLIGHT = 2  # scans; enough to keep two cores busy, and too few to overload a node
+SMALL_LIDAR = sim.Lidar.preset(16, columns=240)  # about 3,300 points a scan
 TIME_LIMIT_S, CUT_S = 3600, (5, 30)  # the second cut outlasts Fast DDS's 20 s lease
 Rows = list[list[object]]
 
 
-def endure(scans: list[Scan], count: int, restart: bool) -> Rows:
+def endure(names: tuple[str, ...], scans: list[Scan], count: int) -> Rows:
     with private_fleet(PARAMETERS) as fleet:
-        for name in NODES:
+        for name in names:
             fleet.start(name)
         driver = Driver(fleet, 'tracks', OBJECTS, scans, posed=True)
         driver.until_flowing()
         driver.wait(lambda: False, 1)
-        return stream(fleet, driver, count) + (restarts(fleet, driver) if restart else [])
+        return stream(fleet, driver, count) + restarts(fleet, driver)
 
 
 def stream(fleet: Fleet, driver: Driver, count: int) -> Rows:
     first, end_s = driver.sent, time.monotonic() + TIME_LIMIT_S
-    for sent in range(1, count + 1):
+    for sent in range(1, count + 1):  # each as soon as the last is back
         if time.monotonic() > end_s:
             raise SystemExit(f'only {sent:,} scans in {TIME_LIMIT_S} s')
         driver.send()
-        driver.answered(2, IN_FLIGHT)
+        driver.answered(2)
         fleet.check()
         if sent == SETTLED:
             before = memory_mb(fleet)
-    driver.answered(2)
     after = memory_mb(fleet)
     copies = [driver.received[index] for index in range(first, driver.sent)]
     rows: Rows = [
         [f'scans lost of {count:,}', *against(copies.count(0), '<=', 0)],
         ['scans doubled', *against(sum(each > 1 for each in copies), '<=', 0)],
     ]
-    for name in NODES:
+    for name in fleet.processes:
         growth = after[name][0] - before[name][0]
         rows.append([f'{name}: resident MB', *against(after[name][0], '<=', 200)])
         rows.append([f'{name}: growth since scan {SETTLED:,}, MB', *against(growth, '<=', 5)])
@@ -70,7 +68,7 @@ def stream(fleet: Fleet, driver: Driver, count: int) -> Rows:
 
 def restarts(fleet: Fleet, driver: Driver) -> Rows:
     rows: Rows = []
-    for name in NODES:
+    for name in list(fleet.processes):
         fleet.processes[name].kill()
         fleet.processes[name].wait()
         driver.wait(lambda: False, 0.5)
@@ -157,9 +155,9 @@ def main() -> int:
         return report('Across a network', across(sys.argv[1]))
     outside = dict(os.environ)
     stay_on_this_machine(101, os.environ)
-    status = report('One computer', endure(drive_scans(), SCANS, restart=True))
-    small = endure(simulated_scans(SMALL_LIDAR), SMALL_SCANS, restart=False)
-    status |= report('Small scans', small)
+    status = report('One computer', endure(NODES, drive_scans(), SCANS))
+    small = endure(('pipeline',), simulated_scans(SMALL_LIDAR), SMALL_SCANS)
+    status |= report('Small scans, one process', small)
     if os.geteuid():
         print('Not run: the trial across network namespaces needs root.')
         return status
