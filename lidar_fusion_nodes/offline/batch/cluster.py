@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
+import pickle
 import queue
+import signal
+import threading
 import time
 import uuid
 from collections import deque
@@ -11,11 +15,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Security, rpc
 
 from lidar_fusion_nodes.detector.model import one_line
 from lidar_fusion_nodes.errors import InputError
@@ -24,6 +29,7 @@ from lidar_fusion_nodes.offline.batch.ledger import Ledger
 from lidar_fusion_nodes.offline.batch.worker import Detect, Task
 
 LOOPBACK = '127.0.0.1'
+CONNECT_S = 10.0
 POLL_S = 1.0  # for workers that have joined or left
 NO_WORKERS_WARNING_S = 10.0  # longer than a killed worker takes to start again
 _LOCAL_CONFIG = {
@@ -42,17 +48,58 @@ def open_client(scheduler: str | None, workers: int) -> Iterator[Client]:
         # Dask logs a traceback for each lost worker. What that means is said in our own messages.
         logging.disable(logging.CRITICAL)
         stack.callback(logging.disable, logging.NOTSET)
-        if scheduler is None:
-            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-            address = stack.enter_context(_local_cluster(workers)).scheduler_address
-        try:
-            client = Client(address if scheduler is None else scheduler, set_as_default=False)
-        except Exception as error:  # each transport raises its own
-            raise InputError(
-                f'no Dask scheduler answers at {scheduler}: {one_line(error)}'
-            ) from None
-        stack.callback(client.close)
+        if scheduler is not None:
+            _check_answers(scheduler)
+        with _signals_held():  # Dask cannot close what it has only half started
+            if scheduler is None:
+                stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+                scheduler = stack.enter_context(_local_cluster(workers)).scheduler_address
+            client = Client(scheduler, set_as_default=False)
+            stack.callback(client.close)
         yield client
+
+
+def _check_answers(address: str) -> None:
+    """A Client that fails to connect takes a further minute to close."""
+
+    async def ask() -> None:
+        secured = Security().get_connection_args('client')
+        async with rpc(address, connection_args=secured, timeout=CONNECT_S) as scheduler:
+            answer = await asyncio.wait_for(scheduler.identity(), 2 * CONNECT_S)
+        if answer['type'] != 'Scheduler':
+            raise ValueError(f'that is a {answer["type"]}')
+
+    try:
+        asyncio.run(ask())
+    except Exception as error:  # each transport raises its own
+        raise InputError(f'no Dask scheduler answers at {address}: {one_line(error)}') from None
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C and SIGTERM take effect when the block ends.
+
+    A terminal sends Ctrl-C to the workers too. Those started here, and their replacements, inherit
+    the blocked signal, and so are closed in order by this process.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would unblock the signal
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def _local_cluster(workers: int) -> Any:
@@ -121,7 +168,10 @@ class Dispatcher:
 
     def _submit(self, task: Task, job: Job) -> None:
         key = f'detect-{uuid.uuid4().hex}'
-        future = self._client.submit(partial(task.run, job, key), key=key)
+        # Unpacked only as it runs. So the scheduler does not need this package, and a worker that
+        # lacks it answers with an error, where it would otherwise die.
+        packed = pickle.dumps(partial(task.run, job, key))
+        future = self._client.submit(lambda: pickle.loads(packed)(), key=key)
         self._running[key] = job, future
         future.add_done_callback(self._ended.put)
 
@@ -136,8 +186,8 @@ class Dispatcher:
             raise self._lost() from None
         except Exception as error:  # a job catches its own, so this one never began
             raise InputError(
-                f'the cluster cannot run the job ({one_line(error)}): the scheduler and each '
-                'worker need the same versions of this package and of Dask'
+                f'the cluster cannot run the job ({one_line(error)}): each worker needs this '
+                'package, and the versions of Python and Dask that are here'
             ) from None
 
     def _count_threads(self) -> int:

@@ -47,7 +47,8 @@ class Task:
     detector_threads: int  # unless the settings say
     version: str = __version__
 
-    def run(self, job: Job, key: str) -> Outcome:
+    def run(self, job: Job, key: str) -> Outcome | None:
+        """None if Dask withdrew the job on the way."""
         self._check_worker()
         watch, load = partial(self._watched, job, key), partial(self._detector, job)
         try:
@@ -58,7 +59,7 @@ class Task:
         except SetupError:
             raise
         except _CancelledError:
-            return Outcome(job.source, job.name, State.WAITING)
+            return None
         except (InputError, OSError) as error:
             cause = message_of(error)
         except Exception:  # a bug that one recording shows must not stop the others
