@@ -22,6 +22,7 @@ SILENT_SCAN = 0.1  # what a scan counts for if it names nothing at all, as when 
 UNANSWERED_SCAN = 0.03  # and for a late vote, if its detector has not answered this scan
 LIDAR_SCANS = 4  # over which the lidar's scores are averaged
 MIN_LIDAR_MEAN = 0.5  # with less, the track is more likely scenery
+MIN_MOVING_LIDAR_MEAN = 0.25  # but scenery does not move
 FORGOTTEN_LIDAR_MEAN = 0.05
 
 
@@ -73,10 +74,10 @@ class ClassVote:
         kind, wheeled = kind_number(name), name in WHEELED
         return ClassVote(name, score, kind, wheeled, lead, support, late, named_by)
 
-    def after_lidar(self, name: str, score: float, hits: int) -> ClassVote:
+    def after_lidar(self, name: str, score: float, hits: int, moves: bool) -> ClassVote:
         """For a track with no class from a camera. `name` may be UNKNOWN."""
         lidar = (self.lidar or LidarVote()).after(name, score, hits)
-        if lidar.mean < MIN_LIDAR_MEAN:
+        if lidar.mean < (MIN_MOVING_LIDAR_MEAN if moves else MIN_LIDAR_MEAN):
             return ClassVote(lidar=lidar) if lidar.mean > FORGOTTEN_LIDAR_MEAN else NO_CLASS
         name, support = lidar.name, min(hits * SUPPORT_PER_VOTE * lidar.mean, CONFIRMED_SUPPORT)
         kind, wheeled = kind_number(name), name in WHEELED
@@ -92,12 +93,17 @@ NO_CLASS = ClassVote()
 
 
 def count_votes(
-    votes: Array, objects: Objects, late: Array | None = None, hits: Array | None = None
+    votes: Array,
+    objects: Objects,
+    late: Array | None = None,
+    hits: Array | None = None,
+    moves: Array | None = None,
 ) -> list[ClassVote]:
     """The `votes` of the tracks of `objects`, one for one, after this scan.
 
     `late` is given for a scan that had a late answer, and marks the objects which that named.
-    `hits` says how many boxes each track has had, this one included.
+    `hits` says how many boxes each track has had, this one included, and `moves` whether there
+    is evidence that it moves.
     """
     counted, sensors = votes.tolist(), objects.sensors()
     is_silent = objects.names.count(UNKNOWN) + sensors.count(BY_LIDAR) == len(objects)
@@ -111,7 +117,7 @@ def count_votes(
             counted[k] = vote.after_detection(name, score, is_late, sensors[k])
         elif vote is NO_CLASS or vote.lidar:
             boxes = int(hits[k]) if hits is not None else LIDAR_SCANS if vote.lidar else 1
-            counted[k] = vote.after_lidar(name, score, boxes)
+            counted[k] = vote.after_lidar(name, score, boxes, moves is not None and moves[k])
         elif name == UNKNOWN or kind_number(name) != vote.kind:  # else the lidar bears it out
             counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)
     return counted

@@ -18,7 +18,7 @@ from lidar_fusion_nodes.tracking.association import associate
 from lidar_fusion_nodes.tracking.class_vote import count_votes, naming_sensors
 from lidar_fusion_nodes.tracking.correction import correct
 from lidar_fusion_nodes.tracking.ego_motion import USUAL_STEP_S, EgoMotion
-from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, hold_still, weigh
+from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, has_evidence, hold_still, weigh
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints, Sweep
 from lidar_fusion_nodes.tracking.heading import face_forward
@@ -138,7 +138,7 @@ class Tracker:
             both = self._radar_update(seen.joined(coasting), radar, ego, self.settings)
             seen, coasting = map(both.take, np.split(np.arange(len(both)), [len(seen)]))
         late = None if scan.late is None else np.append(scan.late, False)[regrouped.sources]
-        votes = count_votes(seen.votes, objects, late, seen.hits)
+        votes = count_votes(seen.votes, objects, late, seen.hits, has_evidence(seen))
         seen.set_votes(votes)
         remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
         own = scan.body.holds(boxes.tilted(up))  # it moves, but is no traffic

@@ -48,6 +48,18 @@ def test_replay_gives_what_detect_gives(simulated_bag, tmp_path, options, replay
     assert_same(simulated_bag, tmp_path, options, replay_options)
 
 
+def test_also_with_a_classifier(simulated_bag, tmp_path):
+    assert_same(simulated_bag, tmp_path, ['--set', 'classifier.model=builtin', '--classes'])
+    sensors = []
+    for side in 'ab':
+        lines = (tmp_path / side / 'objects.jsonl').read_text().splitlines()
+        sensors.append([o.get('named_by') for line in lines for o in json.loads(line)['objects']])
+    assert sensors[0] == sensors[1] and set(sensors[0]) == {None, 'camera', 'lidar'}
+    for path in (tmp_path / 'a/classes').iterdir():
+        assert path.read_bytes() == (tmp_path / 'b/classes' / path.name).read_bytes()
+        assert {10, 40, 50} <= set(np.fromfile(path, '<u4') & 0xFFFF)
+
+
 def test_also_on_the_real_drive(data, tmp_path):
     assert_same(data / 'drive/bag', tmp_path, [])
 

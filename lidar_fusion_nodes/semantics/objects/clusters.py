@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,8 @@ GROUP_OF_CLASS = np.full(len(PointClass), Group.SCENERY, np.uint8)
 GROUP_OF_CLASS[PointClass.VEHICLE] = Group.VEHICLE
 GROUP_OF_CLASS[[PointClass.PERSON, PointClass.CYCLE]] = Group.PERSON_OR_CYCLE
 
+TOP_BEAM_SLOPE = 0.01  # by which the points of one beam differ
+ROUNDING_M = 0.01
 OWN_BODY_RANGE_M = 4.0
 OWN_BODY_HEIGHT_M = 0.5  # of a road user this near, more is in view
 
@@ -42,6 +45,13 @@ def is_own_body(points: Array) -> bool:
     """Of the vehicle that carries it, a lidar sees flat scraps: the roof, a mirror, the bonnet."""
     x, y, _ = points[0].tolist()
     return math.hypot(x, y) < OWN_BODY_RANGE_M and np.ptp(points[:, 2]) < OWN_BODY_HEIGHT_M
+
+
+def _highest_slope(points: Array) -> float:
+    """As the sensor sees them: the greatest height over distance."""
+    x, y, z = points.T
+    with np.errstate(all='ignore'):
+        return float(np.fmax.reduce(z / np.sqrt(x * x + y * y)))
 
 
 def class_sums(rows: Array, count: int, classes: PointClasses) -> tuple[Array, Array]:
@@ -88,6 +98,22 @@ class ClassifiedClusters:
         distances = np.abs(self._places - complex(box.x, box.y))
         rows = np.flatnonzero(distances <= math.hypot(box.length, box.width) / 2 + margin_m)
         return rows[np.argsort(distances[rows], kind='stable')]
+
+    def reaches_top_beam(self, points: Array) -> bool:
+        """Then the thing may be taller than its points."""
+        return _highest_slope(points) >= self._top_slope - TOP_BEAM_SLOPE
+
+    def has_points_above(self, box: Box, reach_m: float) -> bool:
+        held = box._replace(z=box.z + reach_m).contains(self._level, 0)
+        return bool((self._level[held, 2] > box.top + ROUNDING_M).any())
+
+    @cached_property
+    def _level(self) -> Array:
+        return self.levelled(self.points)
+
+    @cached_property
+    def _top_slope(self) -> float:
+        return _highest_slope(self._level)
 
     def completed(self, points: Array, floor: float, name: str, sizes: Sizes) -> Box:
         x, y, _ = points[0].tolist()

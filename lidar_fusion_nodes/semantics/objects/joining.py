@@ -17,12 +17,12 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.split import NOISE
 from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters, Group, is_own_body
 from lidar_fusion_nodes.semantics.objects.road_users import (
-    MIN_POINTS,
-    MIN_PROBABILITY,
     fits_vehicle,
     vehicle_name,
 )
 
+MIN_SEED_POINTS = 10
+MAX_PERSON_PROBABILITY = 0.5  # who leans on a car is no part of it
 MIN_PIECE_PROBABILITY = 0.3  # of being vehicle; less than for a name, as a wrong guess costs little
 MAX_SCRAP_RATIO = 0.25  # of the vehicle's points so far
 SCRAP_MARGIN_M = 0.3  # how far a scrap or a stray point may lie outside the completed box
@@ -38,8 +38,8 @@ _SIZES = size_table(())
 def join_fragments(clusters: ClassifiedClusters, above_ground: Array | None) -> Array:
     """For each point, the row of its cluster or of the vehicle that it belongs to, or NOISE."""
     vehicle, person, _ = clusters.probabilities.T
-    is_free = fits_vehicle(clusters.boxes.size) & (person < MIN_PROBABILITY)
-    is_seed = (vehicle >= MIN_PIECE_PROBABILITY) & (clusters.counts >= MIN_POINTS)
+    is_free = fits_vehicle(clusters.boxes.size) & (person < MAX_PERSON_PROBABILITY)
+    is_seed = (vehicle >= MIN_PIECE_PROBABILITY) & (clusters.counts >= MIN_SEED_POINTS)
     seeds = np.flatnonzero(is_free & is_seed)
     if not len(seeds):
         return clusters.rows
@@ -93,7 +93,7 @@ def _is_one_vehicle(points: Array, completed: Box) -> bool:
     if seen.length > MAX_SIZE_RATIO * length_m or seen.width > MAX_SIZE_RATIO * width_m:
         return False
     depths_m = _depths(points[points[:, 2] < seen.floor + OPAQUE_HEIGHT_M], seen)
-    return np.count_nonzero(depths_m > FACE_DEPTH_M) <= MAX_DEEP_SHARE * len(depths_m)
+    return int(np.count_nonzero(depths_m > FACE_DEPTH_M)) <= MAX_DEEP_SHARE * len(depths_m)
 
 
 def _depths(points: Array, box: Box) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,15 +25,23 @@ from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters
 from lidar_fusion_nodes.semantics.objects.road_users import RoadUser, find_road_users
 from lidar_fusion_nodes.sync.late import ScanWindow
 
-MIN_PROBABILITY_IN_VIEW = 0.9  # for what a camera had in its image, and did not name
+MIN_SCORE_IN_VIEW = 0.9  # for what a camera had in its image, and did not name
 SAME_BOX_M = 1e-6  # fusion levels and tilts the boxes that it leaves alone, which rounds them
 
 
 class _Candidates(NamedTuple):
     users: list[RoadUser]
-    centers: Array  # (U, 3), levelled: of their clusters' own boxes
     in_view: dict[str, Array]  # by camera, (U,) bool
     witnesses: set[str]  # the cameras that have found something in this scan's image
+
+    def upheld(self) -> list[RoadUser]:
+        """Less the doubtful ones that a working camera would have seen."""
+        views = [self.in_view[camera] for camera in self.witnesses & self.in_view.keys()]
+        return [
+            user
+            for k, user in enumerate(self.users)
+            if user.score >= MIN_SCORE_IN_VIEW or not any(held[k] for held in views)
+        ]
 
 
 class AllRoundNaming(Naming):
@@ -56,12 +65,12 @@ class AllRoundNaming(Naming):
         boxes, rows = scene.objects.boxes, _rows_of(scene.labels, scene.objects.ids)
         clusters = ClassifiedClusters(scene.points, rows, boxes, classes)
         users = find_road_users(clusters, self.settings)
-        own = [user.row for user in users]
-        in_view = {view.name: _is_in_image(boxes.center[own], view) for view in self.matched_views}
+        centers = boxes.center[[user.row for user in users]]
+        in_view = {view.name: _is_in_image(centers, view) for view in self.matched_views}
         witnesses = {view.name for view in views if len(view.detections)}
-        candidates = _Candidates(users, clusters.boxes.center[own], in_view, witnesses)
+        candidates = _Candidates(users, in_view, witnesses)
         self._candidates.advance(stamp_ns, candidates)
-        return _with_lidar_names(objects, candidates)
+        return _with_lidar_names(objects, candidates.upheld())
 
     def name_late(self, stamp_ns: int, late: View) -> Objects | None:
         objects = super().name_late(stamp_ns, late)
@@ -70,12 +79,12 @@ class AllRoundNaming(Naming):
         candidates = self._candidates.kept[stamp_ns]
         if len(late.detections):
             candidates.witnesses.add(late.name)
-        return _with_lidar_names(objects, candidates)
+        return _with_lidar_names(objects, candidates.upheld())
 
 
 def _is_in_image(points: Array, view: View) -> Array:
     pixels = view.camera.project(apply(view.camera_from_lidar, points), view.settings.rectified)
-    return ((pixels >= 0) & (pixels < image_size(view))).all(axis=1)
+    return np.asarray(((pixels >= 0) & (pixels < image_size(view))).all(axis=1))
 
 
 def _rows_of(labels: Array, ids: Array) -> Array:
@@ -87,46 +96,34 @@ def _rows_of(labels: Array, ids: Array) -> Array:
     return np.where((ids[rows] == labels) & (labels >= 0), rows, NOISE)
 
 
-def _with_lidar_names(objects: Objects, candidates: _Candidates) -> Objects:
-    """Names each candidate whose cluster the cameras have left whole, where no other stands."""
+def _with_lidar_names(objects: Objects, users: list[RoadUser]) -> Objects:
+    """Names each road user whose cluster the cameras have left whole, where no other stands."""
     level, names, scores = objects.boxes.levelled(), list(objects.names), objects.scores.copy()
     named_by = [BY_NONE if name == UNKNOWN else BY_CAMERA for name in names]
     rows = [row for row, name in enumerate(names) if name != UNKNOWN]
     placed = dict(zip(rows, unstack(level.take(rows)), strict=True))
-    passed_over = np.zeros(len(candidates.users), bool)
-    for camera in candidates.witnesses & candidates.in_view.keys():
-        passed_over |= candidates.in_view[camera]
-    for user, center, is_doubted in zip(
-        candidates.users, candidates.centers, passed_over, strict=True
-    ):
-        if is_doubted and user.score < MIN_PROBABILITY_IN_VIEW:
-            continue
-        own = np.flatnonzero(np.abs(level.center - center).max(axis=1) <= SAME_BOX_M).tolist()
-        if not own or own[0] in placed:
+    for user in users:
+        own = np.flatnonzero(np.abs(level.center - user.seen[:3]).max(axis=1) <= SAME_BOX_M)
+        if not len(own) or (row := int(own[0])) in placed:
             continue
         kind = kind_number(user.name)
-        if any(
-            _overlap(user.box, box) and kind_number(names[k]) == kind for k, box in placed.items()
-        ):
+        others = [box for k, box in placed.items() if kind_number(names[k]) == kind]
+        if any(_holds_middle(other, user.seen) for other in others):  # a part of that one
             continue
-        row = own[0]
-        placed[row], names[row], scores[row], named_by[row] = (
-            user.box,
-            user.name,
-            user.score,
-            BY_LIDAR,
+        is_blocked = any(
+            _holds_middle(a, b) for o in others for a, b in ((o, user.box), (user.box, o))
         )
+        placed[row] = user.seen if is_blocked else user.box
+        names[row], scores[row], named_by[row] = user.name, user.score, BY_LIDAR
     rows = [row for row in placed if named_by[row] == BY_LIDAR]
     boxes = _replaced(objects.boxes, rows, stack([placed[row] for row in rows]))
     return replace(objects, boxes=boxes, names=names, scores=scores, named_by=named_by)
 
 
-def _overlap(first: Box, second: Box) -> bool:
-    """Whether the middle of either footprint lies in the other."""
-    if abs(first.x - second.x) + abs(first.y - second.y) > first.length + second.length:
-        return False
-    middles = np.array([(box.x, box.y, box.floor) for box in (first, second)], np.float32)
-    return bool(first.contains(middles[1:], 0)[0] or second.contains(middles[:1], 0)[0])
+def _holds_middle(box: Box, other: Box) -> bool:
+    """As seen from above."""
+    offset = complex(other.x - box.x, other.y - box.y) * cmath.rect(1, -box.yaw)
+    return abs(offset.real) <= box.length / 2 and abs(offset.imag) <= box.width / 2
 
 
 def _replaced(boxes: Boxes, rows: list[int], level: Boxes) -> Boxes:

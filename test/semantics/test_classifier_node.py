@@ -1,11 +1,8 @@
 """The classifier beside the chain and within the pipeline, against the offline run."""
 
-import json
-
 import numpy as np
 import pytest
 from scenes import header, one_car
-from test_replay_command import assert_same
 
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.cli.main import main
@@ -25,18 +22,6 @@ from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.tally import Tally
 
 MODEL = {'classifier.model': 'builtin'}
-
-
-def test_replay_gives_what_detect_gives(simulated_bag, tmp_path):
-    assert_same(simulated_bag, tmp_path, ['--set', 'classifier.model=builtin', '--classes'])
-    sensors = []
-    for side in 'ab':
-        lines = (tmp_path / side / 'objects.jsonl').read_text().splitlines()
-        sensors.append([o.get('named_by') for line in lines for o in json.loads(line)['objects']])
-    assert sensors[0] == sensors[1] and set(sensors[0]) == {None, 'camera', 'lidar'}
-    for path in (tmp_path / 'a/classes').iterdir():
-        assert path.read_bytes() == (tmp_path / 'b/classes' / path.name).read_bytes()
-        assert {10, 40, 50} <= set(np.fromfile(path, '<u4') & 0xFFFF)
 
 
 def test_with_no_camera_the_pipeline_node_names_and_labels_as_offline(ros):
