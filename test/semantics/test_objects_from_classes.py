@@ -80,6 +80,13 @@ def clustered(points, best, percent=95):
     return labels, names_of(AllRoundNaming(FusionSettings(), Tally()).name(1, scene, [], classes))
 
 
+def names_before_a_tower(points, best):
+    """The tower shows that the lidar's beams reach higher than these points."""
+    tower = sheet((-8, 0), (-8, 1), high=4)
+    classes = [best] * len(points) + [PointClass.STRUCTURE] * len(tower)
+    return clustered(np.r_[points, tower], classes)[1]
+
+
 def sheet(start, end, low=0.3, high=1.4):
     """An upright rectangle of points 0.1 m apart, between two places on the ground."""
     steps = round(10 * np.hypot(*np.subtract(end, start))) + 1
@@ -165,14 +172,42 @@ def test_with_no_camera_road_users_are_named_and_completed_all_round(roll_deg):
         (sheet((10, -12), (10, 12)), PointClass.VEHICLE),
         (sheet((10, 0), (10, 0.4)), PointClass.VEHICLE),
         (sheet((10, 0), (10, 0.4), high=3), PointClass.PERSON),
-        (sheet((10, 0), (10, 0.4), high=0.5), PointClass.PERSON),
+        (sheet((10, 0), (10, 0.4), high=1.1), PointClass.PERSON),
+        (sheet((10, 0), (10, 4), high=0.8), PointClass.VEHICLE),
+        (sheet((10, -4), (10, 4), high=1.3), PointClass.VEHICLE),
+        (sheet((10, 0), (10, 0.5), high=1.1), PointClass.CYCLE),
+        (np.r_[sheet((10, 0), (10, 0.4), high=1.5), [(10, 0.2, 2.15)]], PointClass.PERSON),
+        (sheet((40, 0), (40, 1.5), 1.2, 1.2)[::4], PointClass.VEHICLE),
         (sheet((1, -1.4), (2.5, -1.4), 1.0, 1.2), PointClass.VEHICLE),
         (sheet((-0.3, -1), (-0.3, 1)), PointClass.VEHICLE),
     ],
-    ids=['too long', 'too short', 'too tall', 'too low', 'own mirror', 'own body'],
+    ids=[
+        'too long',
+        'too short',
+        'too tall',
+        'bollard',
+        'guard rail',
+        'low truck',
+        'short bicycle',
+        'trunk',
+        'few points',
+        'own mirror',
+        'own body',
+    ],
 )
 def test_what_cannot_be_a_road_user_stays_unknown(points, best):
-    assert clustered(points, best)[1] == []
+    assert names_before_a_tower(points, best) == []
+
+
+def test_a_person_may_seem_low_where_the_top_beam_or_the_range_hides_the_head():
+    near, far = (sheet((x, 0), (x, 0.4), high=1.1) for x in (10, 50))
+    assert clustered(near, PointClass.PERSON)[1] == ['person by lidar']
+    assert names_before_a_tower(far, PointClass.PERSON) == ['person by lidar']
+
+
+def test_a_box_is_not_completed_over_its_neighbour():
+    end, side = sheet((20, 0), (20, 1.6)), sheet((22.4, -1.4), (22.4, 3))
+    assert clustered(np.r_[end, side], PointClass.VEHICLE)[1] == ['car by lidar'] * 2
 
 
 def test_a_camera_wins_and_needs_more_proof_where_it_saw_nothing():

@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from fusion_scenes import CAR, PERSON
 from tracked_scenes import scan, track
+
+from lidar_fusion_nodes.tracking.class_vote import NO_CLASS, count_votes
 
 
 def test_detections_with_no_score_still_confirm_a_class():
@@ -53,3 +56,10 @@ def test_a_stray_vote_of_the_lidar_names_no_track_that_it_has_long_left_unknown(
     names = named_tracks(*['unknown'] * 6, 'car lidar', 'unknown', *['car lidar'] * 3)
     assert (set(names[:8]), names[-1]) == ({'unknown'}, 'car lidar')
     assert named_tracks(*['car lidar'] * 4, 'truck lidar')[-1] == 'car lidar'
+
+
+@pytest.mark.parametrize(('moves', 'name'), [(False, 'unknown'), (True, 'car')])
+def test_a_track_that_moves_needs_fewer_votes_of_the_lidar(moves, name):
+    objects = replace(scan('car', (12, 3, CAR), score=0.7), named_by=['lidar'])
+    (vote,) = count_votes(np.array([NO_CLASS]), objects, None, np.array([2]), np.array([moves]))
+    assert vote.name == name
