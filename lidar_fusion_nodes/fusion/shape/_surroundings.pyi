@@ -6,7 +6,7 @@ class Surroundings:
         """The boxes are level, and the sensor is at the origin."""
 
     def street_at(self, x: float, y: float) -> tuple[float, float]:
-        """The circular mean of the long boxes' yaws, weighted by nearness, and its length."""
+        """The commonest yaw of the long boxes near a place, and how well they agree, 0 to 1."""
 
     def hidden_ends(self, points: Array, z: float) -> tuple[bool, bool]:
         """Whether a nearer box hides what lies left and right of the points, at this height."""

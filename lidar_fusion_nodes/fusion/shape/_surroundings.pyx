@@ -1,6 +1,6 @@
-"""What the other boxes of a scan say about an object: which way the street runs, and what hides it."""
+"""What a scan's other boxes say about an object: which way the street runs, and what hides it."""
 
-from libc.math cimport atan2, cos, fabs, hypot, sin
+from libc.math cimport atan2, cos, exp, fabs, hypot, sin
 
 import numpy as np
 
@@ -8,12 +8,14 @@ from lidar_fusion_nodes.fusion.shape._l_shape cimport Point, in_axes
 
 cdef enum:
     SYMMETRY = 4  # headings a quarter turn apart are the same street direction
+    MEAN_SHIFTS = 3
     MAX_SAMPLES = 200  # points among which an object's ends are sought
 
 cdef double MIN_LENGTH_M = 2.45  # above the 2.4 m of a lorry's end, which says little of the street
 cdef double MAX_VOTE_M = 10.0  # so that one long wall does not outvote all else
 cdef double HALF_WEIGHT_DISTANCE_M = 15.0  # about the width of a street
 cdef double ABSTAINING_VOTE_M = 1.0  # keeps the confidence low where there are few votes
+cdef double CONCENTRATION = 3.0  # of a von Mises kernel: a vote 10 degrees off counts half
 
 cdef double PROBE_M = 0.7  # beside an object's last point, past the gap that a shadow's edge leaves
 cdef double MIN_OCCLUDER_WIDTH_M = 1.0  # a vehicle shows again on the other side of a narrower one
@@ -55,16 +57,13 @@ cdef class Surroundings:
                 other.vote_m = min(longer, MAX_VOTE_M) * fabs(other.length - other.width) / longer
 
     def street_at(self, double x, double y):
-        cdef double cos_m = 0, sin_m = 0, total_m = ABSTAINING_VOTE_M, weight, dx, dy
-        cdef const Other* other
-        cdef Py_ssize_t k
-        for k in range(self.count):
-            other = &self.others[k]
-            dx, dy = other.place.x - x, other.place.y - y
-            weight = other.vote_m / (1 + (dx * dx + dy * dy) / HALF_WEIGHT_DISTANCE_M**2)
-            cos_m, sin_m = cos_m + weight * other.vote.x, sin_m + weight * other.vote.y
-            total_m += weight
-        return atan2(sin_m, cos_m) / SYMMETRY, hypot(cos_m, sin_m) / total_m
+        cdef Point mode
+        mode.x = mode.y = 0
+        cdef double total_m = count_votes(self, x, y, &mode)
+        cdef double confidence = hypot(mode.x, mode.y) / (total_m + ABSTAINING_VOTE_M)
+        for _ in range(MEAN_SHIFTS):  # or each askew hedge would turn the street a little
+            count_votes(self, x, y, &mode)
+        return atan2(mode.y, mode.x) / SYMMETRY, confidence
 
     def hidden_ends(self, const float[:, ::1] points not None, double z):
         if points.shape[0] == 0 or points.shape[1] != 3:
@@ -83,6 +82,27 @@ cdef class Surroundings:
         return (
             is_hidden(self, beside(left, PROBE_M), z), is_hidden(self, beside(right, -PROBE_M), z)
         )
+
+
+cdef double count_votes(Surroundings surroundings, double x, double y, Point* mode) nogil:
+    """Replace `mode` by the sum of the votes that lie near it, or of all if it is zero."""
+    cdef double total_m = 0, weight, dx, dy, length = hypot(mode.x, mode.y)
+    cdef double pull = CONCENTRATION / length if length else 0
+    cdef const Other* other
+    cdef Point resultant
+    cdef Py_ssize_t k
+    resultant.x = resultant.y = 0
+    for k in range(surroundings.count):
+        other = &surroundings.others[k]
+        if other.vote_m:
+            dx, dy = other.place.x - x, other.place.y - y
+            weight = other.vote_m / (1 + (dx * dx + dy * dy) / HALF_WEIGHT_DISTANCE_M**2)
+            weight *= exp(pull * in_axes(other.vote, mode[0]).x)
+            resultant.x += weight * other.vote.x
+            resultant.y += weight * other.vote.y
+            total_m += weight
+    mode[0] = resultant
+    return total_m
 
 
 cdef bint is_hidden(Surroundings surroundings, Point place, double z) nogil:
