@@ -517,7 +517,7 @@ cdef inline int clamped(double place, int count) nogil:
 
 cdef Box read_box(given) except *:
     cdef Box box
-    box.center = vector(given.x, given.y, given.z)
-    box.length, box.width, box.height = given.length, given.width, given.height
-    box.cos_yaw, box.sin_yaw = cos(given.yaw), sin(given.yaw)
+    cdef double yaw
+    box.center.x, box.center.y, box.center.z, box.length, box.width, box.height, yaw = given
+    box.cos_yaw, box.sin_yaw = cos(yaw), sin(yaw)
     return box

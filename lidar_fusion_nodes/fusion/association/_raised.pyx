@@ -54,6 +54,10 @@ def raised_points(
     cdef Py_ssize_t i, k, from_ground, count = 0, kept = 0, trace = 0
     for k in range(3):
         rows[k] = vector(level_from_scan[k, 0], level_from_scan[k, 1], level_from_scan[k, 2])
+    cdef Vector left = unlevelled(rows, frustum.normals[LEFT])
+    cdef Vector right = unlevelled(rows, frustum.normals[RIGHT])
+    cdef double least_left_m = dot(frustum.normals[LEFT], frustum.apex) - FLANK_TO_M
+    cdef double least_right_m = dot(frustum.normals[RIGHT], frustum.apex) - FLANK_TO_M
     with nogil:
         for k in range(SLICES):
             flank_z[k] = -INFINITY
@@ -61,12 +65,14 @@ def raised_points(
             if kind[i] != ground:
                 continue
             point = vector(cloud[i, 0], cloud[i, 1], cloud[i, 2])
+            if dot(point, left) < least_left_m or dot(point, right) < least_right_m:
+                continue  # as nearly all do
             point = vector(dot(rows[0], point), dot(rows[1], point), dot(rows[2], point))
             depth_m = depth_of(frustum, point)
             if not 0 < depth_m < REACH * far_m:
                 continue
             outside_m = outside(frustum, point)
-            if FLANK_FROM_M < outside_m < FLANK_TO_M:
+            if outside_m > FLANK_FROM_M:
                 k = min(<Py_ssize_t>(depth_m * per_m), SLICES - 1)
                 flank_z[k] = max(flank_z[k], point.z)
             elif outside_m <= 0 and near_m < depth_m < far_m:
@@ -90,6 +96,14 @@ def raised_points(
                     low_m, high_m, trace = min(low_m, up_m), max(high_m, up_m), kept
     first = trace if high_m - low_m > MAX_TRACE_M else 0
     return found[first:kept, :3].copy(), found[first:kept, 3]
+
+
+cdef inline Vector unlevelled(const Vector* rows, Vector v) nogil:
+    return vector(
+        rows[0].x * v.x + rows[1].x * v.y + rows[2].x * v.z,
+        rows[0].y * v.x + rows[1].y * v.y + rows[2].y * v.z,
+        rows[0].z * v.x + rows[1].z * v.y + rows[2].z * v.z,
+    )
 
 
 cdef inline double outside(Frustum frustum, Vector point) nogil:

@@ -11,6 +11,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.fusion.association._fit import gate
 from lidar_fusion_nodes.fusion.association._grouping import group_points
 from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.shape._extent import circles_meeting
 from lidar_fusion_nodes.fusion.shape.box import Box, unstack
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
@@ -76,14 +77,13 @@ class Clusters:
             self.gated.append(Cluster(index, box, own, box_only, candidates))
         x, y, _ = boxes.center.T
         length, width, _ = boxes.size.T
-        self._places, self._radii_m = x + 1j * y, np.hypot(length, width) / 2
+        self._circles = np.array([x, y, np.hypot(length, width) / 2]).T
 
     def near(self, box: Box, margin_m: float) -> list[Cluster]:
         """The clusters with free points whose bounding circle meets that of a widened box."""
         radius_m = math.hypot(box.length / 2 + margin_m, box.width / 2 + margin_m)
-        meets = np.abs(self._places - complex(box.x, box.y)) <= self._radii_m + radius_m
-        nearby = (self.gated[k] for k in meets.nonzero()[0].tolist())
-        return [cluster for cluster in nearby if len(cluster.points)]
+        rows = circles_meeting(self._circles, box.x, box.y, radius_m)
+        return [self.gated[k] for k in rows if len(self.gated[k].points)]
 
 
 def check_shapes(objects: Objects, points: Array | None, labels: Array | None) -> None:

@@ -18,6 +18,7 @@ from lidar_fusion_nodes.records.view import View
 FRUSTUM_MARGIN_RATIO = 0.06  # of the class's width
 MIN_FRUSTUM_MARGIN_M = 0.03  # the range noise of a lidar
 SURE_SCORE = 0.9
+DUPLICATE_IOU = 0.7  # two 2D boxes of one kind that overlap more show one object
 MIN_SCORE = 0.1  # a detector that sends no scores, or zeros, still names what fits very well
 
 
@@ -36,6 +37,7 @@ class Detection:
     query: Query  # fits clusters to it
     std_rad: float = 0.0  # of its camera's rotation
     occluders: tuple[Frustum, ...] = ()  # of the detections that may hide a person's legs
+    duplicates: tuple[int, ...] = ()  # the indices of the others that show the same object
 
     @property
     def is_sure(self) -> bool:
@@ -59,9 +61,10 @@ def detections_of(
     detections: list[Detection] = []
     for camera, view in enumerate(views):
         seen, std_rad = view.detections, (stds_rad or {}).get(view.name, 0.0)
+        priors = {name: size_prior(name, sizes) for name in set(seen.names)}
         columns = seen.names, seen.scores.tolist(), seen.rectangles.tolist(), frustums_of(view)
         for name, score, rectangle, frustum in zip(*columns, strict=True):
-            prior = size_prior(name, sizes)
+            prior = priors[name]
             width_m = prior.width_m if prior else 0.0
             margin_m = max(FRUSTUM_MARGIN_RATIO * width_m, MIN_FRUSTUM_MARGIN_M)
             # Parked cycles lean on fences and on each other, and a 2D box shows both.
@@ -81,10 +84,25 @@ def detections_of(
                 std_rad=std_rad,
             )
             detections.append(detection)
+        _mark_duplicates(detections[len(detections) - len(seen) :])
     for person in detections:
         if person.name in PEOPLE:
             person.occluders = tuple(d.frustum for d in detections if _hides_foot(d, person))
     return detections
+
+
+def _mark_duplicates(in_one_image: list[Detection]) -> None:
+    """A sweep from the left, in which each box meets only those that start in its first part."""
+    ordered = sorted(in_one_image, key=lambda detection: detection.rectangle.left)
+    for k, one in enumerate(ordered, 1):
+        left, _, right, _ = one.rectangle
+        last_left = right - DUPLICATE_IOU * (right - left)
+        for other in ordered[k:]:
+            if other.rectangle.left > last_left:
+                break
+            if one.kind == other.kind and one.rectangle.iou(other.rectangle) > DUPLICATE_IOU:
+                one.duplicates += (other.index,)
+                other.duplicates += (one.index,)
 
 
 def _hides_foot(other: Detection, person: Detection) -> bool:

@@ -30,11 +30,14 @@ def pool_fragments(
     prior = detection.prior
     if prior is None or detection.name not in VEHICLES or not detection.is_sure:
         return None
+    least_seed_fit = MIN_SEED_RATIO * fit_needed
+    if len(fits) < 2 or max(fits.values()) < least_seed_fit:
+        return None
     pieces = [
         c for c in fits if c.intact and not c.box_only and fits[c] > 0 and _is_framed(c, detection)
     ]
     pieces.sort(key=lambda piece: (-fits[piece], piece.index))
-    if not pieces or fits[pieces[0]] < MIN_SEED_RATIO * fit_needed:
+    if not pieces or fits[pieces[0]] < least_seed_fit:
         return None
 
     seed, reach_m = pieces[0], math.hypot(prior.length_m, prior.width_m)

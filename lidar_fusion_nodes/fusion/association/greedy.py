@@ -22,7 +22,6 @@ from lidar_fusion_nodes.records.classes import CYCLES, CYCLIST, PEOPLE
 
 PRIORITY_DECIMALS = 6  # priorities that differ by rounding alone are a tie
 
-DUPLICATE_IOU = 0.7  # two 2D boxes of one kind that overlap more show one object
 SAME_OBJECT_SHARE = 0.6  # of an object's points: a second camera that frames them shows it again
 RUNNER_UP_RATIO = 0.6  # of a detection's best fit: it may well mean such a cluster instead
 
@@ -44,8 +43,8 @@ class Candidate:
     turned: Frustum | None = None  # the detection's, if it had to be turned or lowered to fit
 
 
-def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> list[Detection]:
-    """Returns the detections that are used up."""
+def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> set[int]:
+    """Returns the indices of the detections that are used up."""
     queue = _Queue(instances, min_fit)
     for cluster in clusters.gated:
         for detection in cluster.detections:
@@ -74,13 +73,11 @@ def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> li
     return queue.used
 
 
-def unmatched(detections: list[Detection], used: list[Detection]) -> Iterator[Detection]:
+def unmatched(detections: list[Detection], used: set[int]) -> Iterator[Detection]:
     """The sure detections that show an object which has no name yet, each object once."""
-    seen = list(used)
     for detection in detections:
-        is_open = detection.is_sure and detection not in seen
-        if is_open and not any(_is_duplicate(detection, other) for other in seen):
-            seen.append(detection)
+        if detection.index not in used and detection.is_sure:
+            used = used.union(detection.duplicates)
             yield detection
 
 
@@ -103,13 +100,12 @@ class _Queue:
     def __init__(self, instances: Instances, min_fit: float) -> None:
         self.candidates: list[Candidate] = []
         self.rejected: dict[Detection, dict[Cluster, float]] = {}  # with the fit that fell short
-        self.used: list[Detection] = []
+        self.used: set[int] = set()
         self._instances, self._min_fit = instances, min_fit
 
     def offer(self, detection: Detection, cluster: Cluster) -> None:
         fit, window_m = fit_cluster(detection, cluster)
-        confidence, turned = detection.confidence, None
-        needed = detection.fit_needed(self._min_fit)
+        needed, turned = detection.fit_needed(self._min_fit), None
         if detection.std_rad and (better := fit_turned(detection, cluster, max(fit, needed))):
             (fit, turned), window_m = better, None
         if detection.occluders and (lowered := fit_lowered(detection, cluster, max(fit, needed))):
@@ -117,19 +113,19 @@ class _Queue:
         if fit < needed:
             self.rejected.setdefault(detection, {})[cluster] = fit
         else:
-            order = -round(fit * confidence, PRIORITY_DECIMALS), detection.index, cluster.index
+            priority = round(fit * detection.confidence, PRIORITY_DECIMALS)
+            order = -priority, detection.index, cluster.index
             named = len(self._instances.named)
             candidate = Candidate(detection, cluster, fit, window_m, order, named, turned)
             bisect.insort(self.candidates, candidate, key=lambda other: other.order)
 
     def suppress(self, detection: Detection) -> None:
         """Non-maximum suppression: drop a detection's candidates and those of its duplicates."""
-        self.used.append(detection)
-        waiting = {c.detection for c in self.candidates}.union(self.rejected)
-        dropped = {other for other in waiting if _is_duplicate(other, detection)}
-        self.candidates = [c for c in self.candidates if c.detection not in dropped]
-        for other in dropped:
-            self.rejected.pop(other, None)
+        dropped = {detection.index, *detection.duplicates}
+        self.used |= dropped
+        self.candidates = [c for c in self.candidates if c.detection.index not in dropped]
+        for other in [other for other in self.rejected if other.index in dropped]:
+            del self.rejected[other]
 
     def runners_up(self, best: Candidate) -> list[Candidate]:
         """The same detection's other clusters that fit nearly as well."""
@@ -191,14 +187,6 @@ def _person_in_same_cluster(best: Candidate, queue: _Queue) -> Candidate | None:
         ):
             return other
     return None
-
-
-def _is_duplicate(detection: Detection, other: Detection) -> bool:
-    return detection is other or (
-        detection.kind == other.kind
-        and detection.camera == other.camera
-        and detection.rectangle.iou(other.rectangle) > DUPLICATE_IOU
-    )
 
 
 def _seen_by_another_camera(

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.association.clusters import NO_INDEX, NO_POINTS, Cluster, Clusters
+from lidar_fusion_nodes.fusion.association.clusters import NO_INDEX, Cluster, Clusters
 from lidar_fusion_nodes.fusion.association.detections import Detection
 from lidar_fusion_nodes.fusion.settings import FusionSettings
+from lidar_fusion_nodes.fusion.shape._extent import all_in_box
 from lidar_fusion_nodes.fusion.shape.box import Box, Interval, stack
 from lidar_fusion_nodes.fusion.shape.completion import complete_box
 from lidar_fusion_nodes.fusion.shape.quality import box_quality
@@ -42,10 +43,12 @@ class Instance:
     fit: float = 1.0  # of its points to the detection
 
     def points(self) -> Array:
-        return np.concatenate(list(self.parts.values()))
+        parts = list(self.parts.values())
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def take(self, cluster: Cluster, points: Array) -> None:
-        self.parts[cluster] = np.concatenate([self.parts.get(cluster, NO_POINTS), points])
+        before = self.parts.get(cluster)
+        self.parts[cluster] = points if before is None else np.concatenate([before, points])
 
 
 class Instances:
@@ -170,7 +173,7 @@ class Instances:
         box, detection, absorbed = instance.box, instance.detection, False
         narrow_m, wide_m = BOX_MARGIN_RATIO * width_m, BOX_MARGIN_IN_FRUSTUM_RATIO * width_m
         for cluster in self._clusters.near(box, wide_m):
-            if cluster in reserved or not box.contains(cluster.points, wide_m).all():
+            if cluster in reserved or not all_in_box(cluster.points, box, wide_m):
                 continue
             in_frustum = detection.frustum.contains(cluster.points, detection.margin_m)
             if (in_frustum | box.contains(cluster.points, narrow_m)).all():
@@ -221,7 +224,7 @@ def _share_a_place(first: Box, second: Box) -> bool:
         return False
     middles = np.array([(box.x, box.y, box.floor) for box in (first, second)], np.float32)
     margin_m = SAME_PLACE_RATIO * min(first.width, second.width)
-    return bool((first.contains(middles[1:], margin_m) | second.contains(middles[:1], margin_m))[0])
+    return all_in_box(middles[1:], first, margin_m) or all_in_box(middles[:1], second, margin_m)
 
 
 def _joined(first: Boxes, second: Boxes) -> Boxes:

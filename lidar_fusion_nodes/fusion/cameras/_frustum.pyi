@@ -16,3 +16,6 @@ class Frustum:
         self, points: Array, margin_m: float, near_m: float = ..., far_m: float = ...
     ) -> Array:
         """(N,) bool: the points within a margin of the frustum, and between two depths."""
+
+def frustums_around(apex: Sequence[float], outlines: Array, truncated: Array) -> list[Frustum]:
+    """From (D, 8, 3) rays through the start and middle of each edge, and (D, 4) uint8 flags."""

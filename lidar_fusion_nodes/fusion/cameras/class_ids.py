@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from lidar_fusion_nodes.records.class_lists import CLASS_LISTS
 from lidar_fusion_nodes.records.classes import COCO_NAMES
@@ -50,6 +51,7 @@ def _are_characters(sent: Sequence[str]) -> bool:
     return singles and any(class_id.strip(' ') and not class_id.isalnum() for class_id in sent)
 
 
+@lru_cache(maxsize=256)  # a detector sends the same few again and again
 def _number(class_id: str, as_character: bool) -> int | None:
     if as_character and len(class_id) == 1:
         return ord(class_id)

@@ -1,11 +1,28 @@
 """Loops over points, along the axes of one box."""
 
-from libc.math cimport INFINITY, cos, fabs, sin
+from libc.math cimport INFINITY, M_PI, cos, fabs, rint, sin
 
 import numpy as np
 
+cdef double HALF_TURN_TIE = 1e-9  # so that rounding cannot decide between yaws of +-90 degrees
 
-def extent_along(const float[:, ::1] points not None, double yaw):
+
+def spanned(double yaw, along, across, vertical, double min_side_m):
+    cdef double rear, front, right, left, floor, top
+    (rear, front), (right, left), (floor, top) = along, across, vertical
+    cdef double forward = (rear + front) / 2, leftward = (right + left) / 2
+    return (
+        forward * cos(yaw) - leftward * sin(yaw),
+        forward * sin(yaw) + leftward * cos(yaw),
+        (floor + top) / 2,
+        max(front - rear, min_side_m),
+        max(left - right, min_side_m),
+        max(top - floor, min_side_m),
+        yaw - M_PI * rint(yaw / M_PI - HALF_TURN_TIE),
+    )
+
+
+def extent_along(const float[:, ::1] points not None, double yaw, double below_z=INFINITY):
     if points.shape[1] != 3:
         raise ValueError('points must have three columns')
     cdef double c = cos(yaw), s = sin(yaw), along, across, z
@@ -14,6 +31,8 @@ def extent_along(const float[:, ::1] points not None, double yaw):
     cdef Py_ssize_t i
     with nogil:
         for i in range(points.shape[0]):
+            if points[i, 2] >= below_z:
+                continue
             along = points[i, 0] * c + points[i, 1] * s
             across = points[i, 1] * c - points[i, 0] * s
             z = points[i, 2]
@@ -26,18 +45,55 @@ def extent_along(const float[:, ::1] points not None, double yaw):
 def in_box(const float[:, ::1] points not None, box, double margin_m):
     if points.shape[1] != 3:
         raise ValueError('points must have three columns')
-    cdef double x = box.x, y = box.y, c = cos(box.yaw), s = sin(box.yaw), dx, dy
-    cdef double half_length = box.length / 2 + margin_m, half_width = box.width / 2 + margin_m
-    cdef double top = box.top + margin_m
+    cdef Bounds bounds = bounds_of(box, margin_m)
     mask = np.empty(points.shape[0], np.uint8)
     cdef unsigned char[::1] inside = mask
     cdef Py_ssize_t i
     with nogil:
         for i in range(points.shape[0]):
-            dx, dy = points[i, 0] - x, points[i, 1] - y
-            inside[i] = (
-                fabs(dx * c + dy * s) <= half_length
-                and fabs(dy * c - dx * s) <= half_width
-                and points[i, 2] <= top
-            )
+            inside[i] = holds(&bounds, &points[i, 0])
     return mask.view(bool)
+
+
+def all_in_box(const float[:, ::1] points not None, box, double margin_m):
+    if points.shape[1] != 3:
+        raise ValueError('points must have three columns')
+    cdef Bounds bounds = bounds_of(box, margin_m)
+    cdef Py_ssize_t i
+    for i in range(points.shape[0]):
+        if not holds(&bounds, &points[i, 0]):
+            return False
+    return True
+
+
+def circles_meeting(const double[:, :] circles not None, double x, double y, double radius_m):
+    if circles.shape[1] != 3:
+        raise ValueError('each circle needs x, y and a radius')
+    cdef Py_ssize_t k
+    cdef list rows = []
+    for k in range(circles.shape[0]):
+        if (circles[k, 0] - x)**2 + (circles[k, 1] - y)**2 <= (circles[k, 2] + radius_m)**2:
+            rows.append(k)
+    return rows
+
+
+cdef struct Bounds:  # of a widened box, which is open below
+    double x, y, cos_yaw, sin_yaw, half_length, half_width, top
+
+
+cdef Bounds bounds_of(box, double margin_m) except *:
+    cdef double x, y, z, length, width, height, yaw
+    x, y, z, length, width, height, yaw = box
+    return Bounds(
+        x, y, cos(yaw), sin(yaw), length / 2 + margin_m, width / 2 + margin_m,
+        z + height / 2 + margin_m,
+    )
+
+
+cdef inline bint holds(const Bounds* bounds, const float* point) nogil:
+    cdef double dx = point[0] - bounds.x, dy = point[1] - bounds.y
+    return (
+        fabs(dx * bounds.cos_yaw + dy * bounds.sin_yaw) <= bounds.half_length
+        and fabs(dy * bounds.cos_yaw - dx * bounds.sin_yaw) <= bounds.half_width
+        and point[2] <= bounds.top
+    )

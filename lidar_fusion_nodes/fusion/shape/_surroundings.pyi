@@ -1,3 +1,4 @@
+from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
@@ -10,3 +11,6 @@ class Surroundings:
 
     def hidden_ends(self, points: Array, z: float) -> tuple[bool, bool]:
         """Whether a nearer box hides what lies left and right of the points, at this height."""
+
+def row_at(vehicles: list[Box], x: float, y: float) -> tuple[float, float]:
+    """The mean yaw of the vehicles next to a place, up to half turns, and its weight, 0 to 1."""

@@ -17,8 +17,12 @@ cdef double HALF_WEIGHT_DISTANCE_M = 15.0  # about the width of a street
 cdef double ABSTAINING_VOTE_M = 1.0  # keeps the confidence low where there are few votes
 cdef double CONCENTRATION = 3.0  # of a von Mises kernel: a vote 10 degrees off counts half
 
+cdef double NEIGHBOUR_DISTANCE_M = 5.0  # a vehicle this far off has half a vote; it falls steeply
+cdef double ABSTAINING_NEIGHBOUR = 0.3  # keeps the confidence low where none is near
+
 cdef double PROBE_M = 0.7  # beside an object's last point, past the gap that a shadow's edge leaves
 cdef double MIN_OCCLUDER_WIDTH_M = 1.0  # a vehicle shows again on the other side of a narrower one
+
 
 cdef struct Other:
     Point place, heading
@@ -82,6 +86,17 @@ cdef class Surroundings:
         return (
             is_hidden(self, beside(left, PROBE_M), z), is_hidden(self, beside(right, -PROBE_M), z)
         )
+
+
+def row_at(list vehicles, double x, double y):
+    cdef double cosines = 0, sines = 0, total = ABSTAINING_NEIGHBOUR, dx, dy, yaw, weight
+    for vehicle in vehicles:
+        dx, dy, yaw = vehicle.x, vehicle.y, vehicle.yaw
+        dx, dy = (dx - x) / NEIGHBOUR_DISTANCE_M, (dy - y) / NEIGHBOUR_DISTANCE_M
+        weight = 1 / (1 + (dx * dx + dy * dy)**2)
+        cosines, sines = cosines + weight * cos(2 * yaw), sines + weight * sin(2 * yaw)
+        total += weight
+    return atan2(sines, cosines) / 2, hypot(cosines, sines) / total
 
 
 cdef double count_votes(Surroundings surroundings, double x, double y, Point* mode) nogil:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lidar_fusion_nodes.fusion.shape._extent import extent_along, in_box
+from lidar_fusion_nodes.fusion.shape._extent import extent_along, in_box, spanned
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 
 MIN_SIDE_M = 0.05  # a single row of points still gets a box with a volume
-HALF_TURN_TIE = 1e-9  # so that rounding cannot decide between the yaws +90 and -90 degrees
 
 Interval = tuple[float, float]
 
@@ -29,18 +27,7 @@ class Box(NamedTuple):
     @classmethod
     def spanning(cls, yaw: float, along: Interval, across: Interval, vertical: Interval) -> Box:
         """From the intervals that it covers on the axes at `yaw`, across it, and z."""
-        (rear, front), (right, left), (floor, top) = along, across, vertical
-        forward, leftward = (rear + front) / 2, (right + left) / 2
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        return cls(
-            x=forward * cos - leftward * sin,
-            y=forward * sin + leftward * cos,
-            z=(floor + top) / 2,
-            length=max(front - rear, MIN_SIDE_M),
-            width=max(left - right, MIN_SIDE_M),
-            height=max(top - floor, MIN_SIDE_M),
-            yaw=yaw - math.pi * round(yaw / math.pi - HALF_TURN_TIE),
-        )
+        return cls._make(spanned(yaw, along, across, vertical, MIN_SIDE_M))
 
     @classmethod
     def around(cls, points: Array, yaw: float, floor: float) -> Box:

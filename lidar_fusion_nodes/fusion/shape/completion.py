@@ -61,7 +61,7 @@ def complete_box(
         yaw = search.best_heading() if known_yaw is None else search.best_quarter_turn(known_yaw)
         along, across, _ = extent_along(points, yaw)
         if name in VEHICLES and is_own_surface:
-            _, (right, left), _ = extent_along(points.compress(points[:, 2] < beltline_z, 0), yaw)
+            _, (right, left), _ = extent_along(points, yaw, beltline_z)
             range_m = math.hypot(along[0], across[0])
             side_m = along[1] - along[0] + END_GAP_RAD * range_m
             end_m = left - right + WIDTH_MARGIN_M
@@ -70,9 +70,9 @@ def complete_box(
             size_m = _vehicle_size(size_m, side_m, end_m)
         along, across = search.best_footprint(yaw, along, across, size_m)
 
-    footprint = Box.spanning(yaw, along, across, seen_z)
     if known_yaw is not None:
         return Box.spanning(yaw, along, across, (floor, max(highest_z, floor + height_m)))
+    footprint = Box.spanning(yaw, along, across, seen_z)
     _, max_height_m = height_range(name, sizes)
     vertical = vertical_extent(footprint, floor, height_m, max_height_m, frustum)
     return Box.spanning(yaw, along, across, vertical)

@@ -6,16 +6,12 @@ nearest neighbours, whether they are parked side by side or nose to tail.
 
 from __future__ import annotations
 
-import cmath
 from typing import NamedTuple
 
-from lidar_fusion_nodes.fusion.shape._surroundings import Surroundings
+from lidar_fusion_nodes.fusion.shape._surroundings import Surroundings, row_at
 from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
-
-NEIGHBOUR_DISTANCE_M = 5.0  # a vehicle this far off has half a vote, which then falls steeply
-ABSTAINING_VOTE = 0.3  # keeps the confidence low where there is no near neighbour
 
 
 class HeadingPrior(NamedTuple):
@@ -38,14 +34,8 @@ class Street:
     def around_vehicle(self, points: Array, middle_z: float, others: list[Box]) -> HeadingPrior:
         """As `heading_at`, with what hides a vehicle's points, and the row of `others` it is in."""
         x, y, _ = points[0].tolist()
-        resultant, total = 0j, ABSTAINING_VOTE
-        for other in others:
-            squared = ((other.x - x) ** 2 + (other.y - y) ** 2) / NEIGHBOUR_DISTANCE_M**2
-            weight = 1 / (1 + squared * squared)
-            resultant, total = resultant + cmath.rect(weight, 2 * other.yaw), total + weight
         return HeadingPrior(
             *self._surroundings.street_at(x, y),
-            cmath.phase(resultant) / 2,
-            abs(resultant) / total,
+            *row_at(others, x, y),
             self._surroundings.hidden_ends(points, middle_z),
         )
