@@ -27,6 +27,7 @@ NODES = (
     'odometry',
     'overlay',
     'pipeline',
+    'road',
     'time_synchronizer',
     'tracker',
 )

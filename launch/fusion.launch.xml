@@ -31,6 +31,7 @@
   <arg name="odometry" default="false" description="Find the motion from the scans, with KISS-ICP."/>
   <arg name="classifier" default=""
        description="Classify the points: true, false or a model. Empty goes by the parameter file."/>
+  <arg name="road" default="false" description="Publish the free space and the lane markings."/>
 
   <include file="$(dirname)/fusion.launch.py"/>
 </launch>

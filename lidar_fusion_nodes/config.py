@@ -26,6 +26,7 @@ from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.records.radar import RadarSettings
 from lidar_fusion_nodes.records.view import CameraSettings
 from lidar_fusion_nodes.semantics.classifier.settings import ClassifierSettings
+from lidar_fusion_nodes.semantics.road.settings import RoadSettings
 from lidar_fusion_nodes.setting import SettingsGroup, Spec, setting
 from lidar_fusion_nodes.sync.rule import HoldRule
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
@@ -33,7 +34,7 @@ from lidar_fusion_nodes.tracking.settings import TrackingSettings
 EACH_CAMERA, EACH_RADAR = '<cam>', '<radar>'
 SENSOR_LISTS = ('cameras', 'radars')  # these decide which other names exist
 # Groups whose name a camera may have too, since /detector/detections is a common topic.
-_ALSO_CAMERAS = {'detector'}
+_ALSO_CAMERAS = {'road', 'detector'}
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
 
 
@@ -88,6 +89,7 @@ class Settings(SettingsGroup):
     detector: DetectorSettings = field(default_factory=DetectorSettings, kw_only=True)
     classifier: ClassifierSettings = field(default_factory=ClassifierSettings, kw_only=True)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    road: RoadSettings = field(default_factory=RoadSettings, kw_only=True)
     deskew: DeskewSettings = field(default_factory=DeskewSettings)
     map: MapSettings = field(default_factory=MapSettings)
     concatenate: ConcatenateSettings = field(default_factory=ConcatenateSettings)

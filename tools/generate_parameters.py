@@ -22,6 +22,7 @@ SECTIONS = {
     'classifier': ('Point classes', '`classifier`'),
     'tracking': ('Tracking', '`tracker`'),
     'radar': ('Each radar', '`tracker`'),
+    'road': ('Free space and lanes', '`road`, and by the commands that take `--road`'),
     'deskew': ('Deskew', '`deskew`'),
     'map': ('Maps', '`occupancy_mapper` and `lidar-fusion map`'),
     'concatenate': ('Several lidars', '`concatenate`'),

@@ -6,7 +6,12 @@ import argparse
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress
-from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import (
+    add_detector_option,
+    add_road_option,
+    add_settings_options,
+    settings_from,
+)
 from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.detector.detector import Detector
@@ -28,6 +33,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     """`batch` takes them all."""
     add_output_options(parser)
     add_detector_option(parser)
+    add_road_option(parser)
     add_settings_options(parser)
 
 

@@ -17,7 +17,7 @@ from lidar_fusion_nodes.formats.parameters import read_parameters
 # The sections of a parameter file that the offline commands follow; later ones win.
 _NODES = (
     'pipeline', 'deskew', 'occupancy_mapper', 'ground_removal', 'clustering', 'box_fitting',
-    'time_synchronizer', 'hldf', 'tracker', 'detector', 'classifier',
+    'time_synchronizer', 'hldf', 'tracker', 'detector', 'classifier', 'road',
 )  # fmt: skip
 
 
@@ -44,6 +44,12 @@ def add_detector_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_road_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        '--road', action='store_true', help='also find the free space and the lane markings'
+    )
+
+
 def settings_from(arguments: argparse.Namespace) -> Settings:
     texts = {}
     for assignment in arguments.set:
@@ -53,6 +59,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         texts[name.strip()] = text
     if getattr(arguments, 'detector', None):
         texts['detector.model'] = arguments.detector
+    if getattr(arguments, 'road', False):
+        texts['road.enabled'] = 'true'
     # The sensors come first, because they decide which other names exist.
     sensors = {name: _parsed(name, texts.pop(name)) for name in SENSOR_LISTS if name in texts}
     settings = Settings().updated(sensors)

@@ -16,6 +16,7 @@ from lidar_fusion_nodes.formats.results import REPORT_FILE
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.records.detections import UNKNOWN
 from lidar_fusion_nodes.records.scan import ScanResult
+from lidar_fusion_nodes.semantics.road.finder import RoadFinder
 
 PICTURE_FILE, BAG_FOLDER = 'picture.png', 'bag'
 
@@ -45,6 +46,7 @@ def open_outputs(
     written = output_paths(arguments, inputs)
     listeners: list[Callable[[ScanResult], None]] = []
     best: list[ScanResult] = []
+    paint_finder = RoadFinder(summary.settings.road, tally=summary.tally)
 
     def write(result: ScanResult) -> None:
         summary.add(result.objects, result.seconds)
@@ -55,11 +57,13 @@ def open_outputs(
             result.scan.stamp_ns,
             result.objects_as_given(),
             result.scan.pose_source,
+            results.road_record(result.road, result.scan.frame) if result.road else None,
         )
         if arguments.labels:
             run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)
         if out / results.CLASSES_FOLDER in written:
-            run.add_classes(result.scan.name, result.lidar)
+            road = result.road or paint_finder.find(result.scan.cloud, result.lidar.split)
+            run.add_classes(result.scan.name, result.lidar, road.painted)
         best[:] = [max([result, *best], key=_named_count)]
         for listener in listeners:
             listener(result)

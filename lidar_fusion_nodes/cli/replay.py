@@ -7,7 +7,12 @@ from contextlib import closing
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress
-from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import (
+    add_detector_option,
+    add_road_option,
+    add_settings_options,
+    settings_from,
+)
 from lidar_fusion_nodes.cli.outputs import add_output_options, open_outputs
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
@@ -23,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument('input', type=Path, metavar='BAG', help='a ROS 2 or ROS 1 bag')
     add_output_options(parser)
     add_detector_option(parser)
+    add_road_option(parser)
     add_settings_options(parser)
     parser.add_argument('--rate', type=float, default=1.0, help='playing speed (default: 1)')
     parser.add_argument('--single-process', action='store_true', help='use the pipeline node')

@@ -14,7 +14,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lidar_fusion_nodes.cli.console import warn
-from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import (
+    add_detector_option,
+    add_road_option,
+    add_settings_options,
+    settings_from,
+)
 from lidar_fusion_nodes.drawing.player import Player
 from lidar_fusion_nodes.drawing.stage import VIEWS, Stage, map_stage, scan_stage
 from lidar_fusion_nodes.errors import InputError
@@ -46,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         '--screenshot', type=Path, metavar='FILE', help='save a .png or .jpg, and exit'
     )
     add_detector_option(parser)
+    add_road_option(parser)
     add_settings_options(parser)
 
 

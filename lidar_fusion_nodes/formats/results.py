@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,9 +19,11 @@ from lidar_fusion_nodes.records.point_classes import (
     DROPPED_LABEL,
     GROUND_LABEL,
     LABEL_OF_CLASS,
+    MARKING_LABEL,
     PointClass,
 )
-from lidar_fusion_nodes.records.split import OBSTACLE, LidarResult
+from lidar_fusion_nodes.records.road import FIRST_ANGLE_RAD, Road
+from lidar_fusion_nodes.records.split import GROUND, OBSTACLE, LidarResult
 
 FORMAT_VERSION = 1  # of them all; it is written in summary.json
 REPORT_FILE = 'report.html'
@@ -37,21 +40,32 @@ class RunWriter:
         self._folder, self._lines = folder, lines
 
     def add_objects(
-        self, name: str, stamp_ns: int | None, objects: Objects, pose_source: str = ''
+        self,
+        name: str,
+        stamp_ns: int | None,
+        objects: Objects,
+        pose_source: str = '',
+        road: dict[str, Any] | None = None,
     ) -> None:
-        line = {'frame': name, 'stamp_ns': stamp_ns, 'objects': object_records(objects)}
+        line: dict[str, Any] = {'frame': name, 'stamp_ns': stamp_ns}
+        line['objects'] = object_records(objects)
         if pose_source and objects.velocity is not None:
             line['pose_source'] = pose_source
+        if road is not None:
+            line['road'] = road
         self._lines.write(json.dumps(line, allow_nan=False).encode() + b'\n')
 
     def add_labels(self, name: str, kind: Array, clusters: Array) -> None:
         self._write_points(LABELS_FOLDER, name, _LABEL_BY_KIND[kind], kind, clusters)
 
-    def add_classes(self, name: str, lidar: LidarResult) -> None:
+    def add_classes(self, name: str, lidar: LidarResult, painted: Array | None = None) -> None:
+        """`painted` is a mask of the ground points."""
         kind = lidar.split.kind
         labels = _LABEL_BY_KIND[kind]
         if lidar.classes is not None:
             labels[kind == OBSTACLE] = _LABEL_BY_CLASS[lidar.classes.best]
+        if painted is not None:
+            labels[np.flatnonzero(kind == GROUND)[painted]] = MARKING_LABEL
         self._write_points(CLASSES_FOLDER, name, labels, kind, lidar.labels)
 
     def _write_points(
@@ -104,6 +118,22 @@ def object_records(objects: Objects) -> list[dict[str, Any]]:
         if sensor:
             record['named_by'] = sensor
     return records
+
+
+def road_record(road: Road, frame: str) -> dict[str, Any]:
+    """JSON has no infinity, so a clear direction gets range_max. One that is unseen gets null."""
+    scan = road.free_space
+    ranges = np.round(np.minimum(scan.ranges.astype(float), scan.max_range_m), 3).tolist()
+    return {
+        'frame_id': frame,
+        'up': _rounded(np.array(scan.up)),
+        'angle_min': FIRST_ANGLE_RAD,
+        'angle_increment': scan.step_rad,
+        'range_max': scan.max_range_m,
+        'free_space': [None if math.isnan(range_m) else range_m for range_m in ranges],
+        'marking_points': int(road.painted.sum()),
+        'lane_lines': [_rounded(line) for line in road.lines],
+    }
 
 
 def _stds(covariances: Array) -> list[Any]:

@@ -48,6 +48,7 @@ ARGUMENTS = {
     'classifier': Argument(
         '', 'Classify the points: true, false or a model. Empty goes by the parameter file.'
     ),
+    'road': Argument('false', 'Publish the free space and the lane markings.'),
 }
 _FLAGS = {'true': True, '1': True, 'false': False, '0': False}  # as launch's conditions read them
 _NAME = re.compile(r'(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
@@ -78,6 +79,7 @@ class Options:
     radars: list[str] | None = None
     odometry: bool = False
     classifier: bool | str = ''
+    road: bool = False
 
 
 def read_arguments(given: Mapping[str, str]) -> Options:
@@ -117,6 +119,7 @@ def read_arguments(given: Mapping[str, str]) -> Options:
         twist_topic=topic('twist_topic'),
         odometry=flag('odometry'),
         classifier=_FLAGS.get(texts['classifier'].lower(), texts['classifier']),
+        road=flag('road'),
         mapping=flag('mapping'),
         overlay=flag('overlay') if texts['overlay'] else None,
         lidars=_names('lidars', texts['lidars']),

@@ -38,6 +38,8 @@ from lidar_fusion_nodes.semantics.classifier.settings import BUILTIN, Classifier
 _CAMERA_NODES = ('detector', 'overlay', 'tracker', 'pipeline', 'hldf', 'time_synchronizer')
 _POSE_NODES = ('hldf', 'tracker', 'pipeline', 'overlay', 'occupancy_mapper')
 _CLASSIFIER_NODES = ('pipeline', 'classifier')
+_ROAD_TOPICS = ('free_space', 'lane_markings', 'lane_lines')
+_ALSO_READS = {'road': ('pipeline', 'ground_removal')}  # it must know what their filters cut off
 _PLAYER = 'rosbag2_player'
 _STARTER = 'lidar_fusion_nodes.nodes.replay.starter'
 
@@ -101,7 +103,8 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
         if node.executable in _POSE_NODES:
             node.remaps |= odometry_remaps(options, recording)
         node.parameter_file = folder / f'{node.name}.yaml'
-        write_parameters(node.parameter_file, file.values((node.executable, node.name), overrides))
+        sections = (*_ALSO_READS.get(node.executable, ()), node.executable, node.name)
+        write_parameters(node.parameter_file, file.values(sections, overrides))
     file.note_misplaced_sections(node.name for node in nodes)
 
     plan = Plan(namespace, options.use_sim_time, nodes, notes)
@@ -181,6 +184,7 @@ def _optional_nodes(
     return {
         'detector': bool(options.detector),
         'occupancy_mapper': options.mapping,
+        'road': options.road,
         'overlay': overlay and bool(settings.cameras),
     }
 
@@ -189,6 +193,7 @@ def _rviz(
     plan: Plan, settings: Settings, running: Mapping[str, bool], tf: Remaps, folder: Path
 ) -> NodePlan:
     features = {'map': running['occupancy_mapper'], 'overlay': running['overlay']}
+    features |= dict.fromkeys(_ROAD_TOPICS, running['road'])
     camera = next(iter(settings.camera_names), None)
     config = rviz_config(plan.namespace, settings.view_frame, camera, features)
     config_file, parameter_file = folder / 'fusion.rviz', folder / 'rviz.yaml'

@@ -16,6 +16,7 @@ from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import GROUND, LidarResult
 from lidar_fusion_nodes.semantics.objects.instances import cluster_by_class
 from lidar_fusion_nodes.semantics.objects.naming import AllRoundNaming
+from lidar_fusion_nodes.semantics.road.finder import RoadFinder
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints
 from lidar_fusion_nodes.tracking.rewind import RewindingTracker
@@ -26,6 +27,7 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
     classifier = ClassifierStage(settings.classifier) if settings.classifier.model else None
     naming = AllRoundNaming(settings.fusion, tally)
     tracker = RewindingTracker(settings.tracking, tally)
+    road_finder = RoadFinder(settings.road, settings.filter, settings.ground, tally)
     for scan in scans:
         seconds: dict[str, float] = {}
         points = xyz_of(scan.cloud)
@@ -56,9 +58,13 @@ def process(scans: Iterable[Scan], settings: Settings, tally: Tally) -> Iterator
                     objects, scan.stamp_ns, scan.fixed_from_lidar, scan.radar, seen
                 )
             tracker.body.advise(scan.base_from_lidar, settings.filter.body_m, tally)
+        road = None
+        if settings.road.enabled:
+            with _timed(seconds, 'road'):
+                road = road_finder.find(scan.cloud, split)
         found = LidarResult(split, labels, boxes, classes)
         yield ScanResult(
-            scan, found, objects, seconds, naming.matched_views, naming.rotation_errors
+            scan, found, objects, seconds, naming.matched_views, naming.rotation_errors, road
         )
     naming.finish()
 

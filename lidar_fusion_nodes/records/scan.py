@@ -9,6 +9,7 @@ from lidar_fusion_nodes.geometry.poses import NO_POSES
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.radar import RadarScan
+from lidar_fusion_nodes.records.road import Road
 from lidar_fusion_nodes.records.rotation_error import RotationError
 from lidar_fusion_nodes.records.split import LidarResult
 from lidar_fusion_nodes.records.timing import CameraTiming, SweepTimes
@@ -53,6 +54,7 @@ class ScanResult:
     seconds: dict[str, float]  # by stage
     matched_views: list[View] | None = None  # the scan's views, posed as they were matched
     rotation_errors: dict[str, RotationError] = field(default_factory=dict)  # by camera
+    road: Road | None = None  # with `road.enabled`
 
     def objects_as_given(self) -> Objects:
         """In the frame in which the cloud came."""

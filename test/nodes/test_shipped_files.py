@@ -13,11 +13,18 @@ from lidar_fusion_nodes.launching.plan import make_plan
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN
 from lidar_fusion_nodes.nodes.runtime.environment import use_large_cloud_profile
 
-EVERYTHING = {'deskew': 'true', 'mapping': 'true', 'overlay': 'true', 'lidars': '[/left]'}
+EVERYTHING = {
+    'road': 'true',
+    'deskew': 'true',
+    'mapping': 'true',
+    'overlay': 'true',
+    'lidars': '[/left]',
+}
 RVIZ = yaml.safe_load((ROOT / 'config/fusion.rviz').read_text())['Visualization Manager']
 DISPLAYS = {
     'PointCloud2': 'sensor_msgs/msg/PointCloud2',
     'MarkerArray': 'visualization_msgs/msg/MarkerArray',
+    'LaserScan': 'sensor_msgs/msg/LaserScan',
     'Map': 'nav_msgs/msg/OccupancyGrid',
 }
 

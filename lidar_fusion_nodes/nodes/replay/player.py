@@ -32,6 +32,7 @@ class Player:
         self._routes: dict[str, list[Any]] = {}
         self._lidar_topics: set[str] = set()
         self._recorded: dict[str, Recent[Any]] = {}
+        self._in_step: list[Recent[Any]] = []
         self._now_ns, self.patience_s = 0, PATIENCE_S
         self.statuses: dict[str, dict[str, str]] = {}
         self._clock = node.create_publisher(Clock, 'clock', 10)
@@ -46,8 +47,11 @@ class Player:
         if codec is CLOUD:
             self._lidar_topics.add(bag_topic)
 
-    def record(self, topic: str, codec: Codec[Any]) -> None:
+    def record(self, topic: str, codec: Codec[Any], in_step: bool = False) -> None:
+        """With `in_step`, each cloud is played only once the last has its message here."""
         recent = self._recorded[topic] = Recent(256)
+        if in_step:
+            self._in_step.append(recent)
 
         def on_data(data: bytes) -> None:
             recent.add(Packet.received(codec, data))
@@ -90,7 +94,12 @@ class Player:
         for publisher in self._routes.get(message.topic, ()):
             publisher.publish(bytes(message.data))
         if good and message.topic in self._lidar_topics:  # the nodes count a bad one
-            self.take('boxes', read_header(message.data).stamp_ns)
+            stamp_ns = read_header(message.data).stamp_ns
+            self.take('boxes', stamp_ns)
+            self._wait(
+                lambda: all(recent.has(stamp_ns) for recent in self._in_step),
+                f'every node to finish the scan at {stamp_ns / 1e9:.3f} s',
+            )
 
     def await_release(self, stamp_ns: int) -> Any:
         """A scan's boxes. The clock creeps on: a busy synchronizer starts its hold late."""

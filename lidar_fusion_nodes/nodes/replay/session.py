@@ -19,6 +19,7 @@ from lidar_fusion_nodes.formats.messages import (
 )
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS
 from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD
+from lidar_fusion_nodes.formats.messages.road import FREE_SPACE
 from lidar_fusion_nodes.formats.messages.track_states import with_states
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.naming import Naming
@@ -35,8 +36,10 @@ from lidar_fusion_nodes.offline.bag_scans import BagScans
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, is_static
 from lidar_fusion_nodes.offline.classifying import ClassifierStage
 from lidar_fusion_nodes.offline.summary import Summary
+from lidar_fusion_nodes.records.road import Road
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE, LidarResult, Split
+from lidar_fusion_nodes.semantics.road.finder import RoadFinder
 from lidar_fusion_nodes.tally import Tally
 
 _STAGES = {
@@ -62,6 +65,7 @@ def replay(
     offline = Tally()
     scans = BagScans(bag, topics, settings, offline, with_images, detection)
     naming = Naming(settings.fusion, offline)
+    road_finder = RoadFinder()
     classifier = ['classifier'] if settings.classifier.model else []
     if classifier:
         ClassifierStage(settings.classifier)  # a bad model is refused before any node starts
@@ -69,10 +73,12 @@ def replay(
     with private_fleet(_parameters(settings) | link.parameters) as fleet:
         deskew = ['deskew'] if settings.deskew.enabled else []
         odometry = ['odometry'] if scans.scan_odometry else []
+        road = ['road'] if settings.road.enabled else []
         for name in (
             link.nodes
             + deskew
             + odometry
+            + road
             + (['pipeline'] if single_process else [*CHAIN, *classifier, 'tracker'])
         ):
             deskewed = deskew and name in ('pipeline', 'ground_removal', 'odometry')
@@ -87,9 +93,14 @@ def replay(
             player.record('points_deskewed', CLOUD)
         if odometry:
             player.record(SCAN_ODOMETRY, ODOMETRY)
+        if road:
+            player.record('free_space', FREE_SPACE)
+            player.record('lane_markings', CLOUD, in_step=True)
         player.connect(len(fleet.processes))
         for scan in scans.played(player.advance, _in_step(player, scans)):
             result = _result(player, scan, bool(deskew))
+            if road:
+                result = replace(result, road=_road(player, result, road_finder))
             _watch(naming, result)
             errors = naming.rotation_errors
             yield replace(result, matched_views=naming.matched_views, rotation_errors=errors)
@@ -168,6 +179,16 @@ def _result(player: Player, scan: Scan, deskewed: bool) -> ScanResult:
     return ScanResult(scan, lidar, tracks, {})
 
 
+def _road(player: Player, result: ScanResult, finder: RoadFinder) -> Road:
+    """The ranges and the paint are the node's. Its lines come as markers, so are fitted again."""
+    stamp_ns, split = result.scan.header.stamp_ns, result.lidar.split
+    free_space = replace(player.take('free_space', stamp_ns), up=finder.steadied(split.up))
+    ground = xyz_of(result.scan.cloud)[split.kind == GROUND]
+    painted = np.zeros(len(ground), bool)
+    painted[_rows_among(ground, xyz_of(player.take('lane_markings', stamp_ns)))] = True
+    return Road(free_space, painted, finder.lines(ground[painted]))
+
+
 def _rows_among(points: Array, some: Array) -> Array:
     """Where in `points` the nodes' output came from. Of equal points, a voxel keeps the first."""
 
@@ -185,6 +206,8 @@ def _rows_among(points: Array, some: Array) -> Array:
 
 def _summarize(status: dict[str, str], summary: Summary) -> None:
     stages = _STAGES | _CLASSIFIER_STAGES if summary.settings.classifier.model else _STAGES
+    if 'output/free_space/subscribers' in status:
+        stages = {'obstacles': 'road'}
     for key, value in status.items():
         kind, _, name = key.partition('/')
         topic, _, figure = name.rpartition('/')

@@ -1,0 +1,60 @@
+"""What the `road` node publishes, apart from its cloud."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lidar_fusion_nodes.formats.messages import markers
+from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
+from lidar_fusion_nodes.formats.messages.laser_scan import LASER_SCAN
+from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.history import Link
+from lidar_fusion_nodes.geometry.transforms import levelling, rigid
+from lidar_fusion_nodes.limits import MAX_BEAMS
+from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.road import FIRST_ANGLE_RAD, MIN_RANGE_M, FreeSpaceScan
+
+_LINE_WIDTH_M = 0.12
+LANE_LINE_COLOUR, _LINE_STRIP = (255, 235, 130), 4
+_FLOAT = np.dtype('<f4')
+
+
+def level_link(scan: Header, free_space: FreeSpaceScan) -> Link | None:
+    """The static transform to the free space's frame, if that is not the scan's own."""
+    frame = free_space.frame(scan.frame)
+    if frame == scan.frame:
+        return None
+    return Link(scan.frame, frame, scan.stamp_ns, rigid(levelling(free_space.up).T))
+
+
+def _write_ranges(writer: Writer, header: Header, scan: FreeSpaceScan) -> None:
+    # slam_toolbox counts the beams from these angles, so angle_max is the last beam's own.
+    last_rad = FIRST_ANGLE_RAD + scan.step_rad * (len(scan.ranges) - 1)
+    writer.numbers('f', FIRST_ANGLE_RAD, last_rad, scan.step_rad)
+    writer.numbers('f', 0, 0, MIN_RANGE_M, scan.max_range_m)  # all beams hold at the stamp
+    writer.numbers('I', len(scan.ranges))
+    writer.raw(scan.ranges.astype(_FLOAT).tobytes())
+    writer.numbers('I', 0)  # intensities
+
+
+def _read_ranges(reader: Reader) -> FreeSpaceScan:
+    max_range_m = reader.numbers('f', 7)[-1]
+    ranges = reader.records(_FLOAT, _FLOAT.itemsize, MAX_BEAMS, 'beams')
+    return FreeSpaceScan(ranges.astype(np.float32), max_range_m)
+
+
+def _write_lines(writer: Writer, header: Header, lines: list[Array]) -> None:
+    scale = (_LINE_WIDTH_M, 0, 0)
+    strips = (
+        markers._Marker('lane_lines', k, _LINE_STRIP, LANE_LINE_COLOUR, 1, scale, points=line)
+        for k, line in enumerate(lines)
+    )
+    writer.numbers('I', len(lines) + 1)
+    for marker in (markers._CLEAR, *strips):
+        markers._write_marker(writer, header, marker)
+
+
+FREE_SPACE: Codec[FreeSpaceScan] = Codec(LASER_SCAN.type_name, _read_ranges, _write_ranges)
+LANE_LINES: Codec[list[Array]] = Codec(
+    markers.MARKERS.type_name, None, _write_lines, has_header=False
+)

@@ -1,0 +1,3 @@
+from lidar_fusion_nodes.geometry.arrays import Array
+
+def link(azimuth: Array, elevation: Array, arc: Array) -> None: ...
