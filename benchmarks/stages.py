@@ -42,6 +42,7 @@ from lidar_fusion_nodes.records.motion import Twist
 from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
+from lidar_fusion_nodes.semantics.road.finder import RoadFinder
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, weigh
@@ -251,6 +252,9 @@ def speed() -> None:
             r.lidar.split.above_ground,
         )
         for r in results[: len(clouds)]
+    ]
+    jobs['road: free space, paint and lines'] = [
+        partial(RoadFinder().find, r.scan.cloud, r.lidar.split) for r in results[: len(clouds)]
     ]
     seconds = timed(jobs)
     seconds['self-calibration'] = [self_calibration_s(results) for _ in range(ROUNDS)]

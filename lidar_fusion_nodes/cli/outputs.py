@@ -62,8 +62,9 @@ def open_outputs(
         if arguments.labels:
             run.add_labels(result.scan.name, result.lidar.split.kind, result.lidar.labels)
         if out / results.CLASSES_FOLDER in written:
-            road = result.road or paint_finder.find(result.scan.cloud, result.lidar.split)
-            run.add_classes(result.scan.name, result.lidar, road.painted)
+            scan, lidar, road = result.scan, result.lidar, result.road
+            painted = road.painted if road else paint_finder.find_paint(scan.cloud, lidar.split)
+            run.add_classes(scan.name, lidar, painted)
         best[:] = [max([result, *best], key=_named_count)]
         for listener in listeners:
             listener(result)

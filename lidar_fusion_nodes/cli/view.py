@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from lidar_fusion_nodes.drawing.window import Window
 
 KEYS = """Right, Left: step   Space: play   1, 2, 3: chase, top, side view
-G, C, B, M: show or hide ground, clusters, boxes, map   Q: quit"""
+G, C, B, M, R: show or hide ground, clusters, boxes, map, road   Q: quit"""
 RIGHT, LEFT = 262, 263  # GLFW's key codes
 PLAY_PERIOD_S = 0.1
 Scene = Callable[[], Stage]  # built only when shown: with a map, a stage is large
@@ -150,6 +150,6 @@ def _interact(window: Window, player: Player[Scene]) -> None:
     keys: dict[int, Callable[[], None]] = {RIGHT: partial(step, 1), LEFT: partial(step, -1)}
     keys[ord(' ')] = play_or_pause
     keys |= {ord('1') + number: partial(window.look, view) for number, view in enumerate(VIEWS)}
-    for layer in ('ground', 'clusters', 'boxes', 'map'):
+    for layer in ('ground', 'clusters', 'boxes', 'map', 'road'):
         keys[ord(layer[0].upper())] = partial(window.toggle, layer)
     window.run(keys, each_frame)

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import cv2
 import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
+from lidar_fusion_nodes.drawing.road import RoadShapes
 from lidar_fusion_nodes.drawing.trails import Trails, named_tracks
-from lidar_fusion_nodes.formats.colours import POINT_CLASS_COLOURS, class_colour
+from lidar_fusion_nodes.formats.colours import (
+    FREE_SPACE_COLOUR,
+    LANE_LINE_COLOUR,
+    PAINT_COLOUR,
+    POINT_CLASS_COLOURS,
+    class_colour,
+)
 from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import dashed
@@ -23,6 +31,7 @@ from lidar_fusion_nodes.records.split import GROUND
 
 GROUND_COLOUR, RING_COLOUR, UNKNOWN_COLOUR = (66, 74, 84), (42, 47, 56), (105, 110, 118)
 LEGEND_LINE_PX = 20
+FREE_TINT = (2, 24, 14)  # added to the background
 SENSOR_COLOUR = (255, 255, 255)
 OBSTACLE_PX = 2
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 121)).view(float).reshape(-1, 2)
@@ -68,6 +77,8 @@ def draw_birds_eye(
     ring_m = 10 if plan.span_m > 30 else 2
     picture = _rings(plan, ring_m).copy()
 
+    if road := RoadShapes.of(result):
+        _fill_free_space(picture, result, plan)
     pixels = plan.pixels(xyz_of(result.scan.cloud), up)
     pen.dots(picture, pixels.T.compress(split.kind == GROUND, axis=1).T, GROUND_COLOUR)
     pixels = plan.pixels(split.obstacles, up)
@@ -79,6 +90,10 @@ def draw_birds_eye(
     footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
     pen.lines(picture, footprints[unknown], UNKNOWN_COLOUR)
+    if road:
+        pen.lines(picture, plan.pixels(road.segments, up), LANE_LINE_COLOUR)
+        pen.dots(picture, plan.pixels(road.paint, up), PAINT_COLOUR, OBSTACLE_PX)
+        pen.dots(picture, plan.pixels(road.ends, up), FREE_SPACE_COLOUR, OBSTACLE_PX)
     by_lidar = objects.has_lidar_name()
     for name in sorted(set(objects.names) - {UNKNOWN}):
         is_own = np.array([name == other for other in objects.names])
@@ -99,6 +114,8 @@ def draw_birds_eye(
     _arrow(picture, plan.origin, x_axis, SENSOR_COLOUR)
     captions = pen.Captions(picture)
     captions.add(f'rings {ring_m} m apart; white: lidar x', (0, plan.height), pen.BACKGROUND)
+    if road:
+        captions.add('green: clear; white: paint; yellow: lane', (0, plan.height), pen.BACKGROUND)
     if classes:
         add_legend(captions, plan.width)
     low, high = footprints.min(axis=1), footprints.max(axis=1)
@@ -114,6 +131,17 @@ def add_legend(captions: pen.Captions, width: int) -> None:
     entries = [(each.name.lower(), colour) for each, colour in POINT_CLASS_COLOURS.items()]
     for line, (text, colour) in enumerate([('dashed: named by lidar', pen.BACKGROUND), *entries]):
         captions.add(text, (width, (line + 1) * LEGEND_LINE_PX), colour)
+
+
+def _fill_free_space(picture: Array, result: ScanResult, plan: Plan) -> None:
+    """Tint what is clear. A direction in which nothing was seen stays dark."""
+    assert result.road is not None
+    scan = result.road.free_space
+    ranges = np.nan_to_num(np.minimum(scan.ranges, min(scan.max_range_m, 2 * plan.span_m)))
+    outline = plan.pixels(replace(scan, ranges=ranges).ends(), result.objects.boxes.up)
+    tint = np.zeros_like(picture)
+    cv2.fillPoly(tint, [np.rint(outline).astype(np.int32)], FREE_TINT[::-1])
+    cv2.add(picture, tint, picture)
 
 
 @lru_cache(maxsize=1)

@@ -95,7 +95,8 @@ function showScan(place) {
   byId('picture').src = `data:image/jpeg;base64,${scan.jpeg}`;
   byId('position').textContent = `${scan.number + 1} of ${run.scanCount}`;
   byId('facts').textContent = `${scan.name} in ${scan.frame}${scan.stamp ? ` at ${scan.stamp} s` : ''}: ` +
-    `${count(scan.points, 'point')}, ${scan.named} named and ${scan.unknown} unknown objects.`;
+    `${count(scan.points, 'point')}, ${scan.named} named and ${scan.unknown} unknown objects.` +
+    (scan.road ? ` ${count(scan.road[0], 'painted point')} and ${count(scan.road[1], 'lane line')}.` : '');
   fillTable('objects', ['Id', 'Class', 'Score', 'Range m', 'Size m', 'm/s'], scan.objects.map((o) => [
     o.id, named(o), fixed(o.score, 2), fixed(o.range), o.size.map((m) => fixed(m)).join(' × '),
     fixed(o.speed),

@@ -142,6 +142,7 @@ class Report:
             'stamp': None if scan.stamp_ns is None else f'{scan.stamp_ns / 1e9:.3f}',
             'points': len(scan.cloud),
             'named': len(named),
+            'road': result.road and [int(result.road.painted.sum()), len(result.road.lines)],
             'unknown': len(objects) - len(named),
             'ms': {stage: 1000 * seconds for stage, seconds in result.seconds.items()},
             'objects': rows,

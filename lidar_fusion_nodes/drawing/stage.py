@@ -8,6 +8,7 @@ import numpy as np
 
 from lidar_fusion_nodes.drawing import pen
 from lidar_fusion_nodes.drawing.birds_eye import UNKNOWN_COLOUR, Plan, add_legend
+from lidar_fusion_nodes.drawing.road import RoadShapes
 from lidar_fusion_nodes.formats.colours import Colour, class_colour
 from lidar_fusion_nodes.formats.map_folder import MapFolder
 from lidar_fusion_nodes.formats.point_colours import point_colours
@@ -20,6 +21,7 @@ from lidar_fusion_nodes.records.scan import ScanResult
 from lidar_fusion_nodes.records.split import GROUND
 
 GROUND_COLOUR, FREE_COLOUR, OCCUPIED_COLOUR = (84, 94, 106), (48, 56, 66), (240, 240, 240)
+ROAD_LIFT_M = 0.03  # or the ground's own points would hide the paint
 MAX_MAP_POINTS = 3_000_000  # of each of a map's three parts; more are thinned evenly
 # Where the eye is and what it looks at, in spans, for a scene that faces +x.
 VIEWS = {
@@ -76,6 +78,10 @@ def scan_stage(result: ScanResult, title: str, site: MapFolder | None = None) ->
             ),
         ),
     }
+    if road := RoadShapes.of(result):
+        parts = [_painted(apply(level_from_lidar, dots), colour) for dots, colour in road.dots()]
+        places, colours = map(np.concatenate, zip(*parts, strict=True))
+        points['road'] = places + np.array([0, 0, ROAD_LIFT_M]), colours
     if site is not None and result.scan.fixed_from_lidar is not None:
         places, colours = _map_layer(site)
         level_from_map = level_from_lidar @ invert(result.scan.fixed_from_lidar)

@@ -15,6 +15,9 @@ Colour = tuple[int, int, int]
 
 GREY: Colour = (150, 150, 150)
 NOISE_COLOUR: Colour = (110, 114, 122)
+FREE_SPACE_COLOUR: Colour = (90, 255, 200)
+PAINT_COLOUR: Colour = (255, 255, 255)
+LANE_LINE_COLOUR: Colour = (255, 235, 130)
 GOLDEN_RATIO = 0.618034  # hues this far apart keep neighbouring numbers easy to tell apart
 TEXT_TINT = 0.3
 SCENERY_SATURATION, SCENERY_VALUE = 0.3, 0.72  # dull beside the colour of any class

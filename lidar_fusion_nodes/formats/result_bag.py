@@ -9,6 +9,7 @@ from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
+from lidar_fusion_nodes.formats.messages.road import FREE_SPACE, LANE_LINES, level_link
 from lidar_fusion_nodes.formats.point_colours import cluster_tracks, coloured_cloud, point_owners
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link
@@ -42,14 +43,17 @@ class ResultBag:
         stamp_ns = log_ns if scan.stamp_ns is None else scan.stamp_ns
         header = messages.Header(stamp_ns, scan.frame or 'lidar')
 
-        def write(topic: str, codec: messages.Codec[Any], value: Any) -> None:
-            data = codec.encode(header, value)
+        def write(topic: str, codec: messages.Codec[Any], value: Any, frame: str = '') -> None:
+            data = codec.encode(header._replace(frame=frame or header.frame), value)
             self._bag.write(topic, codec, log_ns, data, latched=topic == '/tf_static')
 
         if header.frame != self._frame:
             self._frame, upright = header.frame, rigid(levelling(objects.boxes.up).T)
             write('/tf_static', messages.TF, [Link(header.frame, VIEW_FRAME, stamp_ns, upright)])
-        if links := _links(scan, header):
+        links, road = _links(scan, header), result.road
+        if road and (level := level_link(header, road.free_space)):
+            links.append(level)
+        if links:
             write('/tf', messages.TF, links)
         split = lidar.split
         ground = make_cloud(xyz_of(scan.cloud)[split.kind == GROUND])
@@ -59,6 +63,11 @@ class ResultBag:
         write(f'{NAMESPACE}/coloured_clusters', messages.CLOUD, coloured)
         write(f'{NAMESPACE}/objects', messages.OBJECTS, objects)
         write(f'{NAMESPACE}/markers', messages.MARKERS, objects)
+        if road:
+            frame = road.free_space.frame(header.frame)
+            write(f'{NAMESPACE}/free_space', FREE_SPACE, road.free_space, frame)
+            write(f'{NAMESPACE}/lane_markings', messages.CLOUD, ground[road.painted])
+            write(f'{NAMESPACE}/lane_lines', LANE_LINES, road.lines)
 
     def _advance(self, stamp_ns: int | None) -> int:
         """The time to log a scan at: its stamp, unless that would play it out of order."""

@@ -167,8 +167,16 @@ def test_a_tilted_lidar_gets_a_level_frame(pitch_deg, roll_deg):
 
 def test_the_level_frame_does_not_follow_the_noise_of_the_ground():
     finder = RoadFinder()
-    assert finder.steadied((0.3, 0, 0.95)) == finder.steadied((0.31, 0.01, 0.95)) == (0.3, 0, 0.95)
-    assert finder.steadied((0, 0, 1)) == (0, 0, 1)
+    for up, kept in (((0.3, 0, 0.95),) * 2, ((0.31, 0.01, 0.95), (0.3, 0, 0.95)), ((0, 0, 1),) * 2):
+        finder.level(np.zeros((0, 3)), np.ones((1, 3)), np.ones(1), up)
+        assert finder.up == kept
+
+
+@pytest.mark.parametrize(('body_m', 'count'), [((), 1), ((-2, 2, -1, 1, -2, 0), 0)])
+def test_the_vehicles_own_body_is_named_as_a_cause(body_m, count):
+    tally, scene = Tally(), sim.Scene(solids=[sim.box((1.3, 0, 0.8), (0.3, 1.6, 1.6))])
+    road_of(swept(scene, '32 beams').cloud, tally=tally, filter__body_m=body_m)
+    assert sum('filter.body_m' in text for text in tally.warnings.values()) == count
 
 
 def test_a_cloud_in_the_base_frame_has_the_same_edge():

@@ -6,7 +6,7 @@ encoder serves every supported distribution. The tests hold it to the installed 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.moving import is_moving
 
 VIEW_FRAME = 'lidar_fusion_view'  # the shipped RViz file's fixed frame, whatever the lidar's is
-ARROW, LINE_LIST, TRIANGLE_LIST, TEXT_VIEW_FACING = 0, 5, 11, 9
+ARROW, LINE_STRIP, LINE_LIST, TRIANGLE_LIST, TEXT_VIEW_FACING = 0, 4, 5, 11, 9
 ADD, DELETEALL = 0, 3
 NAMED_LINE_M, UNKNOWN_LINE_M = 0.08, 0.03
 UNKNOWN_ALPHA, FILL_ALPHA = 0.3, 0.14
@@ -38,7 +38,7 @@ _FACES = np.array(
 _TRIANGLES = _FACES[:, (0, 1, 2, 0, 2, 3)]
 
 
-class _Marker(NamedTuple):
+class Marker(NamedTuple):
     ns: str
     id: int
     type: int
@@ -53,17 +53,22 @@ class _Marker(NamedTuple):
 
 # With a namespace, RViz would clear only that one. No other marker may have an empty namespace:
 # RViz reports a namespace and id that come twice in one array, even if one is a DELETEALL.
-_CLEAR = _Marker('', 0, ARROW, action=DELETEALL)
+_CLEAR = Marker('', 0, ARROW, action=DELETEALL)
 
 
 def _write(writer: Writer, header: Header, objects: Objects) -> None:
-    markers = [_CLEAR, *_boxes(objects), *_labels(objects), *_arrows(objects)]
+    write_afresh(writer, header, [*_boxes(objects), *_labels(objects), *_arrows(objects)])
+
+
+def write_afresh(writer: Writer, header: Header, shown: Iterable[Marker]) -> None:
+    """A MarkerArray that replaces all that was shown before."""
+    markers = [_CLEAR, *shown]
     writer.numbers('I', len(markers))
     for marker in markers:
         _write_marker(writer, header, marker)
 
 
-def _boxes(objects: Objects) -> Iterator[_Marker]:
+def _boxes(objects: Objects) -> Iterator[Marker]:
     """Markers by class, not by box: RViz's frame rate falls with the number of markers.
 
     A box that the lidar named has dashed edges and no fill.
@@ -75,17 +80,17 @@ def _boxes(objects: Objects) -> Iterator[_Marker]:
         lines, faces = (own[:, part.ravel()].reshape(-1, 3) for part in (EDGES, _TRIANGLES))
         if name == UNKNOWN:
             width = (UNKNOWN_LINE_M, 0, 0)
-            yield _Marker('unknown', number, LINE_LIST, colour, UNKNOWN_ALPHA, width, points=lines)
+            yield Marker('unknown', number, LINE_LIST, colour, UNKNOWN_ALPHA, width, points=lines)
         else:
             width = (NAMED_LINE_M, 0, 0)
             dashes = dashed(corners[is_own & by_lidar][:, EDGES])
             lines = np.concatenate([lines, dashes.reshape(-1, 3)])
-            yield _Marker('boxes', number, LINE_LIST, colour, scale=width, points=lines)
+            yield Marker('boxes', number, LINE_LIST, colour, scale=width, points=lines)
             if len(faces):  # RViz warns of a list with no points
-                yield _Marker('fill', number, TRIANGLE_LIST, colour, FILL_ALPHA, points=faces)
+                yield Marker('fill', number, TRIANGLE_LIST, colour, FILL_ALPHA, points=faces)
 
 
-def _labels(objects: Objects) -> Iterator[_Marker]:
+def _labels(objects: Objects) -> Iterator[Marker]:
     """The class alone, since more would crowd a street. RViz draws a space very wide."""
     boxes = objects.boxes
     ranges = np.linalg.norm(boxes.center, axis=1)
@@ -97,18 +102,18 @@ def _labels(objects: Objects) -> Iterator[_Marker]:
         lift = boxes.size[k, 2] / 2 + LABEL_LIFT * heights[k]
         above = tuple(boxes.center[k] + lift * np.array(boxes.up))
         scale, colour = (0, 0, heights[k]), lightened(class_colour(name))
-        yield _Marker('labels', k, TEXT_VIEW_FACING, colour, 1, scale, above, text=text)
+        yield Marker('labels', k, TEXT_VIEW_FACING, colour, 1, scale, above, text=text)
 
 
-def _arrows(objects: Objects) -> Iterator[_Marker]:
+def _arrows(objects: Objects) -> Iterator[Marker]:
     """From each moving box to where it will be in a second."""
     for k in np.flatnonzero(is_moving(objects)).tolist():
         assert objects.velocity is not None
         ends = objects.boxes.center[k] + np.outer((0, 1), objects.velocity[k])
-        yield _Marker('velocity', k, ARROW, ARROW_COLOUR, scale=ARROW_SCALE_M, points=ends)
+        yield Marker('velocity', k, ARROW, ARROW_COLOUR, scale=ARROW_SCALE_M, points=ends)
 
 
-def _write_marker(writer: Writer, header: Header, marker: _Marker) -> None:
+def _write_marker(writer: Writer, header: Header, marker: Marker) -> None:
     writer.header(header)
     writer.string(marker.ns)
     writer.numbers('i', marker.id, marker.type, marker.action)

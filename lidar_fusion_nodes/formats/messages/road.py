@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lidar_fusion_nodes.formats.colours import LANE_LINE_COLOUR
 from lidar_fusion_nodes.formats.messages import markers
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.formats.messages.laser_scan import LASER_SCAN
@@ -15,7 +16,6 @@ from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.road import FIRST_ANGLE_RAD, MIN_RANGE_M, FreeSpaceScan
 
 _LINE_WIDTH_M = 0.12
-LANE_LINE_COLOUR, _LINE_STRIP = (255, 235, 130), 4
 _FLOAT = np.dtype('<f4')
 
 
@@ -46,12 +46,10 @@ def _read_ranges(reader: Reader) -> FreeSpaceScan:
 def _write_lines(writer: Writer, header: Header, lines: list[Array]) -> None:
     scale = (_LINE_WIDTH_M, 0, 0)
     strips = (
-        markers._Marker('lane_lines', k, _LINE_STRIP, LANE_LINE_COLOUR, 1, scale, points=line)
+        markers.Marker('lane_lines', k, markers.LINE_STRIP, LANE_LINE_COLOUR, 1, scale, points=line)
         for k, line in enumerate(lines)
     )
-    writer.numbers('I', len(lines) + 1)
-    for marker in (markers._CLEAR, *strips):
-        markers._write_marker(writer, header, marker)
+    markers.write_afresh(writer, header, strips)
 
 
 FREE_SPACE: Codec[FreeSpaceScan] = Codec(LASER_SCAN.type_name, _read_ranges, _write_ranges)

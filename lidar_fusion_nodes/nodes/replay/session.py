@@ -182,8 +182,9 @@ def _result(player: Player, scan: Scan, deskewed: bool) -> ScanResult:
 def _road(player: Player, result: ScanResult, finder: RoadFinder) -> Road:
     """The ranges and the paint are the node's. Its lines come as markers, so are fitted again."""
     stamp_ns, split = result.scan.header.stamp_ns, result.lidar.split
-    free_space = replace(player.take('free_space', stamp_ns), up=finder.steadied(split.up))
     ground = xyz_of(result.scan.cloud)[split.kind == GROUND]
+    finder.level(ground, split.obstacles, split.above_ground, split.up)
+    free_space = replace(player.take('free_space', stamp_ns), up=finder.up)
     painted = np.zeros(len(ground), bool)
     painted[_rows_among(ground, xyz_of(player.take('lane_markings', stamp_ns)))] = True
     return Road(free_space, painted, finder.lines(ground[painted]))

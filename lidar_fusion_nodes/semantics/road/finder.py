@@ -23,6 +23,9 @@ from lidar_fusion_nodes.semantics.road.settings import RoadSettings
 from lidar_fusion_nodes.tally import Tally
 
 _MAX_LEAN_DEG = 3.0  # of the level frame, before it is set anew
+_MAX_CAMBER_DEG = 6.0  # a floor that leans less shows the road's camber, not the sensor's tilt
+# A lidar this high is on a car, and what is this near to it in so many beams is the car.
+_CAR_ROOF_M, _CAR_RADIUS_M, _HEMMED_IN_SHARE = 1.3, 1.5, 0.1
 _SURE_SHARE = 0.9  # of filter.max_range_m, within which no ground is cut off
 
 
@@ -38,14 +41,22 @@ class RoadFinder:
     ) -> None:
         self.settings, self.filters = settings or RoadSettings(), filters or FilterSettings()
         self.ground, self.tally = ground or GroundSettings(), tally or Tally()
-        self._up = Z_UP
+        # A localizer reads the laser's mounting once, so the level frame must not waver.
+        self.up = Z_UP
 
     def find(self, cloud: Array, split: Split) -> Road:
-        is_ground = split.kind == GROUND
-        ground, intensity = xyz_of(cloud)[is_ground], intensity_of(cloud)
-        scene = self.level(ground, split.obstacles, split.above_ground, split.up)
-        painted = self.painted(scene, None if intensity is None else intensity[is_ground])
+        ground, scene, painted = self._search(cloud, split)
         return Road(self.free_space(scene), painted, self.lines(ground[painted]))
+
+    def find_paint(self, cloud: Array, split: Split) -> Array:
+        """Only the `painted` of `find`."""
+        return self._search(cloud, split)[2]
+
+    def _search(self, cloud: Array, split: Split) -> tuple[Array, LevelScene, Array]:
+        rows = np.flatnonzero(split.kind == GROUND)
+        ground, intensity = xyz_of(cloud)[rows], intensity_of(cloud)
+        scene = self.level(ground, split.obstacles, split.above_ground, split.up)
+        return ground, scene, self.painted(scene, None if intensity is None else intensity[rows])
 
     def level(
         self,
@@ -55,15 +66,15 @@ class RoadFinder:
         up: tuple[float, float, float] = Z_UP,
     ) -> LevelScene:
         """The first step for each scan. `ground` and `obstacles` are (N, 3) points."""
-        return LevelScene.of(ground, obstacles, above_ground, self.steadied(up))
-
-    def steadied(self, up: tuple[float, float, float]) -> tuple[float, float, float]:
-        """A localizer reads the laser's mounting once, so the level frame must not waver."""
-        up = as_up(up)
-        cosine = np.dot(up, self._up) / (math.hypot(*up) * math.hypot(*self._up))
-        if cosine < math.cos(math.radians(_MAX_LEAN_DEG)):
-            self._up = up
-        return self._up
+        # `up` travels in the obstacle points of our own ground filter. Without any, the floor says.
+        is_told = len(obstacles) and above_ground is not None
+        if is_told and _angle_deg(as_up(up), self.up) > _MAX_LEAN_DEG:
+            self.up = as_up(up)
+        scene = LevelScene.of(ground, obstacles, above_ground, self.up)
+        if is_told or _angle_deg(scene.floor.normal, Z_UP) < _MAX_CAMBER_DEG:
+            return scene
+        self.up = as_up(np.array(scene.floor.normal) @ scene.level_from_scan)
+        return LevelScene.of(ground, obstacles, above_ground, self.up)
 
     def free_space(self, scene: LevelScene) -> FreeSpaceScan:
         # Ground that a region has cut off is missing too.
@@ -71,7 +82,8 @@ class RoadFinder:
         max_gradient = math.tan(math.radians(self.ground.max_slope_deg))
         limits = Limits(max_gradient, _SURE_SHARE * self.filters.max_range_m * trusts_voids)
         ranges = clear_ranges(scene, self.settings, limits)
-        return FreeSpaceScan(ranges, self.settings.max_range_m, self._up)
+        self._warn_of_own_body(scene, ranges)
+        return FreeSpaceScan(ranges, self.settings.max_range_m, self.up)
 
     def painted(self, scene: LevelScene, intensity: Array | None) -> Array:
         """A mask of the ground points that were given to `level`, from their intensities."""
@@ -91,5 +103,19 @@ class RoadFinder:
 
     def lines(self, paint: Array) -> list[Array]:
         """Through (N, 3) painted points. Both are in the scan's frame."""
-        level_from_scan = levelling(self._up)
+        level_from_scan = levelling(self.up)
         return [line @ level_from_scan for line in fit_lines(paint @ level_from_scan.T)]
+
+    def _warn_of_own_body(self, scene: LevelScene, ranges: Array) -> None:
+        share = np.mean(ranges < _CAR_RADIUS_M)
+        if share > _HEMMED_IN_SHARE and len(scene.ground.z) and scene.viewpoint_m > _CAR_ROOF_M:
+            is_first = not self.tally.counts['free_space_hemmed_in']
+            warning = (
+                f'{share:.0%} of the free space ends within {_CAR_RADIUS_M} m: if that is the '
+                "vehicle's own body, set filter.body_m"
+            )
+            self.tally.add('free_space_hemmed_in', warning=warning * is_first)
+
+
+def _angle_deg(a: tuple[float, float, float], b: tuple[float, float, float]) -> float:
+    return math.degrees(math.atan2(np.linalg.norm(np.cross(a, b)), np.dot(a, b)))
