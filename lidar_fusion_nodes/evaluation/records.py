@@ -71,8 +71,8 @@ def read_truth(path: Path) -> list[Truth]:
     def truth(line: dict[str, Any]) -> Truth:
         return Truth(
             _boxes(line, path, 'counted'),
-            np.array(line['pixel_from_lidar'], float).reshape(3, 4),
-            float(line['image_size'][0]),
+            np.reshape(_finite(np.ravel(line['pixel_from_lidar']).tolist(), 12), (3, 4)),
+            _finite([line['image_size'][0]], 1)[0],
             np.array(line['unlabelled_regions'], float).reshape(-1, 4),
         )
 

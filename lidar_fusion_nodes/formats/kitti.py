@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from datetime import datetime, timezone
 from decimal import Decimal
@@ -15,6 +16,7 @@ from lidar_fusion_nodes.limits import MAX_BOXES, MAX_HEADER_BYTES, check_limit
 from lidar_fusion_nodes.records.detections import Detections2D
 
 _LABEL_NUMBERS = 14  # after the class; a result has the score as well
+_EMPTY_CELLS = ' \t,;"'  # what a spreadsheet writes around values, and for a row with none
 _DATE = re.compile(r'(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:[.,](\d+))?Z?')
 
 
@@ -22,7 +24,7 @@ def read_detections(path: Path | str) -> Detections2D:
     """A file in KITTI's result format. Labels, which have no score, read as certain."""
     rectangles, names, scores = [], [], []
     for number, line in numbered_lines(read_text(path)):
-        if line.lstrip().startswith('#'):
+        if line.lstrip().startswith('#') or not line.strip(_EMPTY_CELLS):
             continue
         check_limit(len(line), MAX_HEADER_BYTES, f'characters in line {number} of {path}')
         name, values = _split(line)
@@ -43,7 +45,10 @@ def _split(line: str) -> tuple[str, list[float | None]]:
     """The class, which may be several words ('traffic light') or a number, and the rest."""
     words = line.split()
     if len(words) <= _LABEL_NUMBERS or words[-2].endswith((',', ';')):
-        words = [word.strip() for word in line.strip(' ,;').split(';' if ';' in line else ',')]
+        # Only the first cell is the class: an empty second one must not shift the numbers.
+        cells = csv.reader([line.strip(' \t,;')], delimiter=';' if ';' in line else ',')
+        name, *numbers = (cell.strip(' \t"') for cell in next(cells))
+        return name, [parse_number(number) for number in numbers]
     values = [parse_number(word.strip('"')) for word in words]
     length = next((i for i in range(1, len(words)) if values[i] is not None), len(words))
     return ' '.join(words[:length]).strip('"'), values[length:]
@@ -53,9 +58,9 @@ def read_stamps(path: Path | str) -> list[int]:
     """Nanoseconds, from a line each of seconds (times.txt) or of dates taken as UTC."""
     stamps = []
     for number, line in numbered_lines(read_text(path)):
-        word = line.strip()
+        word = line.lstrip(' \t"').rstrip(_EMPTY_CELLS)
         try:
-            if not word.startswith('#'):
+            if word and not word.startswith('#'):
                 stamps.append(_stamp_ns(word))
         except (ValueError, ArithmeticError):
             raise InputError(

@@ -115,6 +115,8 @@ def read_poses(path: Path | str) -> Poses:
         words = _words(line, where)
         values = [value for value in map(parse_number, words) if value is not None]
         is_heading = not (values or lines) and len(words) == len(TUM_COLUMNS)
+        if not (values or lines or is_heading) and {'qx', 'qw'} <= set(map(str.lower, words)):
+            raise InputError(f'{where}: the columns must be these alone: {" ".join(TUM_COLUMNS)}')
         if not words or is_heading:
             _check_heading(words or _words(line.lstrip('# \t'), where), where)
             continue

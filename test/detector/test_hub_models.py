@@ -2,9 +2,13 @@
 
 import json
 import shutil
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from damage import damaged
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from lidar_fusion_nodes.detector import hub_model
 from lidar_fusion_nodes.detector.detector import Detector
@@ -134,6 +138,17 @@ def test_a_wrong_folder_gets_one_line(small_folder, spoil, cause, tmp_path, capf
         Detector(DetectorSettings(str(folder)))
     assert '\n' not in str(caught.value) and capfd.readouterr() == ('', '')
     assert not (folder / 'ran').exists()
+
+
+@pytest.mark.parametrize('name', ['model.safetensors', 'config.json'])
+@settings(max_examples=25)
+@given(data=st.data())
+def test_any_damage_to_a_folder(small_folder, name, data):
+    folder = shutil.copytree(small_folder, small_folder.with_name(name), dirs_exist_ok=True)
+    (folder / name).write_bytes(data.draw(damaged((small_folder / name).read_bytes())))
+    with suppress(ModelError):
+        found = Detector(DetectorSettings(str(folder))).detect(np.zeros((40, 80, 3), np.uint8))
+        assert ((found.rectangles >= 0) & (found.rectangles <= (80, 40, 80, 40))).all()
 
 
 def test_a_name_that_the_hub_lacks(monkeypatch):

@@ -128,6 +128,12 @@ def other_points(data, run):
         (lambda data, run: (run / 'objects.jsonl').write_text('[1]'), 'line 1: not the objects'),
         (lambda data, run: write_lines(data / 'truth.jsonl', [[], []]), 'pixel_from_lidar'),
         (
+            lambda data, run: write_lines(
+                data / 'truth.jsonl', [[], []], **CAMERA | {'pixel_from_lidar': [float('nan')] * 12}
+            ),
+            '12 finite numbers',
+        ),
+        (
             lambda data, run: write_lines(run / 'objects.jsonl', [[thing('car', np.nan, 0)]]),
             'finite',
         ),

@@ -1,6 +1,7 @@
 """Whatever the bytes, a codec gives a value or an InputError: no crash and no NumPy warning."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,11 +11,14 @@ from hypothesis import strategies as st
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
+from lidar_fusion_nodes.formats.messages.timing import SWEEP, TIME_REFERENCE
+from lidar_fusion_nodes.formats.messages.track_states import states_of, with_states
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import make_cloud
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.records.detections import Detections2D, Objects
+from lidar_fusion_nodes.records.timing import SweepTimes
 
 pytestmark = pytest.mark.filterwarnings('error')
 
@@ -51,6 +55,26 @@ def test_corruption_raises_only_input_error(name, data):
     with suppress(InputError):
         header, _ = getattr(messages, name).decode(data.draw(damaged(SAMPLES[name])))
         assert isinstance(header.frame, str)
+
+
+@pytest.mark.parametrize(
+    ('codec', 'value'), [(SWEEP, SweepTimes(ONES, np.zeros(2), True)), (TIME_REFERENCE, 10**18)]
+)
+@given(st.data())
+def test_corrupt_timing_raises_only_input_error(codec, value, data):
+    with suppress(InputError):
+        _, read = codec.decode(data.draw(damaged(codec.encode(messages.Header(1, 'a'), value))))
+        assert isinstance(read, int) or np.isfinite(np.c_[read.points, read.times_s]).all()
+
+
+@given(st.data())
+def test_track_states_of_any_layout_give_velocities_or_none(data):
+    tracks = replace(VALUES['OBJECTS'], ids=np.arange(2))
+    kinds = st.sampled_from(['f4'] * 6 + ['u1', '>f8', '2f4'])
+    names = states_of(tracks).dtype.names
+    states = np.ones(2, [(name, data.draw(kinds)) for name in names])
+    velocity = with_states(tracks, states).velocity
+    assert velocity is None or velocity.tolist() == ONES.tolist()
 
 
 @pytest.mark.parametrize('name', ['CLOUD', 'CAMERA_INFO', 'IMAGE'])

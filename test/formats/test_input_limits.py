@@ -17,12 +17,15 @@ IMPORTS = """
 import json, pathlib, cv2, zstandard, lz4.frame
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import bags, clouds, images, kitti, messages, text
+from lidar_fusion_nodes.formats.messages import laser_scan, livox, other_detectors, radar
 """
 CODE = """
 readers = {
     'cloud': clouds.read_cloud, 'yaml': text.read_yaml, 'image': images.read_image,
     'kitti': kitti.read_detections, 'bag': bags.Bag,
 }
+codecs = vars(messages) | vars(other_detectors) | vars(radar) | vars(laser_scan)
+codecs |= {'LIVOX': livox.LIVOX[0], 'YOLO': other_detectors.YOLO_ROS[0]}
 refusals = {}
 for path in pathlib.Path(FOLDER).iterdir():
     kind = path.name.partition('-')[0]
@@ -30,7 +33,7 @@ for path in pathlib.Path(FOLDER).iterdir():
         if kind in readers:
             readers[kind](path)
         else:
-            getattr(messages, kind).decode(path.read_bytes())
+            codecs[kind].decode(path.read_bytes())
     except InputError as error:
         refusals[path.name] = str(error)
 print(json.dumps(refusals))
@@ -97,6 +100,14 @@ CASES = {
     'OBJECTS-many': (HEAD + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
     'DETECTIONS_2D-many': (HEAD + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
     'TF-many': (HEAD[:4] + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
+    'LIVOX-many': (HEAD + bytes(16) + struct.pack('<I', 21 * 10**6), 22 * 10**6, LIMIT),
+    'LIVOX-lying': (HEAD + bytes(16) + struct.pack('<I', 10**7), 10**7 + 40, CUT),
+    'LASER_SCAN-many': (HEAD + bytes(28) + struct.pack('<I', 10**7), 10**7 + 52, LIMIT),
+    'RADAR_SCAN-many': (HEAD + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
+    'YOLO-many': (HEAD + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
+    'YOLO_RESULT-many': (HEAD + HEAD[4:] + struct.pack('<I', 10**7), 10**7 + 40, LIMIT),
+    'SPATIAL_DETECTIONS-many': (HEAD + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
+    'FOXY_DETECTIONS_2D-many': (HEAD + struct.pack('<I', 10**7), 10**7 + 24, LIMIT),
     'IMAGE-lying': (
         HEAD + struct.pack('<3I8s2I', 30000, 30000, 5, b'bgr8', 0, 0),
         0,

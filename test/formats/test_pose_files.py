@@ -71,6 +71,7 @@ def test_times_in_nanoseconds_and_poses_between_lines(tmp_path):
         (TUM, 2, '1700000000.2 3 0 0 0 0 0 0', 'quaternion'),
         (TUM, 2, '1600000000.2 3 0 0 0 0 0 1', 'earlier'),
         (TUM, 0, '# time x y z qw qx qy qz', 'order'),
+        (TUM, 0, 'time,x,y,z,qx,qy,qz,qw,remarks', 'these alone'),
     ],
 )
 def test_a_bad_line_is_named(tmp_path, lines, at, line, cause):

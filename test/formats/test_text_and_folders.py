@@ -68,7 +68,20 @@ def test_detections_results_and_labels(tmp_path):
     assert read_detections(make(tmp_path, {'a.txt': ''})).rectangles.shape == (0, 4)
 
 
-@pytest.mark.parametrize('line', ['0 0.5 0.5 0.1 0.1', f'0 1 {CAR}', CAR[:40], f'{CAR} high'])
+def test_detections_and_times_from_a_spreadsheet(tmp_path):
+    row = f'{CAR} 0.5,'.replace(' ', ',').replace('Car', '"car, parked"')
+    found = read_detections(make(tmp_path, {'a.txt': f'{row}\n,,,,\n'}))
+    assert (found.names, found.rectangles[0, 0], found.scores[0]) == (['car, parked'], 656.5, 0.5)
+    times = make(tmp_path, {'times.txt': '"0,5";\n;\n"1970-01-01 00:00:01.5",\n'})
+    assert read_stamps(times) == [500_000_000, 1_500_000_000]
+
+
+EMPTY_CELL = f'{CAR} 0.5'.replace(' ', ',').replace('Car,-1', 'Car,')
+
+
+@pytest.mark.parametrize(
+    'line', ['0 0.5 0.5 0.1 0.1', f'0 1 {CAR}', CAR[:40], f'{CAR} high', EMPTY_CELL]
+)
 def test_other_detection_formats_are_refused(tmp_path, line):
     with pytest.raises(InputError, match=r"a\.txt, line 2: not in KITTI's result format"):
         read_detections(make(tmp_path, {'a.txt': f'{CAR}\n{line}'}))

@@ -171,6 +171,13 @@ def test_damaged_velodyne_packets_raise_only_input_errors(data):
         velodyne.VelodyneScans().decode(data)
 
 
+def test_too_many_velodyne_packets_are_refused(monkeypatch):
+    pytest.importorskip('velodyne_decoder')
+    monkeypatch.setattr(velodyne, 'MAX_PACKETS', 3)
+    with pytest.raises(InputError, match='the limit is 3'):
+        velodyne.VelodyneScans().decode(velodyne_turn(4))
+
+
 def test_a_real_velodyne_recording_is_detected(data, tmp_path):
     pytest.importorskip('velodyne_decoder')
     (tmp_path / 'bag').symlink_to(data / 'bags/packets-only')
@@ -244,6 +251,21 @@ def test_damaged_ouster_packets_raise_only_input_errors(ouster_turn, data):
     scans = ouster.OusterScans(metadata, 'a.json', 'os_sensor')
     for packet in (data.draw(damaged(packets[0])), *packets[1:]):
         with suppress(InputError):
+            scans.add(packet, START_NS)
+
+
+@settings(max_examples=60)
+@given(st.data())
+def test_damaged_ouster_metadata_raises_only_input_errors(ouster_turn, data):
+    metadata, packets = ouster_turn
+    stated = json.loads(metadata)
+    values = st.sampled_from([None, -1, 1e300, '', '4096x5', [], [0.0] * 16, [1.0] * 65, {}])
+    changes = data.draw(st.dictionaries(st.sampled_from(sorted(stated)), values, max_size=2))
+    text = json.dumps(stated | changes).encode()
+    text = text if changes else data.draw(damaged(text))
+    with suppress(InputError):
+        scans = ouster.OusterScans(text.decode(errors='replace'), 'a.json', 'os_lidar')
+        for packet in packets:
             scans.add(packet, START_NS)
 
 

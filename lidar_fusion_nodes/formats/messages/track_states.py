@@ -42,7 +42,7 @@ def states_of(tracks: Objects) -> Array:
 
 def with_states(tracks: Objects, states: Array) -> Objects:
     """Older recordings have the velocity alone, and so do tracks with no covariance."""
-    fields = set(field_names(states))
+    fields = {name for name in field_names(states) if not states.dtype[name].shape}
     if len(states) != len(tracks) or not fields >= set(_VELOCITY) or np.all(tracks.ids == NO_ID):
         return tracks
     tracks = replace(tracks, velocity=np.stack([states[n] for n in _VELOCITY], 1).astype(float))
