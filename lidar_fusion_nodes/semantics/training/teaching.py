@@ -33,7 +33,9 @@ MIN_NAMED_SCANS = 3  # of a track whose name also teaches the scans before it
 MAX_GROWTH = 1.2  # of such an earlier box over the named one; a larger one holds something else
 BOX_MARGIN_M = 0.1
 RECTANGLE_MARGIN = 0.1  # of a 2D box's size, for errors of calibration and timing
-MAX_RANGE_M = 40.0  # farther off, that a detector finds nothing proves little
+# Farther off, that a detector finds nothing proves little. Named boxes stop teaching there too, or
+# the network would learn that everything far away is a car.
+MAX_RANGE_M = 60.0
 
 _CLASS_OF_NAME = (
     dict.fromkeys(VEHICLES, any_of(PointClass.VEHICLE))
@@ -97,8 +99,8 @@ class CameraTeacher:
                 track = self._tracks.get(key)
                 if track and track.named_scans >= MIN_NAMED_SCANS:
                     is_alone = (extent <= MAX_GROWTH * track.extent).all()
-                    if is_alone:
-                        classes[lesson.owners == box] = track.classes
+                    classes[lesson.owners == box] = track.classes if is_alone else UNLABELLED
+            classes[np.linalg.norm(lesson.obstacles.points, axis=1) > MAX_RANGE_M] = UNLABELLED
             taught.append(replace(lesson.obstacles, classes=classes))
         return taught
 
@@ -137,7 +139,7 @@ class CameraTeacher:
                 if name in _CLASS_OF_NAME:
                     margin = RECTANGLE_MARGIN * (end - start)
                     covered[shown[_within(pixels[shown], start - margin, end + margin)]] = True
-        return seen & ~covered & (np.linalg.norm(points, axis=1) < MAX_RANGE_M)
+        return seen & ~covered
 
 
 def _within(pixels: Array, start: Array | tuple[int, int], end: Array | tuple[float, ...]) -> Array:
