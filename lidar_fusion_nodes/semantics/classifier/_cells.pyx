@@ -1,14 +1,15 @@
 """Sparse grids: which cell holds a point, which cells touch, and sums over both."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from lidar_fusion_nodes.lidar._common cimport flatten, join
 
 cdef enum:
     AXIS_BITS = 16  # a cell's key holds its x, y and z index, from the high bits down
     EMPTY = -1
+    STACK = 3  # cells above one another that touch a cell
 
-KEY_AXIS_BITS = AXIS_BITS
+KEY_AXIS_BITS, STACK_HEIGHT = AXIS_BITS, STACK
 LATER_NEIGHBOURS = 13  # half of the 26 cells that touch one
 
 ctypedef fused real:
@@ -41,27 +42,28 @@ def number_cells(
 def find_pairs(const int64_t[::1] keys, int32_t[::1] first, int32_t[::1] second):
     """List each two cells that touch, once, and return how many pairs there are.
 
-    The keys ascend, and end with one above all others that stops every search.
+    The keys ascend, and end with STACK_HEIGHT keys above all others, which stop every search.
+    Whether two cells touch is hard to predict, so each pair is written and only then counted.
     """
     cdef int64_t y_step = 1 << AXIS_BITS, x_step = y_step * y_step, middle
     cdef int64_t[4] steps = [y_step, x_step - y_step, x_step, x_step + y_step]
     cdef int32_t[4] start = [0, 0, 0, 0]  # in each later stack; these never move back
-    cdef int32_t cell, other, stack
+    cdef int32_t cell, other, stack, level
     cdef Py_ssize_t count = 0
     with nogil:
-        for cell in range(keys.shape[0] - 1):
-            if keys[cell + 1] == keys[cell] + 1:
-                first[count], second[count] = cell, cell + 1
-                count += 1
+        for cell in range(keys.shape[0] - STACK):
+            first[count], second[count] = cell, cell + 1
+            count += keys[cell + 1] == keys[cell] + 1
             for stack in range(4):
-                middle = keys[cell] + steps[stack]
-                while keys[start[stack]] < middle - 1:
-                    start[stack] += 1
-                other = start[stack]
-                while keys[other] <= middle + 1:
-                    first[count], second[count] = cell, other
-                    count += 1
+                middle, other = keys[cell] + steps[stack], start[stack]
+                other += keys[other] < middle - 1
+                other += keys[other] < middle - 1
+                while keys[other] < middle - 1:
                     other += 1
+                start[stack] = other
+                for level in range(STACK):
+                    first[count], second[count] = cell, other + level
+                    count += keys[other + level] <= middle + 1
     return count
 
 
@@ -83,9 +85,19 @@ def add_neighbours(
 
 
 cdef inline void add_row(const real* row, real* total, Py_ssize_t width) nogil:
-    cdef Py_ssize_t column
-    for column in range(width):
-        total[column] += row[column]
+    """Four columns at a time, which compilers make one instruction of. Rows never overlap."""
+    cdef Py_ssize_t column = 0
+    cdef real a, b, c, d
+    while column + 4 <= width:
+        a, b = total[column] + row[column], total[column + 1] + row[column + 1]
+        c, d = total[column + 2] + row[column + 2], total[column + 3] + row[column + 3]
+        total[column], total[column + 1], total[column + 2], total[column + 3] = a, b, c, d
+        column += 4
+    if width & 2:
+        a, b = total[column] + row[column], total[column + 1] + row[column + 1]
+        total[column], total[column + 1] = a, b
+    if width & 1:
+        total[width - 1] += row[width - 1]
 
 
 def widen_bounds(
@@ -98,11 +110,8 @@ def widen_bounds(
             high[group[i]] = max(high[group[i]], values[i])
 
 
-def number_components(
-    const int32_t[::1] first, const int32_t[::1] second, const uint8_t[::1] joins,
-    int32_t[::1] component,
-):
-    """Number the sets of cells that the chosen pairs connect, and return how many there are."""
+def number_components(const int32_t[::1] first, const int32_t[::1] second, int32_t[::1] component):
+    """Number the sets of cells that the pairs connect, and return how many there are."""
     cdef int32_t cell, count = 0, cells = component.shape[0]
     cdef Py_ssize_t pair
     if cells == 0:
@@ -111,8 +120,7 @@ def number_components(
         for cell in range(cells):
             component[cell] = cell
         for pair in range(first.shape[0]):
-            if joins[pair]:
-                join(&component[0], first[pair], second[pair])
+            join(&component[0], first[pair], second[pair])
         flatten(&component[0], cells)
         for cell in range(cells):  # a root comes before its children, so it has its number by then
             if component[cell] == cell:

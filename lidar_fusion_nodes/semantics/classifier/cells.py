@@ -51,13 +51,14 @@ class Grid:
         rank = np.empty(len(keys), np.int32)
         rank[order] = np.arange(len(keys), dtype=np.int32)
         self.cells = unsorted.then(Groups(rank, len(keys)))
-        self._keys = np.append(keys[order], np.iinfo(np.int64).max)
+        self._keys = keys[order]
+        ended = np.append(self._keys, [np.iinfo(np.int64).max] * _cells.STACK_HEIGHT)
         pairs = scratch('cell_pairs', (2, _cells.LATER_NEIGHBOURS * len(keys)), np.int32)
-        self.first, self.second = pairs[:, : _cells.find_pairs(self._keys, *pairs)].copy()
+        self.first, self.second = pairs[:, : _cells.find_pairs(ended, *pairs)].copy()
 
     def indices(self) -> tuple[Array, Array, Array]:
         """Each cell's x, y and z."""
-        keys = self._keys[:-1] + (_MIDDLE << _BITS | _MIDDLE)
+        keys = self._keys + (_MIDDLE << _BITS | _MIDDLE)
         mask = (1 << _BITS) - 1
         return keys >> 2 * _BITS, (keys >> _BITS & mask) - _MIDDLE, (keys & mask) - _MIDDLE
 
@@ -75,12 +76,14 @@ class Grid:
                 _cells.widen_bounds(values.take(source), target, wide_low, wide_high)
         return wide_low, wide_high
 
-    def components(self, joins: Array | None = None) -> Groups:
-        """The cells by connected component. `joins` masks the pairs `first` and `second`."""
-        joins = np.ones(len(self.first), bool) if joins is None else joins
-        joins = _one_each(joins, len(self.first)).view(np.uint8)
+    def components(self, kinds: Array | None = None) -> Groups:
+        """The cells by connected component. With `kinds`, only cells of one kind connect."""
+        first, second = self.first, self.second
+        if kinds is not None:
+            chosen = np.flatnonzero(kinds.take(first) == kinds.take(second))
+            first, second = first.take(chosen), second.take(chosen)
         component = np.empty(self.cells.count, np.int32)
-        count = _cells.number_components(self.first, self.second, joins, component)
+        count = _cells.number_components(first, second, component)
         return Groups(component, count)
 
 

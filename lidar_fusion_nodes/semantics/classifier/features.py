@@ -52,23 +52,22 @@ def describe(voxels: Voxels, chosen: Array) -> tuple[Array, Regions]:
     near = Shape.of(near_moments)
     traits = _traits(voxels, near)
     trait_rows = np.ascontiguousarray(traits.T)
-    table = _Table(chosen)
+    table, centres = _Table(chosen), [axis.take(chosen) for axis in voxels.shape[:3]]
     table.add(*traits, *_sampling(voxels))
     table.add(*_form(near, near_moments), *_means(grid.around(trait_rows), near_moments))
-    table.add(*_offset(voxels, near))
+    table.add_chosen(*_offset(centres, near, chosen))
 
     coarse = Grid(x // COARSER, y // COARSER, z // COARSER)
     wide_moments = coarse.around(coarse.cells.sums(voxels.moments))
     wide, wide_traits = Shape.of(wide_moments), coarse.around(coarse.cells.sums(trait_rows))
     table.add(*_form(wide, wide_moments), *_means(wide_traits, wide_moments), by=coarse.cells)
-    table.add(*_offset(voxels, wide, coarse.cells))
+    table.add_chosen(*_offset(centres, wide, table.places(coarse.cells)))
     _add_columns(table, voxels, x, y)
 
-    is_smooth = near.thickness < SMOOTH_M
     storeys = Grid(x, y, 2 * (voxels.height > BODY_HEIGHT_M))  # two apart, so they never touch
     regions = Regions(
-        slices=grid.components(z.take(grid.first) == z.take(grid.second)),
-        surfaces=grid.components(is_smooth.take(grid.first) == is_smooth.take(grid.second)),
+        slices=grid.components(z),
+        surfaces=grid.components(near.thickness < SMOOTH_M),
         bodies=storeys.cells.then(storeys.components()),
         clusters=voxels.clusters,
     )
@@ -78,7 +77,7 @@ def describe(voxels: Voxels, chosen: Array) -> tuple[Array, Regions]:
         table.add(*_form(shape, moments), *_means(groups.sums(trait_rows), moments), by=groups)
         if groups is regions.bodies or groups is regions.clusters:
             table.add(*_box(voxels, shape, groups), by=groups)
-            table.add(*_offset(voxels, shape, groups))
+            table.add_chosen(*_offset(centres, shape, table.places(groups)))
     return table.finished(), regions
 
 
@@ -91,10 +90,19 @@ class _Table:
 
     def add(self, *features: Array, by: Groups | None = None) -> None:
         """Features of voxels, or of the groups `by` that they are in."""
-        rows = self._rows[self._filled : self._filled + len(features)]
-        places = self._chosen if by is None else by.of.take(self._chosen)
-        np.array(features, np.float32).take(places, axis=1, out=rows, mode='clip')
+        places = self.places(by)
+        for feature in features:
+            feature.take(places, out=self._rows[self._filled], mode='clip')
+            self._filled += 1
+
+    def add_chosen(self, *features: Array) -> None:
+        """Features of the chosen voxels alone."""
+        self._rows[self._filled : self._filled + len(features)] = features
         self._filled += len(features)
+
+    def places(self, by: Groups | None = None) -> Array:
+        """The chosen voxels, or their groups."""
+        return self._chosen if by is None else by.of.take(self._chosen).astype(np.intp)
 
     def finished(self) -> Array:
         assert self._filled == FEATURE_COUNT, self._filled
@@ -175,13 +183,10 @@ def _means(sums: Array, moments: Array) -> Array:
     return np.divide(sums.T, moments[:, 0].astype(np.float32), order='C')
 
 
-def _offset(voxels: Voxels, shape: Shape, by: Groups | None = None) -> Iterator[Array]:
-    """Where a voxel lies from its region's centre: beyond it, beside it and above it."""
-    x, y, z = voxels.shape[:3]
-    dx, dy, dz = (
-        own - (centre if by is None else centre.take(by.of))
-        for own, centre in zip((x, y, z), shape[:3], strict=True)
-    )
+def _offset(centres: list[Array], region: Shape, places: Array) -> Iterator[Array]:
+    """Where each chosen voxel lies from its region's centre: beyond, beside and above it."""
+    x, y, _ = centres
+    dx, dy, dz = (own - of.take(places) for own, of in zip(centres, region[:3], strict=True))
     per_distance = 1 / (np.sqrt(x * x + y * y) + VOXEL_M)
     yield _squashed((dx * x + dy * y) * per_distance, SMALL_M)
     yield _squashed(np.abs(dx * y - dy * x) * per_distance, SMALL_M)
