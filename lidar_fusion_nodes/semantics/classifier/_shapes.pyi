@@ -6,6 +6,16 @@ SUM_COUNT: int
 SHAPE_ROW_COUNT: int
 IMAGE_SHAPE: tuple[int, int]
 
+def find_voxels(
+    xs: Array,
+    ys: Array,
+    zs: Array,
+    edge_m: float,
+    doubling_range_m: float,
+    ix: Array,
+    iy: Array,
+    iz: Array,
+) -> None: ...
 def add_points(
     xs: Array,
     ys: Array,

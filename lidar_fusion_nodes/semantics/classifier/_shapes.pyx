@@ -32,6 +32,22 @@ MOMENT_COUNT, SUM_COUNT, SHAPE_ROW_COUNT = MOMENTS, SUMS, SHAPE_ROWS
 IMAGE_SHAPE = ROWS, COLUMNS
 
 
+def find_voxels(
+    const float[::1] xs, const float[::1] ys, const float[::1] zs, float edge_m,
+    float doubling_range_m, int32_t[::1] ix, int32_t[::1] iy, int32_t[::1] iz,
+):
+    """Each finite point's three indices, in a grid whose cells grow with their level distance."""
+    cdef Py_ssize_t i
+    cdef float per_edge, growth = edge_m / doubling_range_m
+    cdef float middle = 1 << 13  # makes the indices positive, so that the cast rounds them down
+    with nogil:
+        for i in range(xs.shape[0]):
+            per_edge = <float>1 / (edge_m + growth * sqrtf(xs[i] * xs[i] + ys[i] * ys[i]))
+            ix[i] = <int32_t>(xs[i] * per_edge + middle)
+            iy[i] = <int32_t>(ys[i] * per_edge + middle)
+            iz[i] = <int32_t>(zs[i] * per_edge + middle)
+
+
 def add_points(
     const float[::1] xs, const float[::1] ys, const float[::1] zs, const float[::1] heights,
     const float[::1] brightness, const int32_t[::1] voxel, double[:, ::1] moments,

@@ -15,6 +15,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.semantics.classifier.cells import Grid, Groups
 from lidar_fusion_nodes.semantics.classifier.voxels import (
+    DOUBLING_RANGE_M,
     VOXEL_M,
     Shape,
     Voxels,
@@ -22,7 +23,7 @@ from lidar_fusion_nodes.semantics.classifier.voxels import (
     sample_of,
 )
 
-FEATURE_VERSION = 1
+FEATURE_VERSION = 2
 FEATURE_COUNT = 173
 
 COARSER = 3  # cells along the edge of a cell of the next grid
@@ -158,7 +159,8 @@ def _sampling(voxels: Voxels) -> Iterator[Array]:
     distance = np.sqrt(x * x + y * y) + VOXEL_M
     yield _squashed(distance, RANGE_M)
     yield 1 / np.sqrt(voxels.points)
-    area = voxels.points * distance**2  # what the points cover, up to the sensor's resolution
+    # The share of its face that its points cover, up to the sensor's resolution.
+    area = voxels.points * (distance / (distance + DOUBLING_RANGE_M)) ** 2
     yield _squashed(area, float(np.median(sample_of(area))))
     slope = z / distance
     yield _squashed(slope, SMALL_M)
@@ -205,7 +207,7 @@ def _box(voxels: Voxels, shape: Shape, groups: Groups) -> Iterator[Array]:
 
 
 def _add_columns(table: _Table, voxels: Voxels, x: Array, y: Array) -> None:
-    """How full each band of heights is in columns 0.9, 2.7 and 8.1 m wide, and where they end."""
+    """How full each band of heights is in columns 3, 9 and 27 voxels wide, and where they end."""
     bands = np.eye(len(BAND_TOPS_M) + 1, dtype=np.float32)
     profile = bands.take(np.searchsorted(BAND_TOPS_M, voxels.height), axis=0)
     columns = Grid(x, y)

@@ -16,7 +16,9 @@ from lidar_fusion_nodes.records.split import DROPPED
 from lidar_fusion_nodes.semantics.classifier import _shapes
 from lidar_fusion_nodes.semantics.classifier.cells import Grid, Groups, keys_of
 
-VOXEL_M = 0.3
+# A voxel's edge at the sensor, and the range at which it has doubled. Points thin out with range,
+# so voxels of one size would mostly hold a single far point each.
+VOXEL_M, DOUBLING_RANGE_M = 0.25, 40.0
 MAX_HEIGHT_M = 50.0
 _SAMPLE = 2000  # points from which a scan's typical values are taken
 _MAX_RATIO = 1e6  # of an intensity to the typical one
@@ -65,7 +67,9 @@ class Voxels:
         self.has_intensity = brightness is not None
         self.invalid = np.flatnonzero(kind == DROPPED)
 
-        self.grid = Grid(*(np.floor(axis * (1 / VOXEL_M)).astype(np.int32) for axis in columns))
+        indices = scratch('voxel_indices', (3, len(kind)), np.int32)
+        _shapes.find_voxels(*columns, VOXEL_M, DOUBLING_RANGE_M, *indices)
+        self.grid = Grid(*indices)
         self.of_point, self.count = self.grid.cells.of, self.grid.cells.count
         moments = np.zeros((self.count, _shapes.MOMENT_COUNT))
         sums = np.zeros((self.count, _shapes.SUM_COUNT), np.float32)

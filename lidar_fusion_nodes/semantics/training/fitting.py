@@ -17,7 +17,7 @@ from lidar_fusion_nodes.semantics.classifier.network import Model, softmax
 from lidar_fusion_nodes.semantics.training.examples import Examples
 from lidar_fusion_nodes.semantics.training.labels import MEMBERS, LabelledScan
 
-HIDDEN = (88, 64)
+HIDDEN = (80, 48)
 STEPS, BATCH = 6000, 512
 LEARNING_RATE, WEIGHT_DECAY = 3e-3, 0.05
 WARM_UP = 0.1  # of the steps
