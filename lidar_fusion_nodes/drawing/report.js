@@ -24,7 +24,7 @@ function fillTable(id, headings, rows) {
 function named({ name, colour, named_by: sensor }) {
   const swatch = element('span', 'swatch');
   swatch.style.background = `rgb(${colour})`;
-  return element('span', '', swatch, name, ...(sensor ? [element('span', 'note', ` by ${sensor}`)] : []));
+  return element('span', '', swatch, name, ...(sensor ? [element('small', 'note', ` by ${sensor}`)] : []));
 }
 
 function bar(from, to) {

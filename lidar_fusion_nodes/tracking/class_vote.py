@@ -79,9 +79,8 @@ class ClassVote:
         lidar = (self.lidar or LidarVote()).after(name, score, hits)
         if lidar.mean < (MIN_MOVING_LIDAR_MEAN if moves else MIN_LIDAR_MEAN):
             return ClassVote(lidar=lidar) if lidar.mean > FORGOTTEN_LIDAR_MEAN else NO_CLASS
-        name, support = lidar.name, min(hits * SUPPORT_PER_VOTE * lidar.mean, CONFIRMED_SUPPORT)
-        kind, wheeled = kind_number(name), name in WHEELED
-        return ClassVote(name, lidar.mean, kind, wheeled, 0.0, support, False, BY_LIDAR, lidar)
+        kind, wheeled = kind_number(lidar.name), lidar.name in WHEELED
+        return ClassVote(lidar.name, lidar.mean, kind, wheeled, named_by=BY_LIDAR, lidar=lidar)
 
     def after_miss(self, scans: float) -> ClassVote:
         if self.confirmed:
@@ -116,7 +115,7 @@ def count_votes(
             is_late = late is not None and bool(late[k])
             counted[k] = vote.after_detection(name, score, is_late, sensors[k])
         elif vote is NO_CLASS or vote.lidar:
-            boxes = int(hits[k]) if hits is not None else LIDAR_SCANS if vote.lidar else 1
+            boxes = 1 if hits is None else int(hits[k])
             counted[k] = vote.after_lidar(name, score, boxes, moves is not None and moves[k])
         elif name == UNKNOWN or kind_number(name) != vote.kind:  # else the lidar bears it out
             counted[k] = vote.after_miss(UNANSWERED_SCAN if vote.late and late is None else miss)

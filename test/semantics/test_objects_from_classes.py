@@ -135,12 +135,31 @@ def test_scraps_in_a_vehicle_join_it_whatever_their_class_but_larger_things_do_n
 
 @pytest.mark.parametrize(
     'second',
-    [sheet((25, 5), (29, 5)), np.r_[sheet((22.4, 5), (22.4, 6.6)), sheet((22.4, 5), (23.2, 5))]],
+    [
+        sheet((23.9, 5), (25.9, 5)),
+        np.r_[sheet((22.4, 5), (22.4, 6.6)), sheet((22.4, 5), (23.2, 5))],
+    ],
     ids=['in a row', 'side by side'],
 )
 def test_two_vehicles_stay_two(second):
     points = np.r_[sheet((20, 5), (20, 6.6)), sheet((20, 5), (20.9, 5)), second]
     assert same_partition(clustered(points, PointClass.VEHICLE)[0], cluster_points(points))
+
+
+def test_a_vehicle_takes_a_stray_point_but_no_person():
+    side = sheet((-2, 2.2), (2, 2.2))
+    for other, best, joins in (
+        ([(0, 3.2, 1.3)], PointClass.OTHER, True),
+        (sheet((0, 3.2), (0.2, 3.2)), PointClass.PERSON, False),
+    ):
+        classes = [PointClass.VEHICLE] * len(side) + [best] * len(other)
+        labels, _ = clustered(np.r_[side, other], classes)
+        assert (labels[-1] == labels[0]) == joins
+
+
+def test_the_scraps_of_the_own_body_are_not_made_into_a_vehicle():
+    mirror, roof = sheet((1.2, -1.4), (1.6, -1.4), 1.0, 1.2), sheet((-0.8, -1.4), (-0.4, -1.4), 1.2)
+    assert clustered(np.r_[mirror, roof], PointClass.VEHICLE)[0].max() + 1 == 2
 
 
 def test_the_road_at_the_foot_of_a_vehicle_is_no_part_of_it():
@@ -176,7 +195,6 @@ def test_with_no_camera_road_users_are_named_and_completed_all_round(roll_deg):
         (sheet((10, 0), (10, 4), high=0.8), PointClass.VEHICLE),
         (sheet((10, -4), (10, 4), high=1.3), PointClass.VEHICLE),
         (sheet((10, 0), (10, 0.5), high=1.1), PointClass.CYCLE),
-        (np.r_[sheet((10, 0), (10, 0.4), high=1.5), [(10, 0.2, 2.15)]], PointClass.PERSON),
         (sheet((40, 0), (40, 1.5), 1.2, 1.2)[::4], PointClass.VEHICLE),
         (sheet((1, -1.4), (2.5, -1.4), 1.0, 1.2), PointClass.VEHICLE),
         (sheet((-0.3, -1), (-0.3, 1)), PointClass.VEHICLE),
@@ -189,7 +207,6 @@ def test_with_no_camera_road_users_are_named_and_completed_all_round(roll_deg):
         'guard rail',
         'low truck',
         'short bicycle',
-        'trunk',
         'few points',
         'own mirror',
         'own body',
@@ -205,9 +222,23 @@ def test_a_person_may_seem_low_where_the_top_beam_or_the_range_hides_the_head():
     assert names_before_a_tower(far, PointClass.PERSON) == ['person by lidar']
 
 
-def test_a_box_is_not_completed_over_its_neighbour():
-    end, side = sheet((20, 0), (20, 1.6)), sheet((22.4, -1.4), (22.4, 3))
-    assert clustered(np.r_[end, side], PointClass.VEHICLE)[1] == ['car by lidar'] * 2
+def test_a_trunk_under_its_crown_is_no_person():
+    trunk, crown = sheet((10, 0), (10, 0.4), high=1.5), sheet((10, -1), (10, 1), 2.05, 3)
+    best = [PointClass.PERSON] * len(trunk) + [PointClass.VEGETATION] * len(crown)
+    assert clustered(np.r_[trunk, crown], best)[1] == []
+
+
+@pytest.mark.parametrize(('x_m', 'lengths_m'), [(20.8, [4]), (18.5, [1.6, 4])])
+def test_a_box_is_not_named_within_its_neighbour_or_completed_over_it(x_m, lengths_m):
+    side, end = sheet((20, 0), (20, 4), high=1.5), sheet((x_m, 1.2), (x_m, 2.8))
+    points = np.float32(np.r_[side, end])
+    labels = np.repeat([0, 1], [len(side), len(end)])
+    classes = PointClasses(np.zeros(len(points), np.uint8), np.full(len(points), 95, np.uint8))
+    boxes = fit_boxes(points, labels, above_ground=points[:, 2].copy())
+    scene = LidarScene(Objects.unnamed(boxes, np.arange(2)), points, labels)
+    objects = AllRoundNaming(FusionSettings(), Tally()).name(1, scene, [], classes)
+    named = objects.boxes.size[objects.has_lidar_name(), 0]
+    assert np.allclose(np.sort(named), lengths_m, atol=0.3)
 
 
 def test_a_camera_wins_and_needs_more_proof_where_it_saw_nothing():
@@ -233,6 +264,13 @@ def test_boxes_from_another_node_may_come_in_any_order_or_not_at_all():
         naming = AllRoundNaming(FusionSettings(), Tally())
         named = naming.name(1, scene._replace(objects=objects), [], seen.classes)
         assert names_of(named) == expected
+
+
+def test_the_first_labels_may_be_any_numbers():
+    seen = Seen([sim.car(sim.Motion(-1, 12))], [sim.cylinder((-0.5, 6, 0), 0.3, 3)])
+    expected = seen.labels
+    seen.plain = np.where(seen.plain < 0, -7, 2**31 - 1 - seen.plain)
+    assert same_partition(seen.labels, expected)
 
 
 def test_a_scan_with_no_obstacle_or_no_classes_has_no_names():

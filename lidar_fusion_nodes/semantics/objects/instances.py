@@ -23,6 +23,8 @@ def cluster_by_class(
     up: tuple[float, float, float],
 ) -> Array:
     """(M,) int32 labels from 0, or NOISE. `labels` are those of `cluster_points`."""
+    if labels.min(initial=0) < NOISE or labels.max(initial=0) > len(labels):  # not our own
+        labels = np.where(labels < 0, NOISE, np.unique(labels, return_inverse=True)[1])
     rows = _renumbered(part_mixed(points, up, labels, classes, settings))
     boxes = fit_boxes(points, rows, BoxSettings(), above_ground, up)
     clusters = ClassifiedClusters(points, rows, boxes, classes)
