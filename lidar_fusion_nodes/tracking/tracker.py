@@ -96,8 +96,9 @@ class Tracker:
         sweep, body = Sweep.of(points) if points else None, self.body
         if points and sweep and fixed_from_lidar is not None:
             body = body.observed(points, sweep, stamp_ns, fixed_from_lidar)
-        # A scan may be kept for a second, and its ground is all in the sweep by now.
-        points = points and ScanPoints(points.obstacles, points.labels)
+        # A scan may be kept for a second. Its ground is in the sweep by now, and a view of a
+        # message would keep all of that alive.
+        points = points and ScanPoints(np.ascontiguousarray(points.obstacles), points.labels)
         return self._advance(
             Measurements(objects, stamp_ns, fixed_from_lidar, radar, points, sweep, body)
         )
