@@ -105,11 +105,14 @@ class Lidar:
         if self.distortion:
             poses = vehicle.poses(time_s + column_s, scene.ground) @ self.base_from_lidar
             origins = np.repeat(poses[:, :3, 3], self.beams, axis=0)
-        directions = (self._rays @ np.swapaxes(poses[..., :3, :3], -1, -2)).reshape(-1, 3)
+        rays = self._rays if self.receiver is None else self.receiver.aimed(self._rays)
+        directions = (rays @ np.swapaxes(poses[..., :3, :3], -1, -2)).reshape(-1, 3)
 
         reach_m = self.max_range_m + abs(vehicle.speed_mps) * self.period_s
         moment = scene.at(time_s, world_from_lidar[:3, 3], reach_m)
         hits = trace(scene.ground, moment.solids, origins, directions, self.max_range_m, self.beams)
+        if self.receiver is not None:
+            hits = self.receiver.widened(hits, self.beams, rng)
         ranges = hits.distance + self.noise_m * rng.standard_normal(len(directions))
         facing = -np.einsum('ij,ij->i', hits.normal, directions)
         if self.receiver is None:

@@ -27,11 +27,11 @@ class Solids:
     rotation: Array  # (K, 3, 3): those axes as columns
     label: Array  # (K,) uint32: the class, and the instance in the high 16 bits
     colour: Array  # (K, 3)
-    material: Array = field(default_factory=lambda: np.zeros(0))  # (K, 4): rows of `Material`
+    material: Array = field(default_factory=lambda: np.zeros(0))  # (K, 5): rows of `Material`
 
     def __post_init__(self) -> None:
         if self.material.ndim == 1:  # none was given
-            object.__setattr__(self, 'material', np.full((len(self), 4), Material()))
+            object.__setattr__(self, 'material', np.tile(Material(), (len(self), 1)))
 
     @classmethod
     def join(cls, parts: Sequence[Solids]) -> Solids:
@@ -52,7 +52,7 @@ class Solids:
         return replace(self, label=np.full(len(self), label, np.uint32))
 
     def made_of(self, material: Material) -> Solids:
-        return replace(self, material=np.full((len(self), 4), material, float))
+        return replace(self, material=np.tile(material, (len(self), 1)).astype(float))
 
     def bounds(self) -> tuple[Array, Array]:
         """The lowest and the highest corner of the axis-aligned box that holds them all."""

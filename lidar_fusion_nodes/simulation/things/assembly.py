@@ -31,6 +31,7 @@ class Assembly:
 
     def __init__(self, rng: Random) -> None:
         self.rng = rng
+        self.leaf_reflectance = self.log_uniform(0.2, 0.9)  # by the season and the wavelength
         self._rows: list[tuple[float, ...]] = []
         self.place(0, 0, 0, 0)
 
@@ -89,24 +90,36 @@ class Assembly:
         size = 2 * radius_m, 2 * radius_m, width_m
         self.add(CYLINDER, (x, y, radius_m), size, surface, roll=math.pi / 2)
 
-    def matt(self, label: int, low: float = 0.12, high: float = 0.7) -> Surface:
-        """Plaster, wood, cloth or plastic, with a reflectance between the two."""
-        reflectance = self.log_uniform(low, high)
-        return Surface(label, self._tint(reflectance, 25), Material(reflectance))
+    def matt(
+        self, label: int, low: float = 0.08, high: float = 0.8, relief_m: float = 0.025
+    ) -> Surface:
+        """Plaster, wood, cloth or plastic: a reflectance between the two, and at most this relief."""
+        reflectance = self.rng.uniform(low**0.5, high**0.5) ** 2
+        material = Material(reflectance, relief_m=relief_m * self.rng.random() ** 2)
+        return Surface(label, self._tint(reflectance, 25), material)
 
     def paint(self, label: int) -> Surface:
-        """Glossy, from a black that returns next to nothing up to white."""
-        reflectance = self.log_uniform(0.025, 0.7)
-        material = Material(reflectance, gloss=self.rng.uniform(0.3, 0.92))
-        return Surface(label, self._tint(reflectance, 70), material)
+        """From a glossy black that returns next to nothing, up to a dusty white."""
+        uniform = self.rng.uniform
+        if self.chance(0.25):
+            reflectance, gloss = uniform(0.25, 0.9), uniform(0, 0.4)
+        else:
+            reflectance, gloss = self.log_uniform(0.015, 0.6), uniform(0.35, 0.95)
+        material = Material(reflectance, gloss, relief_m=uniform(0, 0.02))
+        return Surface(label, self._tint(reflectance, 45), material)
 
     def metal(self, label: int, opacity: float = 1.0) -> Surface:
-        material = Material(self.log_uniform(0.08, 0.6), self.rng.uniform(0, 0.7), opacity)
+        reflectance, gloss = self.log_uniform(0.05, 0.7), self.rng.uniform(0, 0.8)
+        material = Material(reflectance, gloss, opacity, relief_m=self.rng.uniform(0, 0.02))
         return Surface(label, (135, 135, 135), material)
+
+    def any_finish(self, label: int) -> Surface:
+        """Much that is no vehicle is as dark and as glossy as one."""
+        return self.rng.choices((self.matt, self.metal, self.paint), (6, 2, 2))[0](label)
 
     def glass(self, label: int) -> Surface:
         """Some rays pass, and most of the others are mirrored away."""
-        material = Material(self.log_uniform(0.01, 0.1), 0.85, self.rng.uniform(0.15, 0.9))
+        material = Material(self.log_uniform(0.003, 0.1), 0.85, self.rng.uniform(0.15, 0.9))
         return Surface(label, (75, 60, 45), material)
 
     def reflector(self, label: int) -> Surface:
@@ -119,7 +132,7 @@ class Assembly:
         return self.rng.random() < probability
 
     def solids(self) -> Solids:
-        rows = np.array(self._rows, float).reshape(-1, 18)
+        rows = np.array(self._rows, float).reshape(-1, 14 + len(Material()))
         shape, center, size, angles, label, colour, material = np.split(
             rows, [1, 4, 7, 10, 11, 14], axis=1
         )

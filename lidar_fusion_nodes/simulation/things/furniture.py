@@ -14,6 +14,7 @@ def lamp(thing: Assembly, width_m: float) -> None:
     """Or a utility pole. Its arm reaches toward -y."""
     steel, height = thing.metal(labels.POLE), thing.rng.uniform(3.5, 10)
     thing.post(0, 0, width_m, height, steel)
+    _attachment(thing)
     tip = 0, -thing.rng.uniform(0.1, 0.3) * height, height + 0.3
     if thing.chance(0.6):
         thing.rod((0, 0, height), tip, 0.09, steel)
@@ -25,9 +26,11 @@ def lamp(thing: Assembly, width_m: float) -> None:
 def sign(thing: Assembly, width_m: float) -> None:
     """It faces -x."""
     steel, face = thing.metal(labels.POLE), thing.reflector(labels.SIGN)
-    top = thing.rng.uniform(2.2, 3.6) if thing.chance(0.8) else thing.rng.uniform(1.2, 2)
+    top = thing.rng.uniform(2.2, 3.6) if thing.chance(0.65) else thing.rng.uniform(0.9, 2)
     wide = width_m > 1.1
-    top += wide * thing.rng.uniform(0, 1.5)
+    if not wide:
+        _attachment(thing)
+    top += wide * thing.rng.uniform(-0.2, 0.6) * width_m
     for y in (-0.35 * width_m, 0.35 * width_m) if wide else (0,):
         thing.post(0, y, thing.rng.uniform(0.06, 0.11), top, steel)
     for _ in range(1 if wide or top < 2.2 else thing.rng.randint(1, 2)):
@@ -40,8 +43,11 @@ def sign(thing: Assembly, width_m: float) -> None:
 
 
 def bollard(thing: Assembly, width_m: float) -> None:
-    height = thing.rng.uniform(0.6, 1.3)
-    thing.post(0, 0, width_m, height, thing.matt(labels.POLE, 0.06, 0.8))
+    """Or a delineator post or a hydrant."""
+    height, skin = thing.rng.uniform(0.6, 1.4), thing.matt(labels.POLE, 0.06, 0.9)
+    thing.post(0, 0, width_m, height, skin)
+    if thing.chance(0.25):
+        thing.block(0, 0, (width_m + 0.15, width_m, 0.2), skin, 0.7 * height, ROUNDED)
     if thing.chance(0.4):
         thing.block(0, 0, (width_m, width_m, 0.15), thing.reflector(labels.POLE), height - 0.25)
 
@@ -123,6 +129,34 @@ def shelves(thing: Assembly, width_m: float) -> None:
         thing.block(x, 0, goods, _skin(thing), level * step)
 
 
+def oddity(thing: Assembly, width_m: float) -> None:
+    """Shapes put together at random. They stand for all that has no model of its own."""
+    uniform, height = thing.rng.uniform, thing.rng.uniform(0.7, 2.4)
+    skin, depth = _skin(thing), width_m * uniform(0.1, 0.8)
+    for _ in range(thing.rng.randint(1, 4)):
+        foot, head = ((uniform(-0.5, 0.5) * width_m, uniform(-0.5, 0.5) * depth) for _ in range(2))
+        head = foot if thing.chance(0.6) else head
+        thing.rod((*foot, 0), (*head, height * uniform(0.6, 1)), uniform(0.04, 0.14), skin)
+    for _ in range(thing.rng.randint(1, 4)):
+        size = width_m * uniform(0.2, 1), depth * uniform(0.1, 1), height * uniform(0.08, 0.7)
+        shape = thing.rng.choice((BOX, BOX, BOX, CYLINDER, ELLIPSOID))
+        x, z = uniform(-0.5, 0.5) * (width_m - size[0]), uniform(0, height - size[2])
+        thing.block(x, 0, size, _skin(thing) if thing.chance(0.3) else skin, z, shape)
+
+
+def board(thing: Assembly, width_m: float) -> None:
+    """A poster, a barrier at road works, or a shop's sandwich board."""
+    face = thing.reflector(labels.OTHER_OBJECT) if thing.chance(0.3) else _skin(thing)
+    top, spread = thing.rng.uniform(0.8, 1.5) + 0.3 * width_m, thing.rng.choice((0, 0, 0.3))
+    legs, foot = _skin(thing), top * thing.rng.uniform(0.05, 0.7)
+    for side in SIDES:
+        lower_edge = 0, side * (0.01 + spread * (1 - foot / top)), foot
+        thing.rod(lower_edge, (0, 0, top), 0.03, face, width_m, BOX)
+        for end in SIDES:
+            x = end * width_m / 2
+            thing.rod((x, side * spread, 0), (x, 0, top), 0.05, legs)
+
+
 def planter(thing: Assembly, width_m: float) -> None:
     pot_m, shape = thing.rng.uniform(0.3, 0.7), thing.rng.choice((BOX, CYLINDER))
     thing.block(0, 0, (0.7 * width_m, 0.7 * width_m, pot_m), _skin(thing), 0, shape)
@@ -130,9 +164,16 @@ def planter(thing: Assembly, width_m: float) -> None:
     thing.block(0, 0, size, plants.foliage(thing, 0.05, 0.5), 0.8 * pot_m, ELLIPSOID)
 
 
+def _attachment(pole: Assembly) -> None:
+    """Some poles carry a poster or a litter bin, or have a thick base."""
+    uniform = pole.rng.uniform
+    if pole.chance(0.25):
+        size = uniform(0.1, 0.6), uniform(0.3, 0.8), uniform(0.4, 1.3)
+        pole.block(0.1, 0, size, _skin(pole), uniform(0, 0.8), pole.rng.choice((BOX, CYLINDER)))
+
+
 def _skin(thing: Assembly) -> Surface:
-    label = labels.OTHER_OBJECT
-    return thing.matt(label, 0.05, 0.8) if thing.chance(0.75) else thing.metal(label)
+    return thing.any_finish(labels.OTHER_OBJECT)
 
 
 def _legs(thing: Assembly, width_m: float, depth_m: float, top_m: float, skin: Surface) -> None:

@@ -22,8 +22,8 @@ Bend = tuple[float, float]  # of a limb's upper and lower half: radians forward 
 def any_person(motion: Motion, rng: Random, pose: str = '') -> Actor:
     """Without a `pose` from POSES, someone who moves walks, and most of the others stand."""
     body = Assembly(rng)
-    pose = pose or ('walking' if motion.speed_mps else rng.choices(POSES, (5, 13, 1, 1))[0])
-    height = rng.uniform(1.1, 1.5) if body.chance(0.06) else rng.gauss(1.72, 0.09)
+    pose = pose or ('walking' if motion.speed_mps else rng.choices(POSES, (10, 20, 2, 1))[0])
+    height = rng.uniform(1.1, 1.5) if body.chance(0.04) else rng.gauss(1.72, 0.09)
     lean, swing = rng.uniform(-0.03, 0.12), rng.uniform(-0.45, 0.45)
     if pose == 'walking':
         legs = [(side * swing + 0.08, side * swing - rng.uniform(0, 0.45)) for side in SIDES]
@@ -40,7 +40,7 @@ def any_person(motion: Motion, rng: Random, pose: str = '') -> Actor:
     hip_m = height * max(THIGH * math.cos(upper) + SHIN * math.cos(lower) for upper, lower in legs)
     _figure(body, height, (0, 0, hip_m + 0.03), lean, legs, arms)
     if pose in POSES[:2] and body.chance(0.2):  # a long coat or a skirt
-        coat = body.matt(labels.PERSON, 0.05, 0.7)
+        coat = _cloth(body)
         body.block(0, 0, (0.34, 0.44, 0.5 * height), coat, 0.25 * height, ROUNDED)
     if body.chance(0.15):
         bag = body.matt(labels.PERSON, 0.05, 0.6)
@@ -68,7 +68,7 @@ def _figure(
     body: Assembly, height_m: float, hip: Point, lean: float, legs: list[Bend], arms: list[Bend]
 ) -> None:
     girth = body.rng.uniform(0.88, 1.3) * height_m / 1.75
-    top, trousers = body.matt(labels.PERSON, 0.06, 0.8), body.matt(labels.PERSON, 0.04, 0.6)
+    top, trousers = _cloth(body), _cloth(body)
     x, _, z = hip
 
     def spine(share: float, y: float = 0.0, back_m: float = 0.0) -> Point:
@@ -91,6 +91,12 @@ def _figure(
         halves = (UPPER_ARM * height_m, 0.11 * girth), (FOREARM * height_m, 0.085 * girth)
         splay = side * body.rng.uniform(0, 0.2)
         _limb(body, spine(0.92, side * 0.19 * girth), halves, arm, splay, top)
+
+
+def _cloth(body: Assembly) -> Surface:
+    """Most dyes are pale in the near infrared, even those that look black."""
+    darkest = 0.04 if body.chance(0.25) else 0.2
+    return body.matt(labels.PERSON, darkest, 0.9)
 
 
 def _limb(
@@ -142,7 +148,7 @@ def _motorcycle(cycle: Assembly) -> float:
         cycle.wheel(end * axle_x, 0, radius, 0.14, rubber)
     cycle.block(0, 0, (0.9, 0.42, uniform(0.2, 0.5)), cycle.metal(labels.MOTORCYCLE), 0.18, ROUNDED)
     cycle.block(-0.4, 0, (1.05, 0.36, 0.36), rubber, seat_m - 0.36, ROUNDED)
-    fairing_m = uniform(0.2, 0.5)
+    fairing_m = uniform(0.2, 0.6)
     cycle.rod((axle_x - 0.1, 0, 0.35), (0.35, 0, uniform(1, 1.3)), 0.3, paint, fairing_m, ROUNDED)
     cycle.add(CYLINDER, (0.33, 0, 1.03), (0.06, 0.06, 0.72), rubber, roll=math.pi / 2)
     if cycle.chance(0.4):  # a top case

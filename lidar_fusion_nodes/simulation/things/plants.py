@@ -13,7 +13,8 @@ from lidar_fusion_nodes.simulation.things.assembly import FOOTING_M, Assembly, P
 def foliage(plant: Assembly, densest_m: float, sparsest_m: float) -> Surface:
     """With a mean free path between the two."""
     material = Material(
-        plant.rng.uniform(0.25, 0.7), free_path_m=plant.log_uniform(densest_m, sparsest_m)
+        plant.leaf_reflectance * plant.log_uniform(0.55, 1.4),
+        free_path_m=plant.log_uniform(densest_m, sparsest_m),
     )
     return Surface(labels.VEGETATION, (55, plant.rng.randint(105, 165), 75), material)
 
@@ -41,13 +42,20 @@ def conifer(plant: Assembly, width_m: float) -> None:
 
 def tree(plant: Assembly) -> None:
     uniform, gauss = plant.rng.uniform, plant.rng.gauss
-    crown_m, bark = plant.log_uniform(1.8, 11), plant.matt(labels.TRUNK, 0.15, 0.6)
-    trunk_m = crown_m * uniform(0.04, 0.09)
-    fork = gauss(0, 0.15), gauss(0, 0.15), uniform(1.2, 2.6) + 0.15 * crown_m
+    crown_m, bark = plant.log_uniform(1.8, 11), plant.matt(labels.TRUNK, 0.1, 0.8, 0.04)
+    trunk_m = crown_m * uniform(0.04, 0.11)
+    fork = gauss(0, 0.15), gauss(0, 0.15), uniform(0.9, 2.2) + 0.1 * crown_m
     plant.rod((0, 0, -FOOTING_M), fork, trunk_m, bark)
+    if plant.chance(0.15):  # a second stem
+        plant.rod((0, 0, 0), (gauss(0, 0.5), gauss(0, 0.5), fork[2] + 1), 0.7 * trunk_m, bark)
+    elif plant.chance(0.15):  # ivy or shoots
+        girth_m, top_m = trunk_m + uniform(0.1, 0.5), uniform(0.4, 1) * fork[2]
+        plant.post(0, 0, girth_m, top_m, foliage(plant, 0.04, 0.3))
     size = crown_m, crown_m, crown_m * uniform(0.7, 1.4)
+    if plant.chance(0.25):  # pollarded or a fruit tree: low and wide
+        size = crown_m, crown_m, crown_m * uniform(0.3, 0.6)
     middle = fork[0], fork[1], fork[2] + uniform(0.25, 0.5) * size[2]
-    for _ in range(4):
+    for _ in range(plant.rng.randint(1, 5)):
         tip = gauss(0, 0.22 * crown_m), gauss(0, 0.22 * crown_m), middle[2] + gauss(0, 0.3)
         plant.rod(fork, tip, 0.45 * trunk_m, bark)
     _clumps(plant, middle, size, foliage(plant, 0.2, 2.5), 10)
@@ -65,6 +73,17 @@ def hedge(plant: Assembly, length_m: float, size: Point, leaves: Surface, wildne
         x, z = plant.rng.uniform(-0.5, 0.5) * length_m, height * plant.rng.uniform(0.3, 0.85)
         clump = [thickness * plant.rng.uniform(0.6, 1 + wildness) for _ in range(3)]
         plant.add(ELLIPSOID, (x, gauss(0, 0.3 * wildness * thickness), z), clump, leaves)
+
+
+def shoot(plant: Assembly, width_m: float) -> None:
+    """A sapling, a tall weed or a clipped column, of about a person's size."""
+    height, leaves = plant.rng.uniform(0.7, 2.4), foliage(plant, 0.03, 0.5)
+    plant.post(0, 0, 0.05, 0.7 * height, plant.matt(labels.TRUNK))
+    if plant.chance(0.4):
+        shape = plant.rng.choice((ELLIPSOID, ROUNDED))
+        plant.block(0, 0, (width_m, width_m, height), leaves, -0.1, shape)
+    else:
+        _clumps(plant, (0, 0, 0.55 * height), (width_m, width_m, height), leaves, 5)
 
 
 def tall_grass(plant: Assembly, width_m: float) -> None:

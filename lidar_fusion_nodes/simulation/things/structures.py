@@ -18,7 +18,7 @@ def building(house: Assembly, length_m: float, depth_m: float, floors: int) -> N
     uniform = house.rng.uniform
     storey, recess, sill = uniform(2.7, 3.5), uniform(0.08, 0.35), uniform(0.3, 1.6)
     height, window_m = floors * storey + 0.5, uniform(1.1, storey - 0.9)
-    wall = house.matt(labels.BUILDING, 0.15, 0.8)
+    wall = house.matt(labels.BUILDING, 0.1, 0.9, 0.035)
     panes = house.glass(labels.BUILDING) if house.chance(0.6) else house.matt(labels.BUILDING)
     house.block(0, 0, (length_m - 2 * recess, depth_m - 2 * recess, height), panes)
     rooms = max(length_m - 4, 1), max(depth_m - 4, 1), height
@@ -40,27 +40,39 @@ def building(house: Assembly, length_m: float, depth_m: float, floors: int) -> N
                 else:
                     house.block(out, along, (0.4, pier_m, height), wall)
     _roof(house, length_m, depth_m, height)
-    for _ in range(house.rng.randrange(5)):
+    for _ in range(house.rng.randrange(10)):
         _annex(house, uniform(-0.4, 0.4) * length_m, house.rng.choice(SIDES), depth_m, height, wall)
 
 
 def shed(house: Assembly, length_m: float) -> None:
     """A garage, a kiosk, a bus shelter or a carport: what a van is mistaken for."""
-    depth, height = house.rng.uniform(1.6, 4), house.rng.uniform(2.0, 3.0)
-    wall = house.matt(labels.BUILDING) if house.chance(0.7) else house.metal(labels.BUILDING)
-    if house.chance(0.7):
+    depth, height = house.rng.uniform(1.3, 4), house.rng.uniform(2.0, 3.0)
+    wall = house.any_finish(labels.BUILDING)
+    if house.chance(0.55):
         house.block(0, 0, (length_m, depth, height + FOOTING_M), wall, -FOOTING_M)
     else:
-        house.block(0, depth / 2, (length_m, 0.04, height), house.glass(labels.BUILDING))
+        glass = house.glass(labels.BUILDING)
+        house.block(0, depth / 2, (length_m, 0.04, height), glass)
+        house.block(0, 0.3 * depth, (0.6 * length_m, 0.4, 0.08), wall, 0.45)
         for end in SIDES:
+            pane = house.rng.choice((glass, wall))
+            house.block(end * length_m / 2, 0, (0.05, depth, height - 0.3), pane, 0.2)
             for side in SIDES:
                 house.post(end * length_m / 2, side * depth / 2, 0.12, height, wall)
     _roof(house, length_m, depth, height)
 
 
+def pillar(plot: Assembly, width_m: float) -> None:
+    """A gatepost, or a short piece of wall."""
+    stone, height = plot.matt(labels.FENCE), plot.rng.uniform(0.9, 2.2)
+    size = width_m, min(width_m, plot.rng.uniform(0.2, 0.5)), height
+    plot.block(0, 0, size, stone)
+    plot.block(0, 0, (size[0] + 0.08, size[1] + 0.08, 0.08), stone, height)
+
+
 def any_boundary(plot: Assembly) -> Stretch:
-    kinds = (_hedge, _wall, _fence, _fenced_hedge)
-    return plot.rng.choices(kinds, (4, 2.5, 3.5, 2))[0](plot)
+    kinds = (_hedge, _wall, _fence, _fenced_hedge, _patchwork)
+    return plot.rng.choices(kinds, (4, 2.5, 4, 2, 2))[0](plot)
 
 
 def guard_rail(plot: Assembly) -> Stretch:
@@ -89,7 +101,8 @@ def _hedge(plot: Assembly) -> Stretch:
 
 
 def _wall(plot: Assembly) -> Stretch:
-    stone, height = plot.matt(labels.FENCE), plot.log_uniform(0.4, 2.8)
+    stone = plot.matt(labels.FENCE, relief_m=0.04)
+    height = plot.log_uniform(0.4, 2.8)
     thickness, pier_m = plot.rng.uniform(0.15, 0.5), plot.rng.choice((0, 0.1, 0.5))
 
     def build(length_m: float) -> None:
@@ -106,9 +119,9 @@ def _fence(plot: Assembly) -> Stretch:
         plot.rng.uniform,
         plot.rng.choice(('boards', 'pickets', 'mesh', 'mesh', 'rails')),
     )
-    height, plinth = uniform(0.8, 2.1), uniform(0.2, 0.7) * plot.chance(0.4)
+    height, plinth = uniform(0.8, 2.3), uniform(0.2, 0.7) * plot.chance(0.4)
     stone, post_m = plot.matt(labels.FENCE), plot.log_uniform(0.06, 0.4)
-    frame = plot.matt(labels.FENCE, 0.06, 0.6) if plot.chance(0.6) else plot.metal(labels.FENCE)
+    frame = plot.any_finish(labels.FENCE)
     opacity = uniform(0.85, 1) if kind == 'boards' else uniform(0.08, 0.7)
     panel = frame._replace(material=frame.material._replace(opacity=opacity))
     pitch_m, cover = uniform(0.14, 0.3), uniform(0.25, 0.7)
@@ -141,6 +154,11 @@ def _fenced_hedge(plot: Assembly) -> Stretch:
     return build
 
 
+def _patchwork(plot: Assembly) -> Stretch:
+    """Gates, hoardings and pieces of wall, each unlike the last."""
+    return lambda length_m: plot.rng.choice((_wall, _fence, _fence))(plot)(length_m)
+
+
 def _roof(house: Assembly, length_m: float, depth_m: float, eaves_m: float) -> None:
     tiles, overhang = house.matt(labels.BUILDING, 0.08, 0.5), house.rng.uniform(0.05, 0.6)
     if house.chance(0.4):
@@ -159,7 +177,7 @@ def _annex(
     house: Assembly, x: float, side: int, depth_m: float, height_m: float, wall: Surface
 ) -> None:
     uniform, face_y = house.rng.uniform, side * depth_m / 2
-    kind = house.rng.choice(('balcony', 'awning', 'bay', 'steps', 'pipe'))
+    kind = house.rng.choice(('balcony', 'awning', 'bay', 'steps', 'pipe', 'door', 'door'))
     width, reach = uniform(1.5, 4), uniform(0.6, 1.5)
     if kind == 'balcony':
         house.block(x, face_y, (width, 2 * reach, 1.1), house.matt(wall.label), uniform(1.5, 3.5))
@@ -167,6 +185,9 @@ def _annex(
         house.block(x, face_y, (width, 2 * reach, 0.15), house.matt(wall.label), uniform(2.2, 3))
     elif kind == 'bay':
         house.block(x, face_y, (width, 2 * reach, uniform(2.4, height_m)), wall)
+    elif kind == 'door':
+        size = uniform(0.9, 3.5), uniform(0.04, 0.3), uniform(1.2, 2.8)
+        house.block(x, face_y, size, house.any_finish(wall.label))
     elif kind == 'steps':
         for step in range(1, 6):
             house.block(x, face_y, (width, 3.4 - 0.56 * step, 0.17 * step), wall)

@@ -60,7 +60,7 @@ def any_car(motion: Motion, rng: Random) -> Actor:
 
 
 def any_truck(motion: Motion, rng: Random) -> Actor:
-    length, width = rng.uniform(5.8, 12), rng.uniform(2.15, 2.55)
+    length, width = rng.uniform(5.0, 11), rng.uniform(1.95, 2.55)
     floor, cab_m, roof = rng.uniform(0.85, 1.25), rng.uniform(1.6, 2.3), rng.uniform(2.3, 3.2)
     truck, front = Assembly(rng), length / 2
     paint, chassis = truck.paint(labels.TRUCK), truck.matt(labels.TRUCK, 0.03, 0.2)
@@ -74,7 +74,7 @@ def any_truck(motion: Motion, rng: Random) -> Actor:
     _cabin(truck, cabin, width, belt, roof, paint, panelled=True)
     top = rng.uniform(roof, 4.0) if truck.chance(0.7) else floor + rng.uniform(0.4, 1.2)
     load = length - cab_m - 0.15, width, top - floor
-    skin = truck.matt(labels.TRUCK, 0.2, 0.8) if truck.chance(0.6) else paint
+    skin = truck.matt(labels.TRUCK, 0.2, 0.9, 0.015) if truck.chance(0.6) else paint
     truck.block(load[0] / 2 - front, 0, load, skin, floor, ROUNDED if truck.chance(0.12) else BOX)
     axles = [front - 1.2, -0.27 * length] + ([-0.27 * length - 1.2] if length > 8.5 else [])
     _wheels(truck, axles, width, 0.43 * floor)

@@ -26,6 +26,7 @@ FURNITURE = (
     Kind(furniture.planter, 0.4, 1.1),
     Kind(furniture.bins, 0.35, 0.7),
     Kind(furniture.box_on_post, 0.3, 1.2, 0.7),
+    Kind(furniture.oddity, 0.3, 2, 3),
 )
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lidar_fusion_nodes.simulation.motion import Motion
 from lidar_fusion_nodes.simulation.things import furniture, plants, structures
+from lidar_fusion_nodes.simulation.things.assembly import SIDES
 from lidar_fusion_nodes.simulation.things.people import any_cycle
 from lidar_fusion_nodes.simulation.things.vehicles import any_car, any_truck
 from lidar_fusion_nodes.simulation.varied.site import Kind, Site
@@ -18,13 +19,14 @@ SHRUBS = (
     Kind(plants.bush, 0.6, 5, 6),
     Kind(plants.conifer, 0.5, 4, 1.5),
     Kind(plants.tall_grass, 1, 6, 2),
+    Kind(plants.shoot, 0.3, 1.1, 3),
     Kind(plants.mound, 2, 9, 0.5),
 )
 POLES = (
     Kind(furniture.lamp, 0.1, 0.35, 3),
     Kind(furniture.sign, 0.4, 0.9, 3),
-    Kind(furniture.sign, 1.1, 3, 0.6),
-    Kind(furniture.bollard, 0.08, 0.25, 2),
+    Kind(furniture.sign, 1.1, 4, 1),
+    Kind(furniture.bollard, 0.08, 0.28, 3),
 )
 CLUTTER = (
     Kind(furniture.bins, 0.5, 2.6, 3),
@@ -34,11 +36,16 @@ CLUTTER = (
     Kind(furniture.table, 0.7, 2, 0.5),
     Kind(furniture.planter, 0.5, 1.4),
     Kind(furniture.pile, 0.8, 3),
+    Kind(furniture.oddity, 0.3, 2.5, 4),
+    Kind(furniture.board, 0.3, 2.5, 2),
+    Kind(structures.pillar, 0.25, 1.5, 2),
 )
 BULKY = (
     Kind(furniture.container, 1.3, 7),
     Kind(furniture.pile, 1.5, 4.5),
-    Kind(structures.shed, 2.2, 7, 1.5),
+    Kind(structures.shed, 2.2, 7, 2),
+    Kind(furniture.oddity, 2, 5),
+    Kind(furniture.board, 2, 5, 0.5),
 )
 
 
@@ -80,6 +87,10 @@ class Plot:
             far = self.at(0, back_m + site.rng.uniform(5, 22))
             site.line(structures.any_boundary(site.still), self.at(0, back_m + 1), far)
 
+    def cross(self, stretch: structures.Stretch, near_m: float, far_m: float) -> None:
+        """A boundary at any angle, as along a side road or a bend."""
+        self.site.line(stretch, self.anywhere(near_m, far_m), self.anywhere(near_m, far_m), 0.1)
+
     def park(self, along_m: float, back_m: float, yaw: float) -> None:
         rng = self.site.rng
         yaw += rng.gauss(0, 0.04) + rng.choice((0, math.pi))
@@ -93,10 +104,10 @@ def garden(plot: Plot) -> None:
     for _ in range(rng.randrange(3)):
         plot.park(rng.uniform(0, plot.length_m), rng.uniform(2.5, 8), math.pi / 2)
     plot.enclose(gaps=0.15)
-    plot.scatter(BULKY, 0.3, 2, 14)
-    plot.scatter(CLUTTER, 0.8, 0.5, setback_m)
+    plot.scatter(BULKY, 0.5, 2, 14)
+    plot.scatter(CLUTTER, 1.3, 0.3, setback_m)
     plot.scatter(SHRUBS, 3, 1, setback_m + 3)
-    plot.scatter(TREES, 0.8, 1, 20)
+    plot.scatter(TREES, 1.2, 1, 20)
     _backdrop(plot)
 
 
@@ -154,7 +165,22 @@ def square(plot: Plot) -> None:
         site.admit(any_cycle(parked, rng, False, motorised))
     plot.scatter(CLUTTER + POLES, 3, 0, 18)
     plot.scatter(TREES + SHRUBS, 1.5, 1, 22)
+    plot.scatter(TREES, 1.5, 1, 25)
+    plot.scatter(BULKY, 0.4, 1, 20)
     _backdrop(plot)
+
+
+def side_street(plot: Plot) -> None:
+    """It opens a long view, with cars seen from their ends and behind one another."""
+    site, middle_m = plot.site, plot.length_m / 2
+    for side in SIDES:
+        along_m = middle_m + side * site.rng.uniform(4.5, 6)
+        ends = plot.at(along_m, 1), plot.at(along_m, 1.3 * DEPTH_M)
+        site.line(structures.any_boundary(site.still), *ends, gaps=0.25)
+        for back_m in site.row(0, 1.3 * DEPTH_M, 5.5, 18):
+            plot.park(middle_m + side * 2.5, back_m, math.pi / 2)
+    plot.scatter(POLES + CLUTTER, 2, 0, 15)
+    plot.scatter(TREES + SHRUBS, 2, 0, DEPTH_M)
 
 
 def wood(plot: Plot) -> None:
@@ -168,13 +194,18 @@ def field(plot: Plot) -> None:
         plot.enclose(0.05, plot.site.rng.uniform(0.5, 20))
     plot.scatter((Kind(plants.tall_grass, 1.5, 12, 4), Kind(plants.mound, 3, 14)), 2.5, 1, 25)
     plot.scatter(SHRUBS + TREES, 2, 2, 1.5 * DEPTH_M)
+    plot.scatter(TREES, 1, 2, DEPTH_M)
+    plot.scatter(POLES, 1, 0, DEPTH_M)
+    if plot.site.still.chance(0.5):
+        plot.cross(structures.guard_rail(plot.site.still), 3, 1.5 * DEPTH_M)
 
 
 def _backdrop(plot: Plot) -> None:
     rng = plot.site.rng
     if rng.random() < 0.6:
         plot.build(rng.uniform(25, DEPTH_M), plot.length_m * 0.8, rng.randint(1, 4), 0.3)
+    plot.cross(structures.any_boundary(plot.site.still), 10, DEPTH_M)
     plot.scatter((*TREES, Kind(plants.bush, 2, 7)), 1.2, 20, 1.3 * DEPTH_M)
 
 
-USES: tuple[Callable[[Plot], None], ...] = (garden, terrace, car_park, yard, square, wood, field)
+USES = (garden, terrace, car_park, yard, square, side_street, wood, field)

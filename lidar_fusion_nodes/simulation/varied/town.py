@@ -17,7 +17,7 @@ from lidar_fusion_nodes.simulation.things.vehicles import any_bus, any_car, any_
 from lidar_fusion_nodes.simulation.varied.plots import CLUTTER, POLES, SHRUBS, TREES, USES, Plot
 from lidar_fusion_nodes.simulation.varied.site import Site
 
-MARGIN_M = 65.0  # of road before the start and past the end of the drive
+MARGIN_M = 75.0  # of road before the start and past the end of the drive
 LANE_M, PARKING_M, CYCLE_LANE_M = 3.2, 2.1, 1.0
 CLEARANCE_M = 5.0  # ahead of the vehicle's base and behind it
 
@@ -33,10 +33,10 @@ class District(NamedTuple):
 
 
 DISTRICTS = {
-    'suburb': District(4.5, (10, 1, 1, 1, 0.5, 1, 1), 2, 0.6, 2.5, 0.0, 0.08),
-    'centre': District(2.5, (1, 8, 1.5, 0.5, 3, 0.3, 0), 4, 0.7, 9, 0.05, 0.0),
-    'industry': District(1.3, (0.5, 1, 4, 5, 0.5, 1, 1), 4, 0.4, 2, 0.15, 0.04),
-    'country': District(1.7, (1, 0, 0.2, 0.4, 0, 5, 5), 5, 0.0, 0.4, 0.6, 0.5),
+    'suburb': District(4.5, (10, 1, 1, 1, 0.7, 1.3, 1, 1.3), 2, 0.5, 2, 0.0, 0.2),
+    'centre': District(2.5, (1, 8, 1.5, 0.5, 3, 1.5, 0.3, 0), 4, 0.7, 9, 0.05, 0.0),
+    'industry': District(1.3, (0.5, 1, 4, 5, 0.5, 1, 1, 1), 4, 0.4, 2, 0.15, 0.04),
+    'country': District(2, (1, 0, 0.2, 0.4, 0, 0, 4, 6), 5, 0.0, 0.4, 0.6, 0.5),
 }
 
 
@@ -63,14 +63,14 @@ def town_scene(
         _traffic(site, span, y, traffic_mps * (1 if lane < lanes / 2 else -1))
     for side in SIDES:
         facing = 0.0 if side < 0 else math.pi
-        for x in site.row(*span, 8, 400 / (1 + district.people)):
+        for x in site.row(*span, 8, 600 / (1 + district.people)):
             riding = Motion(x, edges_y[side] + side * 0.45, facing, rng.uniform(3, 6))
             site.admit(any_cycle(riding, rng, True, site.still.chance(0.25)))
         if parking[side]:
             filled, y = rng.uniform(0.2, 0.95), kerbs_y[side] - side * rng.uniform(0.2, 1.1)
             for x in site.row(*span, 5.0, 6.5):
                 if site.still.chance(filled):
-                    site.admit(_any_vehicle(Motion(x, y, rng.gauss(facing, 0.03)), rng, 0.04))
+                    site.admit(_any_vehicle(Motion(x, y, rng.gauss(facing, 0.03)), rng, 0.06))
         _sidewalk(site, district, span, kerbs_y[side], side, sidewalk_m)
         x = span[0]
         while x < span[1]:
@@ -132,14 +132,14 @@ def _sidewalk(
     if site.still.chance(district.guard_rails):
         ends = [(x, kerb_y + side * 0.3) for x in span[::side]]
         site.line(structures.guard_rail(site.still), *ends, gaps=0.02)
-    for x in site.row(*span, 3, 28):
+    for x in site.row(*span, 1, 20):
         site.put(POLES, x, kerb_y + side * rng.uniform(0.3, width_m), facing)
-    if site.still.chance(0.4):
-        for x in site.row(*span, 6, 20):
+    if site.still.chance(0.5):
+        for x in site.row(*span, 5, 18):
             site.put(TREES, x, kerb_y + side * 0.7)
     for x in site.row(*span, 1, 200 / district.people):
         pace_mps = rng.uniform(0.9, 1.6) * site.still.chance(0.7)
         y = kerb_y + side * rng.uniform(0.2, width_m - 0.3)
         site.group(x, y, rng.choice((0, math.pi)), pace_mps)
-    for x in site.row(*span, 3, 40):
-        site.put((*CLUTTER, SHRUBS[2]), x, kerb_y + side * rng.uniform(0.6, width_m), facing)
+    for x in site.row(*span, 1, 28):
+        site.put((*CLUTTER, *SHRUBS[2:4]), x, kerb_y + side * rng.uniform(0.6, width_m), facing)
