@@ -16,7 +16,9 @@ from lidar_fusion_nodes.semantics.training.examples import Examples
 from lidar_fusion_nodes.semantics.training.fitting import fit, import_torch
 from lidar_fusion_nodes.simulation.varied.sweeps import training_scans
 
-SCENES, STEPS = 150, 12_000
+SCENES, STEPS = 250, 12_000  # longer training fits the simulator better, but real scans no better
+SMALL_GAIN = 5.0
+BALANCE = 0.25  # the scenes already hold more people and cycles than most streets do
 
 
 def main() -> None:
@@ -28,11 +30,12 @@ def main() -> None:
     arguments = parser.parse_args()
 
     import_torch()  # before the long wait, in case it is missing
-    examples, first = Examples(arguments.seed), arguments.seed * arguments.scenes
+    examples = Examples(arguments.seed, small_gain=SMALL_GAIN)
+    first = arguments.seed * arguments.scenes
     for scan in training_scans(progress(range(first, first + arguments.scenes), 'Simulating')):
         examples.add(scan)
     watch = partial(progress, label='Training')
-    model = fit([(examples, 1.0)], seed=arguments.seed, steps=arguments.steps, watch=watch)
+    model = fit([(examples, 1.0)], None, arguments.seed, arguments.steps, watch, BALANCE)
     write_model(arguments.out, model)
     print(f'Wrote {arguments.out}, learned from {len(examples):,} voxels')
 

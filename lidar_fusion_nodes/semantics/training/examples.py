@@ -15,18 +15,27 @@ from lidar_fusion_nodes.semantics.training.labels import UNLABELLED, LabelledSca
 
 CAPACITY = 1_000_000  # voxels, which take 320 MB
 VOXELS_PER_COPY = 2000  # neighbours are much alike, so more copies teach more than more voxels
+LARGE_CLUSTER = 1000  # voxels
 
 
 class Examples:
-    """Once it is full, new voxels replace old ones at random, so all scans keep an equal share."""
+    """Once it is full, new voxels replace old ones at random, so all scans keep an equal share.
+
+    The voxels of small clusters weigh up to `small_gain` times more. That suits naming, in which
+    a trunk counts as much as a house.
+    """
 
     def __init__(
-        self, seed: int = 0, lidar: LidarStages | None = None, capacity: int = CAPACITY
+        self,
+        seed: int = 0,
+        lidar: LidarStages | None = None,
+        capacity: int = CAPACITY,
+        small_gain: float = 1.0,
     ) -> None:
         self._random, self._lidar = np.random.default_rng(seed), lidar or LidarStages()
         self._features = np.empty((capacity, FEATURE_COUNT), np.float16)
         self._classes, self._weights = np.empty(capacity, np.uint8), np.empty(capacity, np.float32)
-        self._offered = 0
+        self._offered, self._small_gain = 0, small_gain
 
     def __len__(self) -> int:
         return min(self._offered, len(self._classes))
@@ -64,6 +73,8 @@ class Examples:
         classes[voxels.of_point] = scan.classes  # any of its points speaks for a voxel
         # Between counting points, as IoU does, and counting surface, which is fair to far objects.
         weights = np.sqrt(voxels.points) * (classes != UNLABELLED)
+        sizes = np.bincount(voxels.clusters.of)[voxels.clusters.of]
+        weights *= np.sqrt(LARGE_CLUSTER / sizes).clip(1, self._small_gain)
         # Each set of classes gets an equal part of the sample, so that no rare voxel is lost.
         totals = np.bincount(classes, weights)
         if not totals.any():

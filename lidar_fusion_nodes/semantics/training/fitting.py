@@ -56,13 +56,14 @@ def fit(
     seed: int = 0,
     steps: int = STEPS,
     watch: Watch = iter,
+    balance: float = BALANCE,
 ) -> Model:
     """Each source fills its share of every batch. `watch` wraps the steps, to show progress."""
     torch, random = import_torch(), np.random.default_rng(seed)
     sources = [(examples, share) for examples, share in sources if len(examples) and share]
     if not sources:
         raise InputError('no obstacle point has a label, so there is nothing to learn from')
-    batches = _batches(sources, random)
+    batches = _batches(sources, random, balance)
     sample = np.concatenate([next(batches)[0] for _ in range(20)])
     mean, std = sample.mean(axis=0), np.maximum(sample.std(axis=0), _MIN_STD)
     first = _rescaled(start, std, mean) if start else _random_model(random)
@@ -102,14 +103,14 @@ def _learning_rate(done: float) -> float:
 
 
 def _batches(
-    sources: Sequence[tuple[Examples, float]], random: np.random.Generator
+    sources: Sequence[tuple[Examples, float]], random: np.random.Generator, balance: float
 ) -> Iterator[tuple[Array, Array]]:
     """Features and sets of classes, drawn by weight with the rare classes favoured."""
     whole, drawn_ahead = sum(share for _, share in sources), 200
     chances = []
     for examples, _ in sources:
         totals = np.bincount(examples.classes, examples.weights)
-        chance = examples.weights / totals[examples.classes] ** BALANCE
+        chance = examples.weights / totals[examples.classes] ** balance
         chances.append(chance / chance.sum())
     while True:
         drawn = [

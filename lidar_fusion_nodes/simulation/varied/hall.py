@@ -49,7 +49,7 @@ def hall_scene(length_m: float = 10.0, seed: int = 0) -> Scene:
                 site.admit(any_car(Motion(x, wall_y - side * 3.2, math.pi / 2), rng))
         _partitions(site, (start, end), wall_y, height, plaster)
         for x in site.row(start + 1, end - 1, 0.8, 5):
-            site.put(FURNITURE, x, wall_y - side * rng.uniform(0.45, 0.8), (side < 0) * math.pi)
+            _furnish(site, x, wall_y - side * rng.uniform(0.45, 0.8), (side < 0) * math.pi)
 
     def anywhere() -> tuple[float, float]:
         y = rng.uniform(walls_y[-1] + 0.4, walls_y[1] - 0.4)
@@ -59,8 +59,14 @@ def hall_scene(length_m: float = 10.0, seed: int = 0) -> Scene:
         x, y = anywhere()
         site.group(x, y, math.copysign(math.pi / 2, x - (start + end) / 2))
     for _ in range(round((end - start) * width * rng.uniform(0.02, 0.15))):
-        site.put(FURNITURE, *anywhere())
+        _furnish(site, *anywhere())
     return site.scene()
+
+
+def _furnish(site: Site, x: float, y: float, yaw: float | None = None) -> None:
+    """With a piece that cannot reach into the robot's way, however it is turned."""
+    if kinds := [kind for kind in FURNITURE if kind.most_m + WAY_M < 2 * abs(y)]:
+        site.put(kinds, x, y, yaw)
 
 
 def _partitions(
