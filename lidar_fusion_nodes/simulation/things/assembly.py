@@ -93,7 +93,7 @@ class Assembly:
     def matt(
         self, label: int, low: float = 0.08, high: float = 0.8, relief_m: float = 0.025
     ) -> Surface:
-        """Plaster, wood, cloth or plastic: a reflectance between the two, and at most this relief."""
+        """Plaster, wood or cloth, with a reflectance between the two and at most this relief."""
         reflectance = self.rng.uniform(low**0.5, high**0.5) ** 2
         material = Material(reflectance, relief_m=relief_m * self.rng.random() ** 2)
         return Surface(label, self._tint(reflectance, 25), material)
