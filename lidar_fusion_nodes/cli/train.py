@@ -45,6 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='MODEL',
         help=f'the model to start from: {BUILTIN} (default), a file, or {NO_START}',
     )
+    parser.add_argument(
+        '--ignore-labels', action='store_true', help='let the cameras teach where there are labels'
+    )
     for name, spec in _NUMBERS.items():
         text = f'{spec.help} (default: {spec.default:g})'
         parser.add_argument(_flag(name), default=spec.default, metavar='N', help=text)
@@ -56,7 +59,9 @@ def run(arguments: argparse.Namespace) -> None:
     settings, tally = settings_from(arguments), Tally()
     numbers = {n: spec.check(_flag(n), getattr(arguments, n)) for n, spec in _NUMBERS.items()}
     start = None if arguments.start == NO_START else read_model(arguments.start)
-    sources = [find_source(path) for path in dict.fromkeys(arguments.inputs)]
+    sources = [
+        find_source(path, arguments.ignore_labels) for path in dict.fromkeys(arguments.inputs)
+    ]
     _check_out(arguments.out, [*arguments.inputs, model_path(arguments.start)])
     try:
         reader = Reader(settings, tally, progress, arguments.cloud_topic)

@@ -76,13 +76,30 @@ def test_parts_that_do_not_match_are_named(
     assert message in capsys.readouterr().err
 
 
+def test_classes_counted_by_hand(sequence, tmp_path, capsys):
+    """The moving car is taken for a hedge, and all else is right but in the first scan."""
+    run = write_run(tmp_path / 'run', ['unknown'] * 3, [0] * 3)
+    (run / 'classes').mkdir()
+    for scan in range(SCANS):
+        found = np.repeat([10, 70, 70] if scan else [99] * 3, 40).astype('<u4')
+        found.tofile(run / 'classes' / f'{scan}.label')
+    found = figures(capsys, sequence, run)
+    assert (found['iou']['vehicle'], found['iou']['pole'], found['mean_iou']) == (50, None, 50)
+    (sequence / 'poses.txt').unlink()  # so that these are single scans, and the first one counts
+    assert figures(capsys, sequence, run)['iou']['vehicle'] == 41.67
+    (run / 'classes' / '2.label').unlink()
+    assert main(['evaluate', str(sequence), str(run)]) == 2
+    assert 'detect --classes' in capsys.readouterr().err
+
+
 def test_agrees_with_the_reference_scorer(data, tmp_path, capsys):
     rng, folder = np.random.default_rng(0), tmp_path / 'data'
     folder.mkdir()
     real = sorted((data / 'sequences').glob('*/poses.txt'))[0].parent
     (folder / real.name).symlink_to(real.resolve())
     run = tmp_path / 'run' / real.name
-    assert main(['detect', str(real), '--out', str(run)]) == 0
+    classes = ['--classes', '--set', 'classifier.model=builtin']
+    assert main(['detect', str(real), '--out', str(run), *classes]) == 0
     lines = [json.loads(line) for line in (run / 'objects.jsonl').read_text().splitlines()]
     for line in lines:
         for box in line['objects']:

@@ -54,9 +54,11 @@ class Share(NamedTuple):
     seconds: float
 
 
-def find_source(path: Path) -> Source:
+def find_source(path: Path, ignore_labels: bool = False) -> Source:
     if not path.exists():
         raise InputError(f'{path} is missing')
+    if ignore_labels:
+        return Source(path, [])
     for folders in ([path], _folders_in(path), _folders_in(path / SEQUENCES_FOLDER)):
         if labelled := [folder for folder in folders if _label_files(folder)]:
             return Source(path, labelled)
@@ -138,9 +140,9 @@ class Reader:
         lessons = teacher.lessons()
         if not any((lesson.classes & ROAD_USER).any() for lesson in lessons):
             raise InputError(
-                f'{source.path} has no {LABELS_FOLDER}/*.label, and its cameras name no road user. '
-                'If it holds images but no 2D detections, add --detector; otherwise '
-                '`lidar-fusion inspect` says what is wrong'
+                f'no {LABELS_FOLDER}/*.label is read from {source.path}, and its cameras name no '
+                'road user. If it holds images but no 2D detections, add --detector; '
+                'otherwise `lidar-fusion inspect` says what is wrong'
             )
         return lessons
 

@@ -11,12 +11,11 @@ from lidar_fusion_nodes.lidar.scratch import scratch
 from lidar_fusion_nodes.semantics.classifier import _cells
 
 _BITS = _cells.KEY_AXIS_BITS
-_MIDDLE = 1 << _BITS - 1  # indices lie within this of zero
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """A partition of N members. Only this module makes one, so its numbers need no check."""
+    """A partition of N members. Its numbers come from kernels, never from a caller's input."""
 
     of: Array  # (N,) int32: each member's group
     count: int
@@ -43,7 +42,7 @@ class Groups:
 
 
 class Grid:
-    """The occupied cells of a grid, from each member's whole-numbered x, y and z."""
+    """The occupied cells of a grid, from each member's x, y and z: indices from 0 to 2**15."""
 
     def __init__(self, x: Array, y: Array, z: Array | int = 0) -> None:
         unsorted, keys = _by_key(keys_of(x, y, z))
@@ -58,9 +57,8 @@ class Grid:
 
     def indices(self) -> tuple[Array, Array, Array]:
         """Each cell's x, y and z."""
-        keys = self._keys + (_MIDDLE << _BITS | _MIDDLE)
-        mask = (1 << _BITS) - 1
-        return keys >> 2 * _BITS, (keys >> _BITS & mask) - _MIDDLE, (keys & mask) - _MIDDLE
+        keys, mask = self._keys, (1 << _BITS) - 1
+        return keys >> 2 * _BITS, keys >> _BITS & mask, keys & mask
 
     def around(self, rows: Array) -> Array:
         """Each cell's row plus those of the cells that touch it."""

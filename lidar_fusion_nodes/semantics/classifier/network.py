@@ -12,7 +12,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.point_classes import PointClass
 from lidar_fusion_nodes.semantics.classifier.features import FEATURE_COUNT
 
-MAX_WEIGHT = 1e3  # far above what training gives, and too small for float32 to overflow
+MAX_OUTPUT = 1e30  # of a layer, for features up to 1: far above any use, but no float32 overflows
 # OpenBLAS wakes its threads for a product of more multiplications, and they then spin for a while.
 _ONE_THREAD_PRODUCT = 2**18
 _BLOCKS_AT_ONCE = 32  # so that the layers' outputs stay in the cache
@@ -26,16 +26,17 @@ class Model:
     def __post_init__(self) -> None:
         if not self.weights or len(self.weights) != len(self.biases):
             raise InputError('a model needs weights and biases for each of its layers')
-        inputs = FEATURE_COUNT
+        inputs, greatest = FEATURE_COUNT, np.ones(FEATURE_COUNT)
         for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             if biases.ndim != 1 or not len(biases) or weights.shape != (inputs, len(biases)):
                 raise InputError(
                     f'layer {layer} has {inputs} inputs, but weights of the shape {weights.shape} '
                     f'and biases of the shape {biases.shape}'
                 )
-            for values in (weights, biases):
-                if values.dtype != np.float32 or not (np.abs(values) <= MAX_WEIGHT).all():
-                    raise InputError(f'layer {layer} must hold float32 within ±{MAX_WEIGHT:g}')
+            with np.errstate(invalid='ignore'):
+                greatest = (greatest[:, None] * np.abs(weights)).sum(axis=0) + np.abs(biases)
+            if not (weights.dtype == biases.dtype == np.float32 and greatest.max() <= MAX_OUTPUT):
+                raise InputError(f'layer {layer} must hold finite float32 that cannot overflow')
             inputs = len(biases)
         if inputs != len(PointClass):
             raise InputError(f'the last layer has {inputs} outputs for {len(PointClass)} classes')
