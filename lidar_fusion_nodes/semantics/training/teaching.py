@@ -85,7 +85,7 @@ class CameraTeacher:
             else:
                 unnamed[box] = track, extents[box]
         if self._heard % self._stride == 0:
-            self._lessons.append(_Lesson(*self._labelled(result, np.uint8(classes)), unnamed))
+            self._lessons.append(_Lesson(*self._labelled(result, np.array(classes, int)), unnamed))
             if len(self._lessons) > self._max_scans:
                 self._lessons, self._stride = self._lessons[::2], 2 * self._stride
         self._heard += 1
