@@ -89,7 +89,7 @@ model: setup
 
 # The optional libraries, which some tests need.
 extras: setup
-	$(INSTALL) open3d kiss-icp 'velodyne-decoder>=3'
+	$(INSTALL) open3d kiss-icp 'velodyne-decoder>=3' 'distributed>=2024.8'
 	$(INSTALL) --no-deps 'ouster-sdk>=1'  # its decoder needs nothing more, and its pins would downgrade rosbags
 	$(INSTALL) --no-deps 'trackeval>=1.3'  # its metrics need nothing more, and it would add a second OpenCV
 	$(INSTALL) $(HUB) $(DETECTOR) onnx

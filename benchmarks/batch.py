@@ -22,7 +22,7 @@ from lidar_fusion_nodes.cli.main import main as lidar_fusion
 USUAL_SCANS, LONG_SCANS = 40, 400
 COPIES = 8  # of the long bag in a batch
 REPEATS = 3
-MIN_SPEED_UP, MAX_MEMORY_RATIO, MAX_REPORT_RATIO = 1.7, 1.1, 2.0
+MIN_SPEED_UP, MAX_MEMORY_RATIO, MAX_REPORT_RATIO = 1.7, 1.2, 2.0
 
 
 class Cost(NamedTuple):

@@ -16,10 +16,11 @@ from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import invert, levelling, rigid
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import GROUND
+from lidar_fusion_nodes.records.timing import USUAL_STEP_NS
 
 NAMESPACE = '/lidar_fusion'
 INVENTED_START_NS = 10**9  # not 0, which tf reads as "the latest"
-INVENTED_PERIOD_NS = 10**8
+INVENTED_PERIOD_NS = USUAL_STEP_NS
 
 
 class ResultBag:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-USUAL_STEP_S = 0.1  # between scans whose stamps do not tell
+from lidar_fusion_nodes.records.timing import USUAL_STEP_S
+
 LONGEST_STEP_S = 0.5  # a longer gap is no time spent watching
 
 

@@ -24,10 +24,10 @@ from lidar_fusion_nodes.mapping.registration import RegisteredCloud
 from lidar_fusion_nodes.mapping.settings import MapSettings
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.split import GROUND, OBSTACLE
+from lidar_fusion_nodes.records.timing import USUAL_STEP_NS
 from lidar_fusion_nodes.tally import Tally
 
 STEEPEST_ROAD_DEG = 20.0  # ground that leans more in a fixed frame means that the frame leans
-USUAL_PERIOD_NS = 100_000_000  # between scans that have no time
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +82,19 @@ def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Ta
 def _posed(
     scans: Iterable[Scan], source: Path, settings: Settings, tally: Tally
 ) -> Iterator[_PosedScan]:
+    # Not ScanOdometry: that splits each scan again, and leaves a scan of a bare field with no pose.
     icp = IcpOdometry(str(source))
     for index, scan in enumerate(scans):
         points = xyz_of(scan.cloud)
         check_coordinates(points, f'scan {scan.name}', tally)
         split = split_scan(points, settings.filter, settings.ground, scan.base_from_lidar, tally)
-        pose = scan.fixed_from_lidar
+        pose, surfaces = scan.fixed_from_lidar, split.surfaces()
         if pose is None:
-            pose = icp.register(points[split.surfaces()])
-        stamp_ns = index * USUAL_PERIOD_NS if scan.stamp_ns is None else scan.stamp_ns
+            pose = icp.register(points[surfaces])
+        stamp_ns = index * USUAL_STEP_NS if scan.stamp_ns is None else scan.stamp_ns
         ground = points[split.kind == GROUND]
         parts = SplitScan(stamp_ns, pose, ground, split.obstacles, split.above_ground, split.up)
-        yield _PosedScan(scan, points, split.kind, parts, split.surfaces())
+        yield _PosedScan(scan, points, split.kind, parts, surfaces)
 
 
 def _with_movers(

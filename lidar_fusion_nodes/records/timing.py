@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from lidar_fusion_nodes.geometry.arrays import Array
 
+USUAL_STEP_S = 0.1  # most lidars run at 10 Hz; assumed where the scans' stamps do not tell
+USUAL_STEP_NS = round(USUAL_STEP_S * 1e9)
+
 
 class SweepTimes(NamedTuple):
     """A sample of a scan's points, each with the moment at which it was measured."""

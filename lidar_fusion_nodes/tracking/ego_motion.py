@@ -8,8 +8,8 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.transforms import Z_UP, invert, levelling, rigid
+from lidar_fusion_nodes.records.timing import USUAL_STEP_S
 
-USUAL_STEP_S = 0.1  # most lidars run at 10 Hz; assumed where stamps stand still
 MAX_SENSOR_SPEED_MPS = 100.0  # no vehicle is faster, so the pose has jumped
 
 

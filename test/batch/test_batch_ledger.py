@@ -13,6 +13,7 @@ from lidar_fusion_nodes.cli import batch, detect
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
+from lidar_fusion_nodes.fusion.self_calibration.calibrator import _warning
 from lidar_fusion_nodes.offline.batch import fingerprints
 from lidar_fusion_nodes.offline.batch.index import write_index
 from lidar_fusion_nodes.offline.batch.jobs import Job, Outcome, State
@@ -180,12 +181,20 @@ class Page(HTMLParser):
         self.rows[-1] += data
 
 
-def done(name, camera='front', yaw_rad=0.0, std_rad=0.003, warnings=(), outputs=('report.html',)):
+def done(
+    name,
+    camera='front',
+    yaw_rad=0.0,
+    std_rad=0.003,
+    warnings=(),
+    outputs=('report.html',),
+    reported=False,
+):
     error = RotationError((0, yaw_rad, 0), (std_rad,) * 3, (0, 0, 0), 30)
     facts = {
         'scans': 1200,
         'boxes': {'unknown': 9, camera: 5},
-        'warnings': warnings,
+        'warnings': [*warnings, *[_warning(camera, error)] * reported],
         'self_calibration': {camera: error.figures()},
     }
     return Outcome(Path('/in', name), name, State.DONE, outputs=outputs, facts=facts)
@@ -193,19 +202,19 @@ def done(name, camera='front', yaw_rad=0.0, std_rad=0.003, warnings=(), outputs=
 
 def test_the_page_puts_failures_and_drift_first(tmp_path):
     outcomes = [
-        done('a', warnings=['late'], outputs=()),
+        done('a', yaw_rad=0.02, warnings=['late'], outputs=()),
         done('b', yaw_rad=0.035, std_rad=0.035),
-        done('c', yaw_rad=0.035),
+        done('c', yaw_rad=0.035, reported=True),
         Outcome(Path('/in/d'), 'd', State.FAILED, 'it is empty'),
     ]
     page = Page(tmp_path, outcomes)
     heading, _, d, c, a, b = page.rows
     assert '4 recordings: 1 failed, 3 done. 3,600 scans' in heading and 'it is empty' in d
     assert 'front: 2.0°' in c and 'front: too few objects' in b
-    assert all(text in a for text in ('1,200', '5 front', '9 unknown', 'front: 0.0°', 'late'))
+    assert all(text in a for text in ('1,200', '5 front', '9 unknown', '1.1°, unconfirmed', 'late'))
     links = [attributes['href'] for tag, attributes in page.tags if tag == 'a']
     assert links == ['c/report.html', 'a/summary.json', 'b/report.html']
-    assert page.tags.count(('p', {'class': 'drifting'})) == 1
+    assert page.tags.count(('p', {'class': 'drifted'})) == 1
 
 
 def test_users_text_stays_text_on_the_page(tmp_path):

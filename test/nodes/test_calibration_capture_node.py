@@ -7,6 +7,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, COMPRESSED_IMAGE, TF
+from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.transforms import apply, invert
 from lidar_fusion_nodes.nodes.calibration_capture import CalibrationCapture
@@ -81,6 +82,21 @@ def test_it_reports_the_offset_between_clocks(ros):
         clouds.send(Header(i * 10**9, 'lidar'), make_cloud(np.ones((1, 3))))
         ros.wait(lambda i=i: min(source.count for source in host.inputs[:2]) == i, 'both messages')
     assert '+50' in host.tally.warnings['unpaired'] or '+499' in host.tally.warnings['unpaired']
+
+
+def test_a_camera_info_that_needs_a_guess_is_not_used(ros, monkeypatch):
+    # Only the pairing of images with clouds needs the packages of a full install.
+    monkeypatch.setattr('lidar_fusion_nodes.nodes.calibration_capture.MISSING', '')
+    monkeypatch.setattr(CalibrationCapture, 'reset', lambda self: None)
+    host, _, _ = start(ros)
+    (part,), infos = host.parts, ros.publisher('camera_info', CAMERA_INFO)
+    infos.send(Header(1, 'optical'), STUDIO.camera)
+    ros.wait(lambda: part._capture.camera, 'the sound camera')
+    assert 'camera_model_unsound' not in host.tally.warnings
+    infos.send(Header(2, 'optical'), Camera(640, 480, np.eye(3)))
+    ros.wait(lambda: 'camera_model_unsound' in host.tally.warnings, 'the warning')
+    assert 'estimated from the images' in host.tally.warnings['camera_model_unsound']
+    assert part._capture.camera is None
 
 
 def test_a_missing_package_is_named(ros, monkeypatch):

@@ -10,6 +10,7 @@ from html import escape
 from importlib import resources
 from pathlib import Path
 from string import Template
+from typing import Any
 from urllib.parse import quote
 
 from lidar_fusion_nodes import __version__
@@ -17,7 +18,6 @@ from lidar_fusion_nodes.formats.atomic import write_atomic
 from lidar_fusion_nodes.formats.colours import class_colour
 from lidar_fusion_nodes.formats.results import REPORT_FILE, SUMMARY_FILE
 from lidar_fusion_nodes.fusion.self_calibration.calibrator import WARNING_RAD
-from lidar_fusion_nodes.fusion.self_calibration.estimator import MIN_STDS
 from lidar_fusion_nodes.offline.batch.jobs import Outcome, State
 from lidar_fusion_nodes.offline.batch.ledger import INDEX_FILE
 from lidar_fusion_nodes.records.detections import UNKNOWN
@@ -50,7 +50,8 @@ def totals(outcomes: Collection[Outcome]) -> str:
 
 
 def _urgency(outcome: Outcome) -> tuple[bool, bool, bool, str]:
-    drifts = any(map(_is_drifting, outcome.facts.get('self_calibration', {}).values()))
+    cameras = outcome.facts.get('self_calibration', ())
+    drifts = any(_has_drifted(camera, outcome.facts) for camera in cameras)
     return outcome.state != State.FAILED, outcome.state != State.WAITING, not drifts, outcome.name
 
 
@@ -65,11 +66,11 @@ def _row(outcome: Outcome) -> str:
     if not facts:
         cause = f'<td colspan="4" class="failed cause">{escape(outcome.error)}</td>'
         return f'<tr>{_tagged("td", cells)}{cause}</tr>'
-    cameras = facts['self_calibration']
     cells += [
         f'{facts["scans"]:,}',
         _boxes(facts['boxes']),
-        ''.join(_drift(*camera) for camera in cameras.items()) or _note('not measured'),
+        ''.join(_drift(camera, facts) for camera in facts['self_calibration'])
+        or _note('not measured'),
         f'<ul>{_tagged("li", map(escape, facts["warnings"]))}</ul>'
         if facts['warnings']
         else _note('none'),
@@ -93,23 +94,22 @@ def _boxes(counts: Mapping[str, int]) -> str:
     return _tagged('p', lines) + _note(rest)
 
 
-def _drift(camera: str, figures: Mapping[str, float]) -> str:
-    if min(figures[f'{axis}_std_deg'] for axis in AXES) >= UNKNOWN_FROM_STD_DEG:
-        return _note(f'{escape(camera)}: too few objects seen')
-    angle = math.hypot(*(figures[f'{axis}_error_deg'] for axis in AXES))
-    axes = ', '.join(
-        _AXIS.format(axis, figures[f'{axis}_error_deg'], figures[f'{axis}_std_deg'])
-        for axis in AXES
-    )
-    kind = 'drifting' if _is_drifting(figures) else ''
-    return f'<p class="{kind}">{escape(camera)}: {angle:.1f}°</p>{_note(axes)}'
+def _drift(camera: str, facts: Mapping[str, Any]) -> str:
+    figures, name = facts['self_calibration'][camera], escape(camera)
+    errors, stds = ([figures[f'{axis}_{kind}_deg'] for axis in AXES] for kind in ('error', 'std'))
+    angle = math.hypot(*errors)
+    axes = _note(', '.join(map(_AXIS.format, AXES, errors, stds)))
+    if _has_drifted(camera, facts):
+        return f'<p class="drifted">{name}: {angle:.1f}°</p>{axes}'
+    if min(stds) >= UNKNOWN_FROM_STD_DEG:
+        return _note(f'{name}: too few objects seen')
+    doubt = ', unconfirmed' if angle > math.degrees(WARNING_RAD) else ''
+    return f'<p>{name}: {angle:.1f}°{doubt}</p>{axes}'
 
 
-def _is_drifting(figures: Mapping[str, float]) -> bool:
-    """Whether the error is large enough to report, and more than chance."""
-    errors = {axis: figures[f'{axis}_error_deg'] for axis in AXES}
-    is_sure = any(abs(errors[axis]) > MIN_STDS * figures[f'{axis}_std_deg'] for axis in AXES)
-    return is_sure and math.hypot(*errors.values()) > math.degrees(WARNING_RAD)
+def _has_drifted(camera: str, facts: Mapping[str, Any]) -> bool:
+    """By self-calibration's own warning. The estimate alone also strays on a true calibration."""
+    return any(warning.startswith(f'{camera!r} is turned by') for warning in facts['warnings'])
 
 
 def _tagged(tag: str, markups: Iterable[str]) -> str:
