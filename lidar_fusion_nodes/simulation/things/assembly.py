@@ -91,7 +91,7 @@ class Assembly:
         self.add(CYLINDER, (x, y, radius_m), size, surface, roll=math.pi / 2)
 
     def matt(
-        self, label: int, low: float = 0.08, high: float = 0.8, relief_m: float = 0.025
+        self, label: int, low: float = 0.08, high: float = 0.8, relief_m: float = 0.015
     ) -> Surface:
         """Plaster, wood or cloth, with a reflectance between the two and at most this relief."""
         reflectance = self.rng.uniform(low**0.5, high**0.5) ** 2

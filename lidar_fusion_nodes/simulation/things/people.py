@@ -60,6 +60,8 @@ def any_cycle(motion: Motion, rng: Random, ridden: bool, motorised: bool = False
     legs = [(thigh + side * crank, -0.25) for side in SIDES]
     lean, arms = rng.uniform(0.1, 0.8), [(0.6, 1.0)] * 2
     _figure(rider, rng.gauss(1.74, 0.08), (-0.25, 0, seat_m + 0.05), lean, legs, arms)
+    if motorised and rider.chance(0.2):  # a passenger
+        _figure(rider, rng.gauss(1.65, 0.08), (-0.6, 0, seat_m + 0.1), 0.1, legs, arms)
     label = labels.MOTORCYCLIST if motorised else labels.BICYCLIST
     return actor(name if motorised else 'cyclist', label, motion, person=rider, **{name: cycle})
 

@@ -18,7 +18,7 @@ def building(house: Assembly, length_m: float, depth_m: float, floors: int) -> N
     uniform = house.rng.uniform
     storey, recess, sill = uniform(2.7, 3.5), uniform(0.08, 0.35), uniform(0.3, 1.6)
     height, window_m = floors * storey + 0.5, uniform(1.1, storey - 0.9)
-    wall = house.matt(labels.BUILDING, 0.1, 0.9, 0.035)
+    wall = house.matt(labels.BUILDING, 0.1, 0.9, 0.02)
     panes = house.glass(labels.BUILDING) if house.chance(0.6) else house.matt(labels.BUILDING)
     house.block(0, 0, (length_m - 2 * recess, depth_m - 2 * recess, height), panes)
     rooms = max(length_m - 4, 1), max(depth_m - 4, 1), height
@@ -72,7 +72,7 @@ def pillar(plot: Assembly, width_m: float) -> None:
 
 def any_boundary(plot: Assembly) -> Stretch:
     kinds = (_hedge, _wall, _fence, _fenced_hedge, _patchwork)
-    return plot.rng.choices(kinds, (4, 2.5, 4, 2, 2))[0](plot)
+    return plot.rng.choices(kinds, (5, 2.5, 4, 2, 2))[0](plot)
 
 
 def guard_rail(plot: Assembly) -> Stretch:
@@ -95,13 +95,13 @@ def guard_rail(plot: Assembly) -> Stretch:
 
 def _hedge(plot: Assembly) -> Stretch:
     size = plot.rng.uniform(0.5, 1.6), plot.rng.uniform(0.6, 2.6)
-    wildness = 0.0 if plot.chance(0.4) else plot.rng.uniform(0.1, 0.8)
-    leaves = plants.foliage(plot, 0.035, 0.15 + 0.4 * wildness)
+    wildness = 0.0 if plot.chance(0.55) else plot.rng.uniform(0.1, 0.8)
+    leaves = plants.foliage(plot, 0.025, 0.13 + 0.4 * wildness)
     return lambda length_m: plants.hedge(plot, length_m, size, leaves, wildness)
 
 
 def _wall(plot: Assembly) -> Stretch:
-    stone = plot.matt(labels.FENCE, relief_m=0.04)
+    stone = plot.matt(labels.FENCE, relief_m=0.02)
     height = plot.log_uniform(0.4, 2.8)
     thickness, pier_m = plot.rng.uniform(0.15, 0.5), plot.rng.choice((0, 0.1, 0.5))
 

@@ -50,6 +50,9 @@ def any_car(motion: Motion, rng: Random) -> Actor:
     car.block(0, 0, (length + 0.04, width, 0.4), bumper, sill + 0.05, ROUNDED)
     waist = length - 0.5 * bonnet_m, width, belt - sill
     car.block(-0.25 * bonnet_m, 0, waist, paint, sill + 0.08, ROUNDED)
+    if car.chance(0.5):  # a square tail
+        tail = 0.4 * length, width - rng.uniform(0.12, 0.3), belt - sill - 0.1
+        car.block(-0.3 * length + rng.uniform(0.03, 0.15), 0, tail, paint, sill + 0.1)
     _cabin(car, cabin, width, belt, height, paint, body.panelled)
     for side in SIDES:
         mirror = cabin[3] - 0.45, side * (width / 2 + 0.03), belt + 0.07

@@ -12,7 +12,7 @@ from lidar_fusion_nodes.simulation.scene import Scene
 from lidar_fusion_nodes.simulation.things import furniture
 from lidar_fusion_nodes.simulation.things.assembly import FOOTING_M, SIDES, Surface
 from lidar_fusion_nodes.simulation.things.vehicles import any_car
-from lidar_fusion_nodes.simulation.varied.site import CELL_M, Kind, Site
+from lidar_fusion_nodes.simulation.varied.site import Kind, Site
 
 WAY_M = 1.0  # the width of the robot's way
 GARAGE_M = 8.0  # a hall that reaches this far to a side may have cars there
@@ -40,7 +40,7 @@ def hall_scene(length_m: float = 10.0, seed: int = 0) -> Scene:
     middle, plaster = (walls_y[1] + walls_y[-1]) / 2, still.matt(labels.BUILDING, 0.25, 0.85)
     shell = end - start, width, height + FOOTING_M
     still.block((start + end) / 2, middle, shell, plaster, -FOOTING_M)
-    site.claim(length_m / 2, 0, 0, length_m + 2 * WAY_M, WAY_M + CELL_M)
+    site.claim(length_m / 2, 0, 0, length_m + 2 * WAY_M, WAY_M)
 
     for side, wall_y in walls_y.items():
         site.claim((start + end) / 2, wall_y + side * 0.6, 0, end - start, 1, force=True)

@@ -33,7 +33,7 @@ class Site:
         self.ground, self.rng = ground, rng
         self.still = Assembly(rng)
         self.actors: list[Actor] = []
-        self._taken: set[tuple[int, int]] = set()
+        self._taken: set[tuple[float, float]] = set()
 
     def scene(self) -> Scene:
         return Scene(self.ground, [self.still.solids()], self.actors)
@@ -45,7 +45,7 @@ class Site:
         cos, sin = math.cos(yaw), math.sin(yaw)
         across = list(_samples(width_m))
         cells = {
-            (round((x + cos * a - sin * b) / CELL_M), round((y + sin * a + cos * b) / CELL_M))
+            ((x + cos * a - sin * b) // CELL_M, (y + sin * a + cos * b) // CELL_M)
             for a in _samples(length_m)
             for b in across
         }

@@ -9,7 +9,7 @@ from random import Random
 
 import numpy as np
 
-from lidar_fusion_nodes.geometry.transforms import about_z, rigid, rotation_of
+from lidar_fusion_nodes.geometry.transforms import Z_UP, about_z, directions_of, rigid, rotation_of
 from lidar_fusion_nodes.semantics.training.labels import LabelledScan, from_semantic_kitti
 from lidar_fusion_nodes.simulation import labels
 from lidar_fusion_nodes.simulation.indoor.sensors import DepthCamera, Mid360
@@ -17,6 +17,7 @@ from lidar_fusion_nodes.simulation.lidar import Lidar, Sweep
 from lidar_fusion_nodes.simulation.motion import Motion
 from lidar_fusion_nodes.simulation.receiver import Receiver
 from lidar_fusion_nodes.simulation.scene import Scene
+from lidar_fusion_nodes.simulation.tracing import MISS, trace
 from lidar_fusion_nodes.simulation.varied.hall import hall_scene
 from lidar_fusion_nodes.simulation.varied.town import town_scene
 
@@ -39,7 +40,10 @@ SWEEPS_PER_SCENE = 3
 INDOORS_EVERY = 7  # scenes
 TOWN_M, HALL_M = 50.0, 8.0  # the stretch along which the lidars stand
 TILT_DEG = 1.0  # standard deviation of a mounting's pitch and roll
-ROOM_M = 1.5  # a road user that comes this near to a lidar outdoors is left out of its scan
+ASIDE_M = 6.0  # standard deviation of a lidar's distance from the way; robots use sidewalks
+ROOM_M = 0.8  # nothing stands this near to a lidar
+TRIES = 30  # to find such a place
+_AROUND = directions_of(np.linspace(-math.pi, math.pi, 24, endpoint=False), np.zeros(24))
 
 
 def training_scans(seeds: Iterable[int]) -> Iterator[LabelledScan]:
@@ -58,8 +62,8 @@ def varied_sweeps(seed: int) -> Iterator[tuple[Lidar, Sweep]]:
     scene = hall_scene(length_m, seed) if indoors else town_scene(length_m, seed)
     for number in range(SWEEPS_PER_SCENE):
         lidar, x = any_lidar(rng, indoors), length_m * (number + rng.random()) / SWEEPS_PER_SCENE
-        around = scene if indoors else _with_room_at(scene, x)
-        yield lidar, lidar.sweep(around, Motion(x), 0.0, 0, np.random.default_rng([seed, number]))
+        stand = Motion(x) if indoors else _free_place(scene, x, rng)
+        yield lidar, lidar.sweep(scene, stand, 0.0, 0, np.random.default_rng([seed, number]))
 
 
 def any_lidar(rng: Random, indoors: bool = False) -> Lidar:
@@ -75,7 +79,7 @@ def any_lidar(rng: Random, indoors: bool = False) -> Lidar:
     receiver = Receiver(
         rated_range_m=rng.uniform(45, 160) if spins else 40.0,
         dropout=0.15 * rng.random() ** 3,
-        weak_noise_m=rng.uniform(0, 0.05),
+        weak_noise_m=rng.uniform(0, 0.04),
         beam_bias_m=rng.uniform(0, 0.03) * spins,
         beam_gain=rng.uniform(0, 0.25),
         beam_aim_deg=rng.uniform(0, 0.12),
@@ -89,7 +93,7 @@ def any_lidar(rng: Random, indoors: bool = False) -> Lidar:
     )
     return replace(
         lidar,
-        noise_m=rng.uniform(0.005, 0.03),
+        noise_m=rng.uniform(0.004, 0.024),
         min_range_m=0.3,
         layout='xyzi',
         base_from_lidar=rigid(tilt @ about_z(rng.uniform(-math.pi, math.pi)), (0, 0, height_m)),
@@ -97,10 +101,14 @@ def any_lidar(rng: Random, indoors: bool = False) -> Lidar:
     )
 
 
-def _with_room_at(scene: Scene, x: float) -> Scene:
-    actors = [
-        actor
-        for actor in scene.actors
-        if abs(actor.motion.x - x) > ROOM_M + actor.size[0] / 2 or abs(actor.motion.y) > ROOM_M
-    ]
-    return replace(scene, actors=actors)
+def _free_place(scene: Scene, near_x: float, rng: Random) -> Motion:
+    """Under the open sky, with room all round. The start of the way always has room."""
+    solids = scene.at(0.0, np.array([near_x, 0, 0]), 4 * ASIDE_M).solids
+    for _ in range(TRIES):
+        place = Motion(rng.gauss(near_x, ROOM_M), rng.gauss(0, ASIDE_M * rng.random()))
+        eye = place.poses(0.0, scene.ground)[:3, 3] + (0, 0, 0.6)
+        around = trace(None, solids, eye, _AROUND, ROOM_M).target
+        above = trace(None, solids, eye, np.array([Z_UP]), TOWN_M).target
+        if (np.r_[around, above] == MISS).all():
+            return place
+    return Motion()

@@ -55,7 +55,7 @@ def town_scene(
     edges_y = {-1: lanes_y[0] - LANE_M / 2, 1: lanes_y[-1] + LANE_M / 2}
     parking = {side: rng.random() < district.parking for side in SIDES}
     kerbs_y = {s: edges_y[s] + s * (CYCLE_LANE_M + PARKING_M * parking[s]) for s in SIDES}
-    sidewalk_m = rng.uniform(1.2, 4.5)
+    sidewalk_m = rng.uniform(0.8, 4.5)
     span = -MARGIN_M, length_m + MARGIN_M
 
     site = Site(_ground(rng, span, kerbs_y, sidewalk_m, slope, district.bank, lanes_y), rng)
@@ -63,9 +63,9 @@ def town_scene(
         _traffic(site, span, y, traffic_mps * (1 if lane < lanes / 2 else -1))
     for side in SIDES:
         facing = 0.0 if side < 0 else math.pi
-        for x in site.row(*span, 8, 600 / (1 + district.people)):
+        for x in site.row(*span, 8, 450 / (1 + district.people)):
             riding = Motion(x, edges_y[side] + side * 0.45, facing, rng.uniform(3, 6))
-            site.admit(any_cycle(riding, rng, True, site.still.chance(0.25)))
+            site.admit(any_cycle(riding, rng, True, site.still.chance(0.35)))
         if parking[side]:
             filled, y = rng.uniform(0.2, 0.95), kerbs_y[side] - side * rng.uniform(0.2, 1.1)
             for x in site.row(*span, 5.0, 6.5):
