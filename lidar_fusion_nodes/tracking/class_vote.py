@@ -21,7 +21,7 @@ CONFIRMED_SUPPORT = 5.0  # scans; about three sure detections, after which a cla
 SILENT_SCAN = 0.1  # what a scan counts for if it names nothing at all, as when cameras are late
 UNANSWERED_SCAN = 0.03  # and for a late vote, if its detector has not answered this scan
 LIDAR_SCANS = 4  # over which the lidar's scores are averaged
-MIN_LIDAR_MEAN = 0.55  # with less, the track is more likely scenery
+MIN_LIDAR_MEAN = 0.5  # with less, the track is more likely scenery
 MIN_MOVING_LIDAR_MEAN = 0.25  # but scenery does not move
 FORGOTTEN_LIDAR_MEAN = 0.05
 
