@@ -9,7 +9,7 @@ from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.cloud import make_cloud
-from lidar_fusion_nodes.geometry.transforms import apply, directions_of
+from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY, apply, directions_of, invert
 from lidar_fusion_nodes.offline.inputs import open_scans
 from lidar_fusion_nodes.semantics.road.finder import RoadFinder
 from lidar_fusion_nodes.tally import Tally
@@ -163,6 +163,17 @@ def test_a_tilted_lidar_gets_a_level_frame(pitch_deg, roll_deg):
     assert free_space.frame('lidar') == 'lidar_level' and len(x) > 500
     assert np.maximum(abs(x) - 6, abs(y) - 4.5) == pytest.approx(0, abs=0.15)
     assert z == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    'turn', [OPTICAL_FROM_BODY, mounted(0, 0, 180)], ids=['optical', 'inverted']
+)
+def test_with_no_obstacle_to_tell_the_tilt_the_ground_does(turn):
+    points = swept(along((2, 0), (2.01, -100)), 'depth camera').points
+    mounting = mounted(0.4) @ invert(turn)
+    free_space = road_of(make_cloud(apply(turn, points)), mounting)[0].free_space
+    x, _, z = apply(mounting, free_space.ends()[np.isfinite(free_space.ranges)]).T
+    assert len(x) > 100 and x == pytest.approx(2, abs=0.2) and z == pytest.approx(0.4, abs=0.05)
 
 
 def test_the_level_frame_does_not_follow_the_noise_of_the_ground():

@@ -50,6 +50,16 @@ def test_paint_is_found_by_other_sensors(lidar):
     assert ground_f1(paint_in(cloud)[0], is_paint) > 0.7
 
 
+def test_paint_is_found_in_a_scan_of_random_directions():
+    rng = np.random.default_rng(0)
+    ranges = 1.5 / np.tan(np.radians(rng.uniform(4, 40, 12_000)))
+    places = ranges * np.exp(2j * np.pi * rng.random(len(ranges)))
+    points = np.c_[places.real, places.imag, np.full(len(ranges), -1.5)]
+    is_paint = off_lines(points, LINES_Y) < 0.075
+    intensity = np.where(is_paint, 40, 10) * rng.normal(1, 0.12, len(ranges))
+    assert ground_f1(paint_in(make_cloud(points, intensity=intensity))[0], is_paint) > 0.8
+
+
 def test_neither_the_scale_of_intensity_nor_the_order_of_points_matters():
     cloud, _ = painted(plain(32), LINES_Y)
     found, order = paint_in(cloud)[0], np.random.default_rng(0).permutation(len(cloud))
@@ -86,6 +96,15 @@ def test_a_street_without_paint_has_none_on_its_kerbs_walls_or_verges():
     assert found.sum() < 0.002 * sweep.is_ground.sum() and not lines
 
 
+@pytest.mark.parametrize('beams', [16, 32])
+def test_a_kerb_that_few_beams_meet_is_no_paint(beams):
+    assert paint_in(swept(sim.road_scene(30), f'{beams} beams').cloud)[0].sum() < 60
+
+
+def test_a_painted_area_is_no_line():
+    assert not RoadFinder().lines(np.mgrid[5:13:0.2, -1.5:1.5:0.2, :1].reshape(3, -1).T)
+
+
 def test_scattered_bright_spots_make_no_line():
     spots = np.random.default_rng(0).uniform(-20, 20, (80, 3)) * (1, 1, 0)
     assert not RoadFinder().lines(spots)
@@ -105,7 +124,7 @@ def test_no_intensity_is_said_once(fill):
     assert tally.counts['scans_without_intensity'] == 2
 
 
-@pytest.mark.parametrize(('scene', 'least_f1'), [('pandaset-001', 0.53), ('pandaset-003', 0.42)])
+@pytest.mark.parametrize(('scene', 'least_f1'), [('pandaset-001', 0.53), ('pandaset-003', 0.44)])
 def test_real_paint(data, scene, least_f1):
     folder, settings = (
         data / 'sensors' / scene,

@@ -17,7 +17,7 @@ _MIN_ARC_POINTS = 20  # if most points are in shorter arcs, the sensor does not 
 _BAND_RAD = 0.02  # of elevation, which then stands in for a beam
 _SAMPLE_M, _SIDE_SAMPLES = 0.15, 8  # the road is sampled this often, and this far to each side
 _QUIET_SAMPLES = 12  # of both sides' 16; the others may be the edges of paint
-_ROUGHNESS_SAMPLES = 3  # to each side
+_STEP_SAMPLES = 2  # to each side
 
 
 class Surroundings(NamedTuple):
@@ -25,7 +25,7 @@ class Surroundings(NamedTuple):
 
     intensity: Array  # the median
     noise: Array  # the usual difference in intensity between neighbours
-    roughness_m: Array  # the mean second difference of height
+    step_m: Array  # the change of height across the point that the arc's slope does not explain
 
 
 def along_arcs(scene: LevelScene, points: Points) -> tuple[Array, Array]:
@@ -57,23 +57,22 @@ def surroundings(points: Points, intensity: Array, arc: Array) -> Surroundings:
     last = (np.cumsum(counts) - 1)[arc[samples], None]
     first = last - counts[arc[samples], None] + 1
     own = np.arange(len(samples))[:, None]
-
-    def window(offsets: Array) -> Array:
-        """Where an arc ends, its other side counts twice."""
-        near = own + offsets
-        return np.where((near < first) | (near > last), own - offsets, near).clip(first, last)
-
     side = np.arange(1, _SIDE_SAMPLES + 1)
-    around = window(np.r_[-side, side])
+    around = own + np.r_[-side, side]
+    # Where an arc ends, its other side counts twice.
+    around = np.where((around < first) | (around > last), 2 * own - around, around).clip(
+        first, last
+    )
     levels = np.sort(intensity[samples][around])
     differences = np.sort(np.abs(np.diff(intensity, append=intensity[-1]))[samples][around])
     heights = points.z[samples]
-    bends = np.abs(np.diff(heights, 2, prepend=heights[0], append=heights[-1]))
-    bends[((own == first) | (own == last))[:, 0]] = 0
+    inner, outer = (
+        heights[(own + reach).clip(first, last)] - heights[(own - reach).clip(first, last)]
+        for reach in (_STEP_SAMPLES, _SIDE_SAMPLES)
+    )
+    step_m = np.abs(inner - outer * (_STEP_SAMPLES / _SIDE_SAMPLES))[:, 0]
     return Surroundings(
         levels[:, _SIDE_SAMPLES - 1 : _SIDE_SAMPLES + 1].mean(axis=1)[sample_of],
         differences[:, :_QUIET_SAMPLES].mean(axis=1)[sample_of],
-        bends[window(np.arange(-_ROUGHNESS_SAMPLES, _ROUGHNESS_SAMPLES + 1))].mean(axis=1)[
-            sample_of
-        ],
+        step_m[sample_of],
     )

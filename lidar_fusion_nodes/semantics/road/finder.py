@@ -71,9 +71,9 @@ class RoadFinder:
         if is_told and _angle_deg(as_up(up), self.up) > _MAX_LEAN_DEG:
             self.up = as_up(up)
         scene = LevelScene.of(ground, obstacles, above_ground, self.up)
-        if is_told or _angle_deg(scene.floor.normal, Z_UP) < _MAX_CAMBER_DEG:
+        if is_told or _angle_deg(normal := scene.ground_normal(), Z_UP) < _MAX_CAMBER_DEG:
             return scene
-        self.up = as_up(np.array(scene.floor.normal) @ scene.level_from_scan)
+        self.up = as_up(np.array(normal) @ scene.level_from_scan)
         return LevelScene.of(ground, obstacles, above_ground, self.up)
 
     def free_space(self, scene: LevelScene) -> FreeSpaceScan:

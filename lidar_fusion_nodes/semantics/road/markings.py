@@ -19,13 +19,12 @@ _SHARE_OF_QUARTILE_RANGE, _SHARE_OF_MEDIAN = 0.4, 0.1
 _NEIGHBOUR_WEIGHT = 0.13  # of each neighbour on the arc, in a point's smoothed intensity
 _AREA_CELL_M, _AREA_CELLS = 0.5, 17  # two lanes wide
 _AREA_WEIGHT = 0.7  # of the contrast with that area, against that along the arc
-_MAX_AREA_GAIN = 2  # times the contrast along the arc: a lawn is bright only against the area
 _MIN_CONTRAST, _MAX_CONTRAST = 0.3, 3.0
 
 # Each pair is the value at which a surface is surely road, and that at which it surely is not.
 _CLEARANCE_M = (0.6, -0.2)  # from the foot of an obstacle
 _STEP_M = (0.05, 0.15)  # between the cells around, as at a kerb
-_ROUGHNESS_M = (0.02, 0.06)
+_ARC_STEP_M = (0.04, 0.08)  # along the arc, which shows a kerb where the rings are far apart
 _BRIGHTNESS = (1.5, 3.0)  # times the ground's median: grass and paving outshine asphalt
 _SURFACE_CELL_M, _FOOT_M = 0.25, 1.0
 
@@ -80,7 +79,7 @@ def _contrasts(points: Points, intensity: Array, around: Surroundings) -> tuple[
         for values in (around.intensity * weight, weight)
     )
     along, area = (smooth - around.intensity) / unit, (smooth - total / count) / unit
-    return along, np.minimum(along + _AREA_WEIGHT * (area - along), _MAX_AREA_GAIN * along)
+    return along, along + _AREA_WEIGHT * (area - along)
 
 
 def _road_likeness(scene: LevelScene, points: Points, around: Surroundings) -> Array:
@@ -100,7 +99,7 @@ def _road_likeness(scene: LevelScene, points: Points, around: Surroundings) -> A
     return (
         _ramp(grid.at_points(clearance) * _SURFACE_CELL_M, *_CLEARANCE_M)
         * _ramp(-negated_highest - lowest, *_STEP_M)
-        * _ramp(around.roughness_m, *_ROUGHNESS_M)
+        * _ramp(around.step_m, *_ARC_STEP_M)
         * _ramp(around.intensity, *_BRIGHTNESS)
     )
 

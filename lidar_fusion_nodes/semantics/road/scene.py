@@ -20,6 +20,8 @@ _USUAL_REACH, _MAX_REACH = 8, 22
 _SENSOR_HEIGHTS_M = (0.3, 1.8)  # what is then assumed: from a small robot's to a car's roof
 _REACH_STRIDE = 7
 _TRIES, _FLOOR_BAND_M = 100, 0.05
+_MIN_SENSOR_HEIGHT_M = 0.1  # an origin nearer to the ground does not show which side is up
+_MIN_PLANE_POINTS = 50
 _MAX_ORIGIN_DEPTH_M = -0.5  # as a sensor's height: a plane farther overhead is no floor
 
 
@@ -80,6 +82,16 @@ class LevelScene:
             return self.floor.sensor_height_m
         return float(np.clip(self._reach_m / _USUAL_REACH, *_SENSOR_HEIGHTS_M))
 
+    def ground_normal(self) -> tuple[float, float, float]:
+        """That of the plane through all the ground, however it leans, on the sensor's side of it."""
+        sample = np.array(_sample_of(self.ground), float)
+        if sample.shape[1] < _MIN_PLANE_POINTS:
+            return Z_UP
+        normal = np.linalg.eigh(np.cov(sample))[1][:, 0]
+        height_m = -normal @ sample.mean(axis=1)
+        side = height_m if abs(height_m) > _MIN_SENSOR_HEIGHT_M else normal[2]
+        return as_up(normal if side >= 0 else -normal)
+
     def above_floor(self, points: Points) -> Array:
         return plane.heights_above(self.floor, Columns(*points[:3]))
 
@@ -91,11 +103,15 @@ def _levelled(points: Array, up: tuple[float, float, float]) -> Points:
     return Points(x, y, z, np.sqrt(x * x + y * y), np.arctan2(y, x), row)
 
 
+def _sample_of(points: Points) -> Columns:
+    kept = np.ones(len(points.z), np.uint8)
+    return plane.sample_of(Columns(*points[:3]), kept, plane.SAMPLE_SIZE)
+
+
 def _floor_of(ground: Points, fallback_height_m: float) -> plane.Plane:
     if not len(ground.z):
         return plane.Plane(Z_UP, fallback_height_m)
-    columns, kept = Columns(*ground[:3]), np.ones(len(ground.z), np.uint8)
-    sample = plane.sample_of(columns, kept, plane.SAMPLE_SIZE)
+    sample = _sample_of(ground)
     # The points crowd near the vehicle, so the plane that holds most is the one under it.
     found = plane.ransac(sample, _TRIES, _FLOOR_BAND_M, _MAX_ORIGIN_DEPTH_M, 0)
     if found is None:
