@@ -19,7 +19,7 @@ _SHARE_OF_QUARTILE_RANGE, _SHARE_OF_MEDIAN = 0.4, 0.1
 _NEIGHBOUR_WEIGHT = 0.13  # of each neighbour on the arc, in a point's smoothed intensity
 _AREA_CELL_M, _AREA_CELLS = 0.5, 17  # two lanes wide
 _AREA_WEIGHT = 0.7  # of the contrast with that area, against that along the arc
-_MIN_CONTRAST, _MAX_CONTRAST = 0.3, 3.0
+_MIN_CONTRAST, _MAX_CONTRAST = 0.8, 3.0
 
 # Each pair is the value at which a surface is surely road, and that at which it surely is not.
 _CLEARANCE_M = (0.6, -0.2)  # from the foot of an obstacle

@@ -83,7 +83,7 @@ class LevelScene:
         return float(np.clip(self._reach_m / _USUAL_REACH, *_SENSOR_HEIGHTS_M))
 
     def ground_normal(self) -> tuple[float, float, float]:
-        """That of the plane through all the ground, however it leans, on the sensor's side of it."""
+        """Of the plane through all the ground, however it leans, on the side of the sensor."""
         sample = np.array(_sample_of(self.ground), float)
         if sample.shape[1] < _MIN_PLANE_POINTS:
             return Z_UP
