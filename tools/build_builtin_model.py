@@ -12,6 +12,7 @@ from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress
 from lidar_fusion_nodes.formats.model_file import BUILTIN_FILE, write_model
+from lidar_fusion_nodes.semantics.classifier import Model
 from lidar_fusion_nodes.semantics.training.examples import Examples
 from lidar_fusion_nodes.semantics.training.fitting import fit, import_torch
 from lidar_fusion_nodes.simulation.varied.sweeps import training_scans
@@ -19,6 +20,16 @@ from lidar_fusion_nodes.simulation.varied.sweeps import training_scans
 SCENES, STEPS = 250, 12_000  # longer training fits the simulator better, but real scans no better
 SMALL_GAIN = 5.0
 BALANCE = 0.25  # the scenes already hold more people and cycles than most streets do
+NOISE = 0.35  # on the features; with this many scenes, less is needed than with a few real ones
+
+
+def build(seed: int, scenes: int, steps: int) -> Model:
+    import_torch()  # before the long wait, in case it is missing
+    examples = Examples(seed, small_gain=SMALL_GAIN)
+    for scan in training_scans(progress(range(seed * scenes, (seed + 1) * scenes), 'Simulating')):
+        examples.add(scan)
+    watch = partial(progress, label='Training')
+    return fit([(examples, 1.0)], None, seed, steps, watch, BALANCE, NOISE)
 
 
 def main() -> None:
@@ -28,16 +39,8 @@ def main() -> None:
     parser.add_argument('--scenes', type=int, default=SCENES)
     parser.add_argument('--steps', type=int, default=STEPS)
     arguments = parser.parse_args()
-
-    import_torch()  # before the long wait, in case it is missing
-    examples = Examples(arguments.seed, small_gain=SMALL_GAIN)
-    first = arguments.seed * arguments.scenes
-    for scan in training_scans(progress(range(first, first + arguments.scenes), 'Simulating')):
-        examples.add(scan)
-    watch = partial(progress, label='Training')
-    model = fit([(examples, 1.0)], None, arguments.seed, arguments.steps, watch, BALANCE)
-    write_model(arguments.out, model)
-    print(f'Wrote {arguments.out}, learned from {len(examples):,} voxels')
+    write_model(arguments.out, build(arguments.seed, arguments.scenes, arguments.steps))
+    print(f'Wrote {arguments.out}')
 
 
 if __name__ == '__main__':

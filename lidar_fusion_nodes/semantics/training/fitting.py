@@ -57,6 +57,7 @@ def fit(
     steps: int = STEPS,
     watch: Watch = iter,
     balance: float = BALANCE,
+    noise_std: float = NOISE,
 ) -> Model:
     """Each source fills its share of every batch. `watch` wraps the steps, to show progress."""
     torch, random = import_torch(), np.random.default_rng(seed)
@@ -76,7 +77,7 @@ def fit(
         weight_decay=WEIGHT_DECAY,
         fused=True,
     )
-    noise = NOISE * random.standard_normal((20 * BATCH, FEATURE_COUNT), np.float32)
+    noise = noise_std * random.standard_normal((20 * BATCH, FEATURE_COUNT), np.float32)
     with _one_thread(torch):
         for step in watch(range(steps)):
             features, classes = next(batches)
