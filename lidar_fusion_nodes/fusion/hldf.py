@@ -11,7 +11,7 @@ import numpy as np
 from lidar_fusion_nodes.fusion.association.clusters import Clusters, check_shapes
 from lidar_fusion_nodes.fusion.association.corners import match_corners
 from lidar_fusion_nodes.fusion.association.detections import Detection, detections_of
-from lidar_fusion_nodes.fusion.association.greedy import match_points, unmatched
+from lidar_fusion_nodes.fusion.association.greedy import match_points
 from lidar_fusion_nodes.fusion.association.instances import Instances
 from lidar_fusion_nodes.fusion.association.recovery import GroundSource, Unclustered, recover
 from lidar_fusion_nodes.fusion.cameras.views import prepare_view
@@ -92,6 +92,7 @@ def fuse(
         used = match_points(clusters, instances, settings.min_fit)
         if ground:
             unclustered = Unclustered(ground, up, clusters.noise)
-            recover(unmatched(detections, used), unclustered, instances, settings.min_fit)
+            unmatched = [d for d in detections if d.index not in used and d.is_sure]
+            recover(unmatched, unclustered, instances, settings.min_fit)
     named = Counter(views[instance.detection.camera].name for instance in instances.named)
     return Fused(instances.to_objects().tilted(up), named, views, detections)

@@ -6,7 +6,8 @@ from fusion_scenes import CAR, GROUND_Z, known, standing, view_of
 from staged_scenes import Staged
 from test_association_rules import END, raised, with_points
 
-from lidar_fusion_nodes.fusion.shape.box import unstack
+from lidar_fusion_nodes.fusion.shape.box import Box, unstack
+from lidar_fusion_nodes.fusion.shape.quality import box_quality
 from lidar_fusion_nodes.fusion.sizes import size_table, usual_size
 from lidar_fusion_nodes.simulation import Motion, pedestrian
 
@@ -137,3 +138,101 @@ def test_the_floor_is_not_in_the_gutter_beside_a_car():
     frame.objects.boxes.center[0, 2] -= 0.1
     frame.objects.boxes.size[0, 2] += 0.2
     assert GROUND_Z - 0.12 < only_box(frame).floor <= GROUND_Z - 0.03
+
+
+def car_box(seen, *clusters):
+    """The box of one cluster, which the camera shows as a car within `seen`."""
+    return only_box(with_points(view_of(seen, ['car']), standing(*clusters)))
+
+
+def test_a_loose_2d_box_does_not_make_a_car_a_van():
+    assert car_box(standing((17, 0, (4, 1.7, 1.8))), (15.15, 0, (0.3, 1.0, 1.5))).width < 1.72
+
+
+def test_a_2d_box_with_a_roof_load_does_not_lift_the_top_past_the_class():
+    assert car_box(standing((17, 0, (4, 1.7, 2.7))), (15.15, 0, (0.3, 1.7, 2.2))).height < 2.45
+
+
+def test_the_top_lies_a_little_above_the_highest_point():
+    assert car_box(standing((17, 0, CAR)), (15.15, 0, (0.3, 1.7, 1.55))).height > 1.6
+
+
+def test_a_2d_box_whose_foot_is_hidden_does_not_lift_the_floor():
+    frame = with_points(
+        view_of(raised(standing((17, 0, (4, 1.7, 1.0))), 0.5), ['car']), standing((15.15, 0, END))
+    )
+    frame.points[:, 2] = frame.points[:, 2].clip(min=GROUND_Z + 0.2)
+    assert only_box(frame).floor == pytest.approx(GROUND_Z, abs=0.02)
+
+
+def test_the_floor_stays_under_the_lowest_point():
+    box = car_box(raised(standing((17, 0, CAR)), 0.13), (15.15, 0, END))
+    assert box.floor < GROUND_Z + 0.005
+
+
+def test_mirrors_do_not_make_a_car_long():
+    body, mirrors = standing((15.15, 0, END)), raised(standing((15.9, 0, (0.1, 2.0, 0.1))), 1.05)
+    frame = with_points(view_of(standing((17, 0, CAR)), ['car']), body, mirrors)
+    assert only_box(frame).length < 4.3
+
+
+def test_an_open_door_makes_a_car_a_fifth_longer_at_most():
+    box = car_box(standing((17, 0, (4, 2.4, 1.5))), (15.15, 0, (0.3, 2.4, 1.5)), (17, 0, END))
+    assert box.length < 5
+
+
+def test_a_side_that_is_nearly_whole_tells_the_length():
+    side = (18.85, 0, (0.1, 3.3, 1.5))
+    assert car_box(standing((19.65, 0, (1.7, 3.75, 1.5))), side).length == pytest.approx(3.75, 0.01)
+
+
+def person_box(seen_size, *clusters):
+    view = view_of(standing((10, 0, seen_size)), ['person'])
+    return only_box(with_points(view, standing(*clusters)))
+
+
+def test_a_persons_middle_lies_behind_the_visible_surface():
+    assert person_box((0.3, 0.5, 1.7), (10, 0, (0.05, 0.5, 1.7))).x > 10.03
+
+
+def test_a_2d_box_that_shows_more_than_a_stride_is_not_believed():
+    box = person_box((0.3, 1.5, 1.7), (10, 0, (0.3, 0.7, 1.7)))
+    assert box.length < 1.1
+    assert box.width > 0.75  # as the heading is unsure
+
+
+def test_limbs_outweigh_the_trunk_in_a_persons_heading():
+    trunk, legs = (10, 0, (0.1, 0.5, 1.7)), (10, 0, (1.0, 0.05, 0.7))
+    assert abs(np.cos(person_box((0.3, 0.4, 1.7), *[trunk] * 6, legs).yaw)) > 0.9
+
+
+def test_the_score_rises_with_the_number_of_points_and_with_their_fit():
+    box = Box(17, 0, 0, *CAR, 0)
+    points = np.linspace((15, 0, 0), (19, 0, 0), 200, dtype=np.float32)
+    best = box_quality(box, points, 1.0)
+    assert box_quality(box, points[[0, 99, -1]], 1.0) < best - 0.1
+    assert box_quality(box, points, 0.4) < best - 0.1
+
+
+def names_from(*pieces):
+    view = view_of(standing((17, 0, CAR)), ['car'], [0.95])
+    return with_points(view, *(standing(piece) for piece in pieces)).named().names
+
+
+PIECE = (0.2, 0.1, 0.6)
+
+
+def test_specks_are_not_pieced_together():
+    specks = [
+        raised(standing((15.1, y, (0.1, 0.02, 0.02))), z) for y, z in ((-0.8, 0.3), (0.8, 1.4))
+    ]
+    view = view_of(standing((17, 0, CAR)), ['car'], [0.95])
+    assert with_points(view, *specks).named().names == ['unknown'] * 2
+
+
+def test_a_piece_that_reaches_out_of_the_frustum_is_something_else():
+    assert 'car' not in names_from((15.1, -0.8, PIECE), (15.1, 1.05, (0.2, 0.6, 0.6)))
+
+
+def test_pieces_lie_within_one_vehicles_reach():
+    assert 'car' not in names_from((15.1, -0.8, PIECE), (19.7, 1.0, PIECE))

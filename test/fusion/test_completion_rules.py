@@ -70,6 +70,11 @@ def test_the_street_decides_when_the_points_say_little(street_yaw):
     assert degrees_off(box, street_yaw) < 3
 
 
+def test_an_askew_hedge_does_not_turn_the_street():
+    walls = standing((17, 5, (20, 0.3, 2)), (17, -5, (5, 0.5, 1), 0.4))
+    assert abs(Street(walls).heading_at(15, 0).yaw) < 0.02
+
+
 def test_the_box_stays_within_the_silhouette_of_the_points():
     loose_on_the_left = (17, 0.25, (4, 2.2, 1.5))
     box = completed(loose_on_the_left, row((15, -0.85), (15, 0), 0.6))

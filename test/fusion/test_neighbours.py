@@ -43,10 +43,17 @@ def test_a_car_goes_on_behind_what_hides_its_end(before, hides):
 
 
 def test_a_bumper_before_a_cabin_belongs_to_the_car():
-    cabin = raised(standing((16.6, 0.3, (0.2, 0.9, 0.9))), 0.6)
-    bumper = standing((15.05, -0.45, (0.1, 0.8, 0.45)))
+    cabin = standing((16.6, 0.35, (0.2, 1.1, 1.5)))
+    bumper = standing((15.05, -0.6, (0.1, 0.5, 0.45)))
     frame = with_points(view_of(standing((17, 0, CAR)), ['car'], [0.95]), cabin, bumper)
     assert frame.named().names == ['car']
+    assert only_box(frame).x == pytest.approx(17, abs=0.3)
+
+
+def test_what_adds_little_to_the_fit_is_not_the_cars():
+    rear, post = standing((15.15, 0.15, (0.3, 1.4, 1.1))), standing((13.6, -0.7, (0.1, 0.1, 0.5)))
+    frame = with_points(view_of(standing((17, 0, CAR)), ['car'], [0.95]), rear, raised(post, 0.3))
+    assert frame.named().names == ['car', 'unknown']
 
 
 @pytest.mark.parametrize(('score', 'name'), [(0.95, 'person'), (0.85, 'unknown')])

@@ -69,6 +69,10 @@ def test_noise_is_recovered_too():
     assert fused(scene_of(*ROAD, noise=trace(height_m=0.8)[::4]), AHEAD).names == ['car']
 
 
+def test_the_cars_own_points_beside_the_frustum_are_not_the_road():
+    assert fused(scene_of(*ROAD, arc(30, 0.3, 1.1, -0.6)), AHEAD).names == ['car']
+
+
 def test_the_road_may_fall_away_beside_the_car():
     downhill = arc(10, 0.6), arc(70, -1.2, right=2.5)
     assert fused(scene_of(*downhill, trace()), AHEAD).names == ['car']
@@ -77,8 +81,10 @@ def test_the_road_may_fall_away_beside_the_car():
 NO_OBJECT = {
     'an arc that goes on': scene_of(*ROAD, arc(30, 0.3)),
     'a bank on one side': scene_of(*ROAD, arc(30, 0.3, right=-0.8), arc(30, 0, left=-0.9)),
-    'an arc that runs askew': scene_of(*ROAD, trace(), arc(31.2, 0.3, right=1.3)),
-    'a bump': scene_of(*ROAD, trace(height_m=0.1)),
+    'an arc that runs askew': scene_of(
+        *ROAD, arc(30, 0, left=-1.3), trace(), arc(31.2, 0.3, 6, 1.3)
+    ),
+    'a bump': scene_of(arc(20, 0.2), arc(30, 0.2, right=1.3), trace()),
     'a gentle rise in a gap': scene_of(arc(15, 0), trace()),
     'a steep rise in a gap': scene_of(arc(25, 0), trace(), arc(35, 0.6, right=1.5)),
     'a gap with no ground beside it': scene_of(trace()),
@@ -86,6 +92,9 @@ NO_OBJECT = {
         *ROAD, *(trace(30 + k, 0.2 + 0.1 * k) for k in range(5))
     ),
     'three specks': scene_of(*ROAD, noise=trace(height_m=0.8)[::8]),
+    'specks at two depths': scene_of(
+        *ROAD, noise=np.vstack([trace(x, 0.8)[::8] for x in (30, 39)])
+    ),
     'noise that goes on': scene_of(*ROAD, noise=arc(30, 0.3)[::2]),
 }
 

@@ -15,7 +15,6 @@ from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.records.classes import VEHICLES
 
 MIN_SEED_RATIO = 0.4  # of the fit that is needed: the best piece alone must reach it
-MIN_SHARE_IN_FRUSTUM = 0.75  # of a piece's points
 
 
 class Pool(NamedTuple):
@@ -30,14 +29,9 @@ def pool_fragments(
     prior = detection.prior
     if prior is None or detection.name not in VEHICLES or not detection.is_sure:
         return None
-    least_seed_fit = MIN_SEED_RATIO * fit_needed
-    if len(fits) < 2 or max(fits.values()) < least_seed_fit:
-        return None
-    pieces = [
-        c for c in fits if c.intact and not c.box_only and fits[c] > 0 and _is_framed(c, detection)
-    ]
+    pieces = [c for c, fit in fits.items() if fit > 0 and c.intact and not c.box_only]
     pieces.sort(key=lambda piece: (-fits[piece], piece.index))
-    if not pieces or fits[pieces[0]] < least_seed_fit:
+    if not pieces or fits[pieces[0]] < MIN_SEED_RATIO * fit_needed:
         return None
 
     seed, reach_m = pieces[0], math.hypot(prior.length_m, prior.width_m)
@@ -49,11 +43,6 @@ def pool_fragments(
             if window_m is None and fit > pool.fit:
                 pool = Pool(clusters, fit)
     return pool if pool.fit >= fit_needed else None
-
-
-def _is_framed(cluster: Cluster, detection: Detection) -> bool:
-    inside = detection.frustum.contains(cluster.points, detection.margin_m)
-    return bool(np.count_nonzero(inside) >= MIN_SHARE_IN_FRUSTUM * len(inside))
 
 
 def _joined(clusters: list[Cluster]) -> Cluster:

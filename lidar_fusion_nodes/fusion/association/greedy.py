@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from lidar_fusion_nodes.fusion.association._fit import fit_cluster, fit_lowered, fit_turned
@@ -73,14 +72,6 @@ def match_points(clusters: Clusters, instances: Instances, min_fit: float) -> se
     return queue.used
 
 
-def unmatched(detections: list[Detection], used: set[int]) -> Iterator[Detection]:
-    """The sure detections that show an object which has no name yet, each object once."""
-    for detection in detections:
-        if detection.index not in used and detection.is_sure:
-            used = used.union(detection.duplicates)
-            yield detection
-
-
 def _match_queued(queue: _Queue, instances: Instances) -> None:
     while queue.candidates:
         best = queue.candidates.pop(0)
@@ -138,7 +129,7 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
     if neighbour and best.detection.name not in PEOPLE:
         queue.candidates.insert(0, best)  # a car would swallow the person who leans on it
         best, neighbour = neighbour, None
-    pool = None if neighbour else _with_nearer_pieces(best, queue)
+    pool = None if neighbour else _with_other_pieces(best, queue)
     fit, fragments = (pool.fit, pool.clusters[1:]) if pool else (best.fit, [])
     queue.suppress(best.detection)
     # What a detection of another kind wants, such as a person by a car, is no fragment.
@@ -151,16 +142,14 @@ def _accept(best: Candidate, queue: _Queue, instances: Instances) -> None:
     instances.add(detection, best.cluster, window_m, reserved, fit, fragments)
 
 
-def _with_nearer_pieces(best: Candidate, queue: _Queue) -> Pool | None:
+def _with_other_pieces(best: Candidate, queue: _Queue) -> Pool | None:
     """A car's cabin may fit best, but its box would grow away from the bumper."""
     seed, detection, fit_needed = best.cluster, best.detection, best.fit + MIN_POOLING_GAIN
     if fit_needed > 1 or best.window_m or best.turned or not seed.intact:
         return None
     fits = {c.cluster: c.fit for c in queue.candidates if c.detection is detection}
     fits |= queue.rejected.get(detection, {})
-    range_m = math.hypot(seed.box.x, seed.box.y)
-    nearer = {c: fit for c, fit in fits.items() if math.hypot(c.box.x, c.box.y) < range_m}
-    pool = pool_fragments(detection, nearer | {seed: best.fit}, fit_needed) if nearer else None
+    pool = pool_fragments(detection, fits | {seed: best.fit}, fit_needed)
     return pool if pool and pool.clusters[0] is seed else None
 
 

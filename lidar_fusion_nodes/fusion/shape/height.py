@@ -13,8 +13,7 @@ EDGE_STD_M = 0.04  # of a 2D box's top or bottom, at the object
 EDGE_STD_RAD = 0.002  # more with range, for pixels and calibration
 MAX_EDGE_STDS = 1.0  # by which the bottom of a 2D box may lie above the lowest point
 EDGE_SLACK_M = 0.3  # a loose 2D box may end this far above the object
-GROUND_STD_M = 0.08  # of the ground under points that reach down to it
-GROUND_STD_RATIO = 0.2  # more by this share of the gap under the lowest point
+GROUND_STD_M = 0.08  # of the ground under an object
 HEIGHT_STD_RATIO = 0.1  # of the class's height
 ROOF_GAP_M = 0.08  # the highest beam that hits an object passes about this far under its top
 MIN_HEIGHT_RATIO = 0.85  # of the class's height
@@ -39,8 +38,7 @@ def vertical_extent(
     floor = ground_z
     # A much higher edge shows where something nearer hides the object.
     if bottom_edge_z < seen.floor + MAX_EDGE_STDS * edge_std_m:
-        ground_std_m = GROUND_STD_M + GROUND_STD_RATIO * (seen.floor - ground_z)
-        floor = min(_weighted_mean(ground_z, ground_std_m, bottom_edge_z, edge_std_m), seen.floor)
+        floor = min(_weighted_mean(ground_z, GROUND_STD_M, bottom_edge_z, edge_std_m), seen.floor)
 
     top = floor + usual_height_m
     if not math.isnan(top_edge_z):

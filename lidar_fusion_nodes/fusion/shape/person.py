@@ -14,7 +14,6 @@ from lidar_fusion_nodes.geometry.arrays import Array
 
 BODY_DEPTH_M = 0.05  # the middle of a body lies this far behind the mean of its visible surface
 LIMB_MARGIN_M = 0.05  # hands and feet reach past the points
-STRIDE_RATIO = 1.15  # of the class's length: most people walk
 MAX_STRIDE_RATIO = 1.8  # a wider 2D box shows more than the person
 MIN_ASPECT = 0.75  # width over length; the heading is too unsure for a slimmer box
 EDGE_WEIGHT = 0.1  # of the 2D box's two sides in the heading, against all of the points
@@ -38,7 +37,7 @@ def person_footprint(
     middle = (mean + BODY_DEPTH_M * sight) * cmath.rect(1, -yaw)
 
     along, across, _ = extent_along(points, yaw)
-    length_m = max(STRIDE_RATIO * length_m, span_m, along[1] - along[0] + 2 * LIMB_MARGIN_M)
+    length_m = max(length_m, span_m, along[1] - along[0] + 2 * LIMB_MARGIN_M)
     width_m = max(width_m, MIN_ASPECT * length_m)
     return yaw, _grown(along, middle.real, length_m), _grown(across, middle.imag, width_m)
 
