@@ -31,17 +31,17 @@ def test_single_frames(data, tmp_path):
     assert figures['vehicle_recall_iou_50'] >= 90
     assert figures['vehicle_recall_iou_70'] >= 70
     assert figures['heading_median_deg'] <= 2
-    assert figures['car_ap_bev'] >= 76
-    assert figures['car_ap_3d'] >= 52
+    assert figures['car_ap_bev'] >= 78
+    assert figures['car_ap_3d'] >= 57
     assert figures['pedestrian_ap_bev'] >= 35
 
 
 def test_the_drive(data, tmp_path):
     scans = detect(data / 'drive' / 'bag', tmp_path)
     figures = evaluate(data / 'drive', tmp_path)
-    assert figures['mota'] >= 82
+    assert figures['mota'] >= 85
     assert figures['id_switches'] <= 2
-    assert figures['car_ap_3d'] >= 65
+    assert figures['car_ap_3d'] >= 76
     cars = [[box for box in scan if box['class'] == 'car'] for scan in scans]
     assert min(map(len, cars)) >= 3  # also in the two scans whose detections never came in time
     assert np.median([np.linalg.norm(box['velocity']) for scan in cars[3:] for box in scan]) < 0.5

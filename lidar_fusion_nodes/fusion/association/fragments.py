@@ -1,4 +1,4 @@
-"""A vehicle that few beams hit falls into clusters of which none fits its detection alone."""
+"""A vehicle that few beams hit falls into clusters, which fit its detection best together."""
 
 from __future__ import annotations
 
@@ -31,13 +31,14 @@ def pool_fragments(
         return None
     pieces = [c for c, fit in fits.items() if fit > 0 and c.intact and not c.box_only]
     pieces.sort(key=lambda piece: (-fits[piece], piece.index))
-    if not pieces or fits[pieces[0]] < MIN_SEED_RATIO * fit_needed:
+    if len(pieces) < 2 or fits[pieces[0]] < MIN_SEED_RATIO * fit_needed:
         return None
 
     seed, reach_m = pieces[0], math.hypot(prior.length_m, prior.width_m)
     pool = Pool([seed], fits[seed])
     for piece in pieces[1:]:
-        if math.hypot(piece.box.x - seed.box.x, piece.box.y - seed.box.y) < reach_m:
+        apart_m = math.hypot(piece.box.x - seed.box.x, piece.box.y - seed.box.y)
+        if max(apart_m, piece.box.length) < reach_m:
             clusters = [*pool.clusters, piece]
             fit, window_m = fit_cluster(detection, _joined(clusters))
             if window_m is None and fit > pool.fit:

@@ -41,7 +41,9 @@ cdef class Surroundings:
         cdef const double[:, :] size = np.asarray(boxes.size, float)
         cdef const double[:] yaw = np.asarray(boxes.yaw, float)
         cdef Py_ssize_t k, count = yaw.shape[0]
-        if not (center.shape[0] == size.shape[0] == count and center.shape[1] == size.shape[1] == 3):
+        if not (
+            center.shape[0] == size.shape[0] == count and center.shape[1] == size.shape[1] == 3
+        ):
             raise ValueError('each box needs a centre, a size and a yaw')
         self._memory = np.empty((count + 1, sizeof(Other) // sizeof(double)))
         self.others = <Other*>&self._memory[0, 0]
