@@ -20,7 +20,7 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, Security, rpc
+from distributed import Client, KilledWorker, Nanny, Scheduler, Security, SpecCluster, rpc
 
 from lidar_fusion_nodes.detector.model import one_line
 from lidar_fusion_nodes.errors import InputError
@@ -37,7 +37,12 @@ _LOCAL_CONFIG = {
     # Dask always opens its HTTP ports. With no routes they serve nothing.
     'distributed.scheduler.http.routes': [],
     'distributed.worker.http.routes': [],
+    # These serve the dashboard or large results, and would take a tenth of a core from the workers.
     'distributed.worker.profile.enabled': False,
+    'distributed.worker.memory.monitor-interval': '10s',
+    'distributed.admin.tick.interval': '500ms',
+    'distributed.admin.system-monitor.interval': '10s',
+    'distributed.scheduler.active-memory-manager.start': False,
 }
 
 
@@ -103,14 +108,16 @@ def _signals_held() -> Iterator[None]:
 
 
 def _local_cluster(workers: int) -> Any:
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=None,
-        scheduler_kwargs={'dashboard_address': f'{LOOPBACK}:0', 'dashboard': False},
-        memory_limit=0,  # or Dask pauses a worker for good once its detector takes much memory
-        silence_logs=logging.CRITICAL + 1,
+    """Not LocalCluster, whose workers open a port on every interface in some versions of Dask."""
+    private = {'host': LOOPBACK, 'dashboard': False, 'dashboard_address': f'{LOOPBACK}:0'}
+    worker = {
+        'nthreads': 1,
+        'memory_limit': 0,  # or Dask pauses a worker for good once its detector takes much memory
+        'silence_logs': logging.CRITICAL + 1,
+    }
+    return SpecCluster(
+        scheduler={'cls': Scheduler, 'options': private | {'port': 0}},
+        workers={n: {'cls': Nanny, 'options': private | worker} for n in range(workers)},
     )
 
 
