@@ -12,7 +12,7 @@ cdef enum:
 KEY_AXIS_BITS, STACK_HEIGHT = AXIS_BITS, STACK
 LATER_NEIGHBOURS = 13  # half of the 26 cells that touch one
 
-ctypedef fused real:
+ctypedef fused real:  # never const, on which Cython 0.29 crashes
     float
     double
 
@@ -67,7 +67,7 @@ def find_pairs(const int64_t[::1] keys, int32_t[::1] first, int32_t[::1] second)
     return count
 
 
-def add_rows(const real[:, ::1] rows, const int32_t[::1] group, real[:, ::1] sums):
+def add_rows(real[:, ::1] rows, const int32_t[::1] group, real[:, ::1] sums):
     cdef Py_ssize_t i
     with nogil:
         for i in range(rows.shape[0]):
@@ -75,7 +75,7 @@ def add_rows(const real[:, ::1] rows, const int32_t[::1] group, real[:, ::1] sum
 
 
 def add_neighbours(
-    const real[:, ::1] rows, const int32_t[::1] first, const int32_t[::1] second, real[:, ::1] sums
+    real[:, ::1] rows, const int32_t[::1] first, const int32_t[::1] second, real[:, ::1] sums
 ):
     cdef Py_ssize_t pair
     with nogil:
@@ -84,7 +84,7 @@ def add_neighbours(
             add_row(&rows[second[pair], 0], &sums[first[pair], 0], rows.shape[1])
 
 
-cdef inline void add_row(const real* row, real* total, Py_ssize_t width) nogil:
+cdef inline void add_row(real* row, real* total, Py_ssize_t width) nogil:
     """Four columns at a time, which compilers make one instruction of. Rows never overlap."""
     cdef Py_ssize_t column = 0
     cdef real a, b, c, d
