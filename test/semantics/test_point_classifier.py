@@ -102,6 +102,7 @@ def test_the_network_in_blocks_is_the_plain_network(count):
     for weights, biases in zip(model.weights[1:], model.biases[1:], strict=True):
         values = np.maximum(values, 0) @ weights + biases
     assert np.allclose(model.logits(features).T, values, atol=1e-3)
+    assert np.allclose(model.sharpened(2).logits(features).T, 2 * values, atol=2e-3)
 
 
 @pytest.mark.parametrize('members', [1, 60, 2000])

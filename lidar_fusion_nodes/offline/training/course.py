@@ -15,7 +15,7 @@ from lidar_fusion_nodes.offline.training.sources import Reader, Share, Source, W
 from lidar_fusion_nodes.semantics.classifier import Model
 from lidar_fusion_nodes.semantics.training.augmentation import Obstacles
 from lidar_fusion_nodes.semantics.training.examples import Examples
-from lidar_fusion_nodes.semantics.training.fitting import STEPS, fit, import_torch
+from lidar_fusion_nodes.semantics.training.fitting import fit, import_torch
 from lidar_fusion_nodes.semantics.training.scores import intersections_over_unions
 from lidar_fusion_nodes.simulation.varied.sweeps import training_scans
 
@@ -24,15 +24,19 @@ READ_SCANS_PER_MINUTE = 500  # so few that the count ends the reading, and the s
 COPIES, MAX_COPIES_OF_SCAN = 480, 16  # augmented, of all scans together and of one
 HELD_BACK = 0.2  # the end of each input
 REHEARSAL_SHARE = 0.3  # of each batch is simulated, so that what the inputs lack is not forgotten
+SMALL_GAIN = 3.0  # see Examples
+# A network that learned from noisy features is too unsure of clean ones, and smoothing its votes
+# adds to that, so that road users would stay unnamed. Its logits are multiplied by this.
+SHARPNESS = 1.6
 
 
 @dataclass(frozen=True)
 class Plan:
     start: Model | None  # None starts from random weights
     seed: int = 0
-    steps: int = STEPS
+    steps: int = 3000
     minutes: float = 5.0  # for reading
-    simulated_scenes: int = 100
+    simulated_scenes: int = 80
 
 
 @dataclass(frozen=True)
@@ -62,14 +66,15 @@ def train_on(sources: Sequence[Source], reader: Reader, plan: Plan) -> Outcome:
     copies = min(math.ceil(COPIES / (len(kept) + len(held))), MAX_COPIES_OF_SCAN)
 
     cluster, watch = reader.settings.cluster, reader.watch
-    own, simulated = Examples(plan.seed, LidarStages(cluster=cluster)), rehearsal(plan, watch)
+    own = Examples(plan.seed, LidarStages(cluster=cluster), small_gain=SMALL_GAIN)
+    simulated = rehearsal(plan, watch)
 
     def fitted(more: list[Obstacles], label: str) -> Model:
         for scan in watch(more, 'Describing scans', len(more)):
             own.add_obstacles(scan, copies)
         mixture = [(own, 1 - REHEARSAL_SHARE), (simulated, REHEARSAL_SHARE)]
         steps = partial(_steps, watch, label)
-        return fit(mixture, plan.start, plan.seed, plan.steps, steps)
+        return fit(mixture, plan.start, plan.seed, plan.steps, steps).sharpened(SHARPNESS)
 
     used = {path: len(of_input) for path, of_input in scans.items()}
     if not held:
@@ -81,7 +86,7 @@ def train_on(sources: Sequence[Source], reader: Reader, plan: Plan) -> Outcome:
 
 def rehearsal(plan: Plan, watch: Watch) -> Examples:
     """Voxels of simulated scenes of the kind that the built-in model knows."""
-    examples = Examples(plan.seed)
+    examples = Examples(plan.seed, small_gain=SMALL_GAIN)
     seeds = np.random.default_rng(plan.seed).integers(2**31, size=plan.simulated_scenes).tolist()
     for scan in training_scans(watch(seeds, 'Simulating scenes', len(seeds)) if seeds else ()):
         examples.add(scan)

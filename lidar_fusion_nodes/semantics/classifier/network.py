@@ -41,6 +41,11 @@ class Model:
         if inputs != len(PointClass):
             raise InputError(f'the last layer has {inputs} outputs for {len(PointClass)} classes')
 
+    def sharpened(self, factor: float) -> Model:
+        """The model whose logits are that many times larger."""
+        weights, biases = ((*part[:-1], part[-1] * factor) for part in (self.weights, self.biases))
+        return Model(weights, biases)
+
     def logits(self, features: Array) -> Array:
         """(FEATURE_COUNT, V) to (classes, V), in products so small that they stay on one core."""
         fitting = _ONE_THREAD_PRODUCT // max(weights.size for weights in self.weights)
