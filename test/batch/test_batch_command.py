@@ -102,6 +102,7 @@ def results_of(folder):
 def test_each_input_gets_the_results_of_detect(batch, simulated_bag):
     Path('mine.yaml').write_text('/**:\n  ros__parameters:\n    hold_s: 0.2\n')
     options = '--config mine.yaml --set tracking.filter=ukf --labels --report --picture --bag'
+    options += ' --classes --road'
     for day in ('monday', 'tuesday'):
         Path(day).mkdir()
         Path(day, 'bag').symlink_to(simulated_bag)
