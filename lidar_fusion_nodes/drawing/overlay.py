@@ -54,20 +54,21 @@ def draw_overlay(
 
     found = clean_detections(view.detections, view.camera, view.settings, fusion)
     rectangles = placed(found.rectangles[:, [0, 1, 2, 1, 2, 3, 0, 3, 0, 1]].reshape(-1, 5, 2))
-    edges = placed(box_edges(objects.boxes, view))
-    unknown = np.array([name == UNKNOWN for name in objects.names], bool)
+    in_view = np.flatnonzero(_may_show(objects.boxes, view))
+    edges = placed(box_edges(objects.boxes.take(in_view), view))
+    names = [objects.names[k] for k in in_view.tolist()]
+    unknown = np.array([name == UNKNOWN for name in names], bool)
     faint = picture.copy()
     pen.lines(faint, edges[unknown], GREY, round(boldness))
     cv2.addWeighted(faint, 0.5, picture, 0.5, 0, dst=picture)
     pen.lines(picture, rectangles, WHITE, round(boldness))
-    box_ranges = np.linalg.norm(objects.boxes.center, axis=1)
-    is_shown = ~unknown & np.isfinite(edges).any(axis=(1, 2, 3))
-    near_first = [k for k in box_ranges.argsort().tolist() if is_shown[k]]
-    by_lidar = objects.has_lidar_name()
+    box_ranges = np.linalg.norm(objects.boxes.center[in_view], axis=1)
+    near_first = [k for k in box_ranges.argsort().tolist() if not unknown[k]]
+    by_lidar = objects.has_lidar_name()[in_view]
     for k in reversed(near_first):
         weight = 2 if box_ranges[k] < BOLD_WITHIN_M else 1
         paths = dashed(edges[k]) if by_lidar[k] else edges[k]
-        pen.lines(picture, paths, class_colour(objects.names[k]), round(weight * boldness))
+        pen.lines(picture, paths, class_colour(names[k]), round(weight * boldness))
 
     captions = pen.Captions(picture, boldness)
     for k in near_first:
@@ -75,8 +76,8 @@ def draw_overlay(
         outline = outline[((outline >= 0) & (outline < picture.shape[1::-1])).all(axis=1)]
         # The caption of a speck would be read as that of whatever stands before it.
         if len(outline) and np.ptp(outline[:, 1]) >= CAPTIONED_FROM_PX * boldness:
-            colour = class_colour(objects.names[k])
-            captions.add(pen.caption_of(objects, k), outline.min(axis=0), colour)
+            caption = pen.caption_of(objects, in_view[k])
+            captions.add(caption, outline.min(axis=0), class_colour(names[k]))
     _caption_detections(captions, found, rectangles, boldness)
     return picture
 
@@ -92,6 +93,18 @@ def _in_image(points: Array, view: View) -> tuple[Array, Array]:
     ranges = np.linalg.norm(seen.T.take(inside, axis=1), axis=0)
     far_first = np.argsort(-ranges)
     return pixels.T.take(inside[far_first], axis=1).T, ranges[far_first]
+
+
+def _may_show(boxes: Boxes, view: View) -> Array:
+    """(K,) false for a box that is wholly behind the camera, or beyond one side of its image."""
+    pose, camera = view.camera_from_lidar, view.camera
+    corners = pen.mapped(pose[:3, :3], pose[:3, 3], boxes.corners())
+    if not view.settings.rectified:  # a lens bends the sides
+        return (corners[..., 2] > 0).any(axis=1)
+    projection = camera.rectified_from_optical
+    u, v, w = pen.mapped(projection[:, :3], projection[:, 3], corners).T
+    inside = w > 0, u > -w, u < camera.width * w, v > -w, v < camera.height * w
+    return np.any(inside, axis=1).all(axis=0)
 
 
 def box_edges(boxes: Boxes, view: View) -> Array:

@@ -101,6 +101,17 @@ def test_a_shrunk_image_does_not_alias(width):
     assert small.shape == (round(301 * 320 / width), 320, 3) and np.ptp(small) <= 2
 
 
+@pytest.mark.parametrize('view', [VIEW, RAW])
+def test_leaving_out_the_boxes_out_of_view_changes_no_picture(view, monkeypatch):
+    random = np.random.default_rng(0)
+    centers, sizes = random.normal(0, 12, (80, 3)), random.uniform(0.5, 8, (80, 3))
+    boxes = Boxes(centers, sizes, random.uniform(0, 3, 80))
+    objects = Objects(boxes, ['car', 'unknown', 'bus', 'person'] * 20, np.ones(80), np.arange(80))
+    picture = draw_overlay(BLACK, view, NO_POINTS, objects)
+    monkeypatch.setattr('lidar_fusion_nodes.drawing.overlay._may_show', lambda *_: np.ones(80))
+    assert picture.any() and np.array_equal(picture, draw_overlay(BLACK, view, NO_POINTS, objects))
+
+
 def test_a_raw_lens_bends_edges():
     near_bottom = box_edges(car_at((4, 0, 0), (1, 6, 4)).boxes, RAW)[0, 1]
     corners = LENS.project(np.array([(-3, 2, 3.5), (3, 2, 3.5)]))
