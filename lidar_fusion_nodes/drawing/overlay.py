@@ -104,7 +104,7 @@ def _may_show(boxes: Boxes, view: View) -> Array:
     projection = camera.rectified_from_optical
     u, v, w = pen.mapped(projection[:, :3], projection[:, 3], corners).T
     inside = w > 0, u > -w, u < camera.width * w, v > -w, v < camera.height * w
-    return np.any(inside, axis=1).all(axis=0)
+    return np.logical_and.reduce([side.any(axis=0) for side in inside])
 
 
 def box_edges(boxes: Boxes, view: View) -> Array:
