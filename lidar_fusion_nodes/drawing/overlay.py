@@ -100,7 +100,7 @@ def _may_show(boxes: Boxes, view: View) -> Array:
     pose, camera = view.camera_from_lidar, view.camera
     corners = pen.mapped(pose[:3, :3], pose[:3, 3], boxes.corners())
     if not view.settings.rectified:  # a lens bends the sides
-        return (corners[..., 2] > 0).any(axis=1)
+        return corners[..., 2].max(axis=1) > 0
     projection = camera.rectified_from_optical
     u, v, w = pen.mapped(projection[:, :3], projection[:, 3], corners).T
     inside = w > 0, u > -w, u < camera.width * w, v > -w, v < camera.height * w
