@@ -17,7 +17,7 @@ from lidar_fusion_nodes.semantics.training.examples import Examples
 from lidar_fusion_nodes.semantics.training.fitting import fit, import_torch
 from lidar_fusion_nodes.simulation.varied.sweeps import training_scans
 
-SCENES, STEPS = 250, 12_000  # longer training fits the simulator better, but real scans no better
+SCENES, STEPS = 320, 15_000  # much longer training did no better on real scans
 SMALL_GAIN = 5.0
 BALANCE = 0.25  # the scenes already hold more people and cycles than most streets do
 NOISE = 0.35  # on the features; with this many scenes, less is needed than with a few real ones

@@ -88,7 +88,8 @@ class Lidar:
         elevation = np.radians(np.linspace(*self.elevation_deg, self.beams))
         if self.crowding != 1:
             ends = elevation[[0, -1]]
-            even = np.linspace(*np.sign(ends) * np.abs(ends) ** (1 / self.crowding), self.beams)
+            low, high = np.sign(ends) * np.abs(ends) ** (1 / self.crowding)
+            even = np.linspace(low, high, self.beams)
             elevation = np.sign(even) * np.abs(even) ** self.crowding
         flat = np.cos(elevation)
         axes = flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)

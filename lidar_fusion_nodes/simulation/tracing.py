@@ -47,6 +47,7 @@ def trace(
 def _tracer(ground: Ground | None, solids: Solids) -> Tracer:
     along, across = (_NO_PIECES, _NO_PIECES) if ground is None else ground.pieces
     unit_from_world = solids.rotation.transpose(0, 2, 1) * (2 / solids.size[:, :, None])
-    columns = (np.asarray(c, float) for c in (solids.center, solids.radius(), unit_from_world))
     _, _, opacity, free_path_m, _ = solids.material.T
-    return Tracer(along, across, solids.shape.astype(np.intc), *columns, opacity, free_path_m)
+    columns = solids.center, solids.radius(), unit_from_world, opacity, free_path_m
+    shapes = solids.shape.astype(np.intc)
+    return Tracer(along, across, shapes, *(np.asarray(column, float) for column in columns))

@@ -26,7 +26,7 @@ FURNITURE = (
     Kind(furniture.planter, 0.4, 1.1),
     Kind(furniture.bins, 0.35, 0.7),
     Kind(furniture.box_on_post, 0.3, 1.2, 0.7),
-    Kind(furniture.oddity, 0.3, 2, 3),
+    Kind(furniture.oddity, 0.3, 2, 1.5),
 )
 
 
@@ -55,10 +55,10 @@ def hall_scene(length_m: float = 10.0, seed: int = 0) -> Scene:
         y = rng.uniform(walls_y[-1] + 0.4, walls_y[1] - 0.4)
         return rng.uniform(start + 0.6, end - 0.6), y
 
-    for _ in range(rng.randint(4, 14)):
+    for _ in range(rng.randint(5, 20)):
         x, y = anywhere()
         site.group(x, y, math.copysign(math.pi / 2, x - (start + end) / 2))
-    for _ in range(round((end - start) * width * rng.uniform(0.02, 0.15))):
+    for _ in range(round((end - start) * width * rng.uniform(0.01, 0.13))):
         _furnish(site, *anywhere())
     return site.scene()
 

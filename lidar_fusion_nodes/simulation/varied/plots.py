@@ -81,8 +81,8 @@ class Plot:
     def enclose(self, gaps: float, back_m: float = 0.4) -> None:
         """A boundary along the front, and perhaps one down a side."""
         site = self.site
-        ends = [self.at(0, back_m), self.at(self.length_m, back_m)][:: self.side]
-        site.line(structures.any_boundary(site.still), *ends, gaps)
+        start, end = [self.at(0, back_m), self.at(self.length_m, back_m)][:: self.side]
+        site.line(structures.any_boundary(site.still), start, end, gaps)
         if site.still.chance(0.6):
             far = self.at(0, back_m + site.rng.uniform(5, 22))
             site.line(structures.any_boundary(site.still), self.at(0, back_m + 1), far)

@@ -37,7 +37,7 @@ LIDARS = (
     (DepthCamera(), 0, 1),
 )
 SWEEPS_PER_SCENE = 3
-INDOORS_EVERY = 7  # scenes
+INDOORS_EVERY = 4  # scenes
 TOWN_M, HALL_M = 50.0, 8.0  # the stretch along which the lidars stand
 TILT_DEG = 1.0  # standard deviation of a mounting's pitch and roll
 ASIDE_M = 6.0  # standard deviation of a lidar's distance from the way; robots use sidewalks

@@ -33,7 +33,7 @@ class District(NamedTuple):
 
 
 DISTRICTS = {
-    'suburb': District(4.5, (10, 1, 1, 1, 0.7, 1.3, 1, 1.3), 2, 0.5, 2, 0.0, 0.2),
+    'suburb': District(4.5, (10, 1, 1, 1, 0.7, 1.3, 1, 1.3), 2, 0.5, 3, 0.0, 0.2),
     'centre': District(2.5, (1, 8, 1.5, 0.5, 3, 1.5, 0.3, 0), 4, 0.7, 9, 0.05, 0.0),
     'industry': District(1.3, (0.5, 1, 4, 5, 0.5, 1, 1, 1), 4, 0.4, 2, 0.15, 0.04),
     'country': District(2, (1, 0, 0.2, 0.4, 0, 0, 4, 6), 5, 0.0, 0.4, 0.6, 0.5),
@@ -130,8 +130,8 @@ def _sidewalk(
 ) -> None:
     rng, facing = site.rng, 0.0 if side > 0 else math.pi
     if site.still.chance(district.guard_rails):
-        ends = [(x, kerb_y + side * 0.3) for x in span[::side]]
-        site.line(structures.guard_rail(site.still), *ends, gaps=0.02)
+        start, end = ((x, kerb_y + side * 0.3) for x in span[::side])
+        site.line(structures.guard_rail(site.still), start, end, gaps=0.02)
     for x in site.row(*span, 1, 20):
         site.put(POLES, x, kerb_y + side * rng.uniform(0.3, width_m), facing)
     if site.still.chance(0.5):
