@@ -14,7 +14,7 @@ if [ ! -f "$scan" ]; then
 fi
 
 check() {  # check NAME COMMAND...
-  "${@:2}" detect "$scan" --out "$work/$1" --report
+  "${@:2}" detect "$scan" --out "$work/$1" --report --set classifier.model=builtin
   grep -q '"center"' "$work/$1/objects.jsonl"
   echo "ok: $1"
 }

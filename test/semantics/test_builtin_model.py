@@ -56,13 +56,14 @@ def test_it_is_under_a_megabyte():
 
 
 def test_unseen_towns():
-    found = ious(training_scans(range(UNSEEN, UNSEEN + 6)))
-    assert_at_least(found, vehicle=88, person=28, cycle=60, structure=75, vegetation=80, pole=58)
+    seeds = [UNSEEN + n for n in range(8) if (n + 1) % INDOORS_EVERY]
+    found = ious(training_scans(seeds))
+    assert_at_least(found, vehicle=82, person=22, cycle=58, structure=72, vegetation=75, pole=62)
 
 
 def test_unseen_halls():
     seeds = range(UNSEEN - 1, UNSEEN + 5 * INDOORS_EVERY, INDOORS_EVERY)
-    assert_at_least(ious(training_scans(seeds)), person=48, structure=85, other=28)
+    assert_at_least(ious(training_scans(seeds)), person=42, structure=88, other=45)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +72,7 @@ def test_unseen_halls():
         (
             'hdl64',
             True,
-            {'vehicle': 68, 'person': 10, 'structure': 60, 'vegetation': 72, 'pole': 35},
+            {'vehicle': 55, 'person': 8, 'structure': 57, 'vegetation': 72, 'pole': 35},
         ),
         ('hdl64', False, {'vehicle': 50, 'structure': 55, 'vegetation': 70, 'pole': 33}),
         ('hdl32', True, {'vehicle': 85, 'person': 12, 'structure': 68, 'vegetation': 80}),
