@@ -26,8 +26,9 @@ HELD_BACK = 0.2  # the end of each input
 REHEARSAL_SHARE = 0.3  # of each batch is simulated, so that what the inputs lack is not forgotten
 SMALL_GAIN = 3.0  # see Examples
 # A network that learned from noisy features is too unsure of clean ones, and smoothing its votes
-# adds to that, so that road users would stay unnamed. Its logits are multiplied by this.
-SHARPNESS = 1.6
+# adds to that, so that road users would stay unnamed. Its logits are multiplied by this, unless
+# only cameras taught it: they show too few look-alikes of road users to make it too unsure.
+SHARPNESS = 2.0
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,14 @@ def train_on(sources: Sequence[Source], reader: Reader, plan: Plan) -> Outcome:
     own = Examples(plan.seed, LidarStages(cluster=cluster), small_gain=SMALL_GAIN)
     simulated = rehearsal(plan, watch)
 
+    sharpness = SHARPNESS if any(source.labelled for source in sources) else 1.0
+
     def fitted(more: list[Obstacles], label: str) -> Model:
         for scan in watch(more, 'Describing scans', len(more)):
             own.add_obstacles(scan, copies)
         mixture = [(own, 1 - REHEARSAL_SHARE), (simulated, REHEARSAL_SHARE)]
         steps = partial(_steps, watch, label)
-        return fit(mixture, plan.start, plan.seed, plan.steps, steps).sharpened(SHARPNESS)
+        return fit(mixture, plan.start, plan.seed, plan.steps, steps).sharpened(sharpness)
 
     used = {path: len(of_input) for path, of_input in scans.items()}
     if not held:
