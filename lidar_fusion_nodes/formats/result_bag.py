@@ -9,7 +9,13 @@ from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
-from lidar_fusion_nodes.formats.messages.road import FREE_SPACE, LANE_LINES, level_link
+from lidar_fusion_nodes.formats.messages.road import (
+    CLEAR_GROUND,
+    FREE_SPACE,
+    LANE_LINES,
+    ClearGround,
+    level_link,
+)
 from lidar_fusion_nodes.formats.point_colours import cluster_tracks, coloured_cloud, point_owners
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.history import Link
@@ -67,6 +73,8 @@ class ResultBag:
         if road:
             frame = road.free_space.frame(header.frame)
             write(f'{NAMESPACE}/free_space', FREE_SPACE, road.free_space, frame)
+            clear = ClearGround(road.free_space, xyz_of(ground))
+            write(f'{NAMESPACE}/clear_ground', CLEAR_GROUND, clear)
             write(f'{NAMESPACE}/lane_markings', messages.CLOUD, ground[road.painted])
             write(f'{NAMESPACE}/lane_lines', LANE_LINES, road.lines)
 

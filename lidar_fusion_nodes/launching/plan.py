@@ -38,7 +38,7 @@ from lidar_fusion_nodes.semantics.classifier.settings import BUILTIN, Classifier
 _CAMERA_NODES = ('detector', 'overlay', 'tracker', 'pipeline', 'hldf', 'time_synchronizer')
 _POSE_NODES = ('hldf', 'tracker', 'pipeline', 'overlay', 'occupancy_mapper')
 _CLASSIFIER_NODES = ('pipeline', 'classifier')
-_ROAD_TOPICS = ('free_space', 'lane_markings', 'lane_lines')
+_ROAD_TOPICS = ('clear_ground', 'lane_markings', 'lane_lines')
 _ALSO_READS = {'road': ('pipeline', 'ground_removal')}  # it must know what their filters cut off
 _PLAYER = 'rosbag2_player'
 _STARTER = 'lidar_fusion_nodes.nodes.replay.starter'
@@ -109,7 +109,7 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
 
     plan = Plan(namespace, options.use_sim_time, nodes, notes)
     if options.rviz:
-        plan.rviz = _rviz(plan, settings, optional, tf, folder)
+        plan.rviz = _rviz(plan, settings, optional | {'classifier': bool(classifier)}, tf, folder)
     if recording:
         _add_player(plan, recording, options.rate)
     return plan
@@ -194,6 +194,7 @@ def _rviz(
 ) -> NodePlan:
     features = {'map': running['occupancy_mapper'], 'overlay': running['overlay']}
     features |= dict.fromkeys(_ROAD_TOPICS, running['road'])
+    features['legend'] = running['classifier']
     camera = next(iter(settings.camera_names), None)
     config = rviz_config(plan.namespace, settings.view_frame, camera, features)
     config_file, parameter_file = folder / 'fusion.rviz', folder / 'rviz.yaml'

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lidar_fusion_nodes.drawing.point_labels import label_points
-from lidar_fusion_nodes.formats.messages import CLOUD, MARKERS, OBJECTS, TF
+from lidar_fusion_nodes.formats.messages import CLOUD, IMAGE, MARKERS, OBJECTS, TF
 from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.messages.obstacles import CLUSTERS, Obstacles
 from lidar_fusion_nodes.formats.messages.track_states import with_states
@@ -30,7 +30,8 @@ class Markers(Part):
             host.advertise('labelled_points', CLOUD): label_points,
             host.advertise('coloured_clusters', CLOUD): coloured_cloud,
         }
-        self._any_cloud = Demand(lambda: any(output.wanted for output in self._clouds))
+        self._legend = host.advertise('legend', IMAGE)
+        self._of_points = Demand(lambda: any(out.wanted for out in (*self._clouds, self._legend)))
         self._view = host.advertise('/tf_static', TF, latched=True)
         self._view_parent = ''
         self._states: Recent[Array] = Recent(16)
@@ -39,7 +40,7 @@ class Markers(Part):
             host.listen(topic, codec, recent.add, required=False, only_for=output)
             for topic, codec, recent, output in (
                 ('track_states', CLOUD, self._states, self._markers),
-                ('clusters', CLUSTERS, self._clusters, self._any_cloud),
+                ('clusters', CLUSTERS, self._clusters, self._of_points),
             )
         ]
         self._tracks = host.listen('tracks', OBJECTS, self._show, scans=True, required=False)
@@ -55,7 +56,7 @@ class Markers(Part):
             companion.drain()
         states = self._states.take_current(header.stamp_ns)
         clusters = self._clusters.take_current(header.stamp_ns)
-        if not (self._markers.wanted or self._any_cloud.wanted):
+        if not (self._markers.wanted or self._of_points.wanted):
             return
         objects = with_states(packet.value, states.value) if states else packet.value
         self._place_view(header, objects)
@@ -63,6 +64,12 @@ class Markers(Part):
         for output, make in self._clouds.items():
             if output.wanted and clusters and (found := clusters.value).labels is not None:
                 output.publish(header, make(found.points, found.labels, objects, found.classes))
+        # With each scan, since RViz empties its panels when time goes back.
+        if self._legend.wanted and clusters and clusters.value.classes is not None:
+            from lidar_fusion_nodes.drawing.legend import draw_legend  # which loads OpenCV
+
+            roads = self.host.count_publishers(self.host.resolve_topic_name('clear_ground'))
+            self._legend.publish(header, draw_legend(with_road=roads > 0))
 
     def _place_view(self, header: Header, objects: Objects) -> None:
         if header.frame and header.frame != self._view_parent:

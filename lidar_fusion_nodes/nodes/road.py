@@ -1,4 +1,4 @@
-"""`ground` and `obstacles` to `free_space`, `lane_markings` and `lane_lines`."""
+"""`ground` and `obstacles` to `free_space`, `clear_ground`, `lane_markings` and `lane_lines`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,13 @@ from lidar_fusion_nodes.formats.messages.obstacles import (
     Obstacles,
     Selection,
 )
-from lidar_fusion_nodes.formats.messages.road import FREE_SPACE, LANE_LINES, level_link
+from lidar_fusion_nodes.formats.messages.road import (
+    CLEAR_GROUND,
+    FREE_SPACE,
+    LANE_LINES,
+    ClearGround,
+    level_link,
+)
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import intensity_of, xyz_of
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
@@ -35,6 +41,7 @@ class Road(Part):
         super().__init__(host)
         self._finder = RoadFinder(tally=host.tally)
         self._free_space = host.advertise('free_space', FREE_SPACE)
+        self._clear_ground = host.advertise('clear_ground', CLEAR_GROUND)
         self._markings = host.advertise('lane_markings', GROUND_POINTS)
         self._lines = host.advertise('lane_lines', LANE_LINES)
         self._tf = host.advertise('/tf_static', TF, latched=True)
@@ -84,6 +91,8 @@ class Road(Part):
             self._announced = header.frame, free_space.up
             self._tf.publish(header, [link])
         self._free_space.publish(header._replace(frame=free_space.frame(header.frame)), free_space)
+        if self._clear_ground.wanted:
+            self._clear_ground.publish(header, ClearGround(free_space, xyz_of(ground)))
         if self._markings.wanted or self._lines.wanted:
             painted = finder.painted(scene, intensity_of(ground))
             self._markings.publish(header, Selection(ground, np.where(painted, GROUND, DROPPED)))

@@ -17,6 +17,7 @@ from lidar_fusion_nodes.formats.messages.markers import VIEW_FRAME
 from lidar_fusion_nodes.formats.point_colours import point_colours
 from lidar_fusion_nodes.formats.result_bag import ResultBag
 from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.launching.plan import make_plan
 from lidar_fusion_nodes.launching.rviz import rviz_config
 from lidar_fusion_nodes.records.detections import NO_ID, Objects
 from lidar_fusion_nodes.records.moving import is_moving
@@ -206,3 +207,20 @@ def test_a_launch_has_the_overlays_panel_only_if_something_fills_it(overlay):
     displays = config['Visualization Manager']['Displays']
     panels = [display['Enabled'] for display in displays if display['Name'] == 'Camera overlay']
     assert panels == [True] * overlay
+
+
+@pytest.mark.parametrize('single_process', ['false', 'true'])
+@pytest.mark.parametrize('classifier', [False, True])
+def test_a_classifier_brings_a_legend_and_a_view_of_what_is_behind(
+    tmp_path, classifier, single_process
+):
+    given = {'classifier': str(classifier), 'single_process': single_process, 'namespace': 'a'}
+    make_plan(given | {'rviz': 'true'}, tmp_path)
+    manager = yaml.safe_load((tmp_path / 'fusion.rviz').read_text())['Visualization Manager']
+    panels = [each for each in manager['Displays'] if each['Class'].endswith('/Image')]
+    shown = [(panel['Topic']['Value'], panel['Enabled']) for panel in panels]
+    assert shown == [('/a/legend', True)] * classifier
+    view = manager['Views']['Current']
+    back, above = view['Distance'] * np.array([np.cos(view['Pitch']), np.sin(view['Pitch'])])
+    nearest_x = view['Focal Point']['X'] - back + above / np.tan(view['Pitch'] + FIELD_OF_VIEW / 2)
+    assert (nearest_x < -20) == classifier

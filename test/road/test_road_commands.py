@@ -58,6 +58,7 @@ def test_the_bag_the_picture_and_the_report_show_the_road(tmp_path):
     with Bag(out / 'bag') as bag:
         topics = [f'/lidar_fusion/{name}' for name in ('free_space', 'lane_markings', 'lane_lines')]
         scan, paint, _ = (bytes(next(iter(bag.messages([topic]))).data) for topic in topics)
+        assert len(list(bag.messages(['/lidar_fusion/clear_ground']))) == 3
     assert FREE_SPACE.decode(scan)[1].ranges[360] == pytest.approx(19.8, abs=0.1)
     assert len(CLOUD.decode(paint)[1]) == road['marking_points'] > 200
     pixels = cv2.imread(str(out / 'picture.png'))[..., ::-1]

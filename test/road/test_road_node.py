@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker
 
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.formats.messages import CLOUD, TF
-from lidar_fusion_nodes.formats.messages.road import FREE_SPACE, LANE_LINES
+from lidar_fusion_nodes.formats.messages.road import CLEAR_GROUND, FREE_SPACE, LANE_LINES
 from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.nodes.ground_removal import GroundRemoval
 from lidar_fusion_nodes.nodes.road import Road
@@ -32,11 +32,14 @@ def test_the_node_gives_what_the_offline_pass_gives_and_then_clears_it(ros):
         ros.listen('lane_markings', CLOUD),
         ros.listen('lane_lines', LANE_LINES, False, False),
     )
+    areas = ros.listen('clear_ground', CLEAR_GROUND, False, False)
     ros.connected('ground_removal', 'road')
     cloud, _ = painted(swept(WALL, '64 beams'), np.array([-1.75, 1.75]))
     for index, sent in enumerate((cloud, make_cloud(xyz_of(cloud)), cloud[:0])):
         lidar.send(header(index), sent)
-        ros.wait(lambda n=index + 1: len(scans) == len(markings) == len(lines) == n, 'the road')
+        ros.wait(
+            lambda n=index + 1: {*map(len, (scans, markings, lines, areas))} == {n}, 'the road'
+        )
 
     road, split = road_of(cloud)
     np.testing.assert_array_equal(scans[0].ranges, road.free_space.ranges)
@@ -48,6 +51,11 @@ def test_the_node_gives_what_the_offline_pass_gives_and_then_clears_it(ros):
     for strip, line in zip(strips, road.lines, strict=True):
         assert (strip.type, strip.header.frame_id) == (Marker.LINE_STRIP, 'lidar')
         np.testing.assert_array_equal([(p.x, p.y, p.z) for p in strip.points], line)
+
+    assert [[m.type for m in array.markers[1:]] for array in areas] == [
+        [Marker.TRIANGLE_LIST]
+    ] * 2 + [[]]
+    assert {array.markers[0].action for array in areas} == {Marker.DELETEALL}
 
     assert [len(paint) for _, paint in markings[1:]] == [0, 0]
     assert [[m.action for m in array.markers] for array in lines[1:]] == [[Marker.DELETEALL]] * 2

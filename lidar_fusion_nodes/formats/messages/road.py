@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from lidar_fusion_nodes.formats.colours import LANE_LINE_COLOUR
+from lidar_fusion_nodes.formats.colours import FREE_SPACE_COLOUR, LANE_LINE_COLOUR
 from lidar_fusion_nodes.formats.messages import markers
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.formats.messages.laser_scan import LASER_SCAN
 from lidar_fusion_nodes.geometry.arrays import Array
+from lidar_fusion_nodes.geometry.fan import draped_fan
 from lidar_fusion_nodes.geometry.history import Link
 from lidar_fusion_nodes.geometry.transforms import levelling, rigid
 from lidar_fusion_nodes.limits import MAX_BEAMS
@@ -16,7 +19,13 @@ from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.road import FIRST_ANGLE_RAD, MIN_RANGE_M, FreeSpaceScan
 
 _LINE_WIDTH_M = 0.12
+_CLEAR_ALPHA = 0.16
 _FLOAT = np.dtype('<f4')
+
+
+class ClearGround(NamedTuple):
+    free_space: FreeSpaceScan
+    ground: Array  # (N, 3), in the scan's frame
 
 
 def level_link(scan: Header, free_space: FreeSpaceScan) -> Link | None:
@@ -52,6 +61,20 @@ def _write_lines(writer: Writer, header: Header, lines: list[Array]) -> None:
     markers.write_afresh(writer, header, strips)
 
 
+def _write_clear_ground(writer: Writer, header: Header, clear: ClearGround) -> None:
+    scan, level_from_scan = clear.free_space, levelling(clear.free_space.up)
+    ground = clear.ground @ level_from_scan.T
+    fan = draped_fan(FIRST_ANGLE_RAD, scan.ranges, scan.max_range_m, ground)
+    corners = fan.reshape(-1, 3) @ level_from_scan
+    area = markers.Marker(
+        'clear_ground', 0, markers.TRIANGLE_LIST, FREE_SPACE_COLOUR, _CLEAR_ALPHA, points=corners
+    )
+    markers.write_afresh(writer, header, [area] if len(fan) else [])  # RViz warns of no points
+
+
+CLEAR_GROUND: Codec[ClearGround] = Codec(
+    markers.MARKERS.type_name, None, _write_clear_ground, has_header=False
+)
 FREE_SPACE: Codec[FreeSpaceScan] = Codec(LASER_SCAN.type_name, _read_ranges, _write_ranges)
 LANE_LINES: Codec[list[Array]] = Codec(
     markers.MARKERS.type_name, None, _write_lines, has_header=False
