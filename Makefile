@@ -2,6 +2,7 @@
 VENV ?= .venv
 OUT ?= out
 SCENE ?= street
+TEST_WORKERS ?= 3  # the node tests mostly wait, so this suits even two cores
 RELEASE_CHECK ?= ../shared/tools/check_released.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet -c $(VENV)/constraints.txt
@@ -71,7 +72,7 @@ $(VENV)/.test-messages: $(VENV)/.env-$(BASE) | $(VENV)/.installed
 	@touch $@
 
 test: setup $(VENV)/.test-messages
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .
