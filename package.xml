@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>lidar_fusion_nodes</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Lidar ground removal, clustering, 3D boxes and camera fusion for ROS 2</description>
   <maintainer email="maintainers@example.org">lidar_fusion_nodes maintainers</maintainer>
   <license>Apache-2.0</license>

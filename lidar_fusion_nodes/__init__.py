@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lidar_fusion_nodes.lidar.clustering import cluster_points
     from lidar_fusion_nodes.lidar.ground.removal import segment_ground
 
-__version__ = '0.1.0'
+__version__ = '0.2.0'
 __all__ = ['cluster_points', 'fit_boxes', 'segment_ground']
 _HOMES = {
     'cluster_points': 'clustering',
