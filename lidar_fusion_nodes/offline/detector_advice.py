@@ -24,17 +24,18 @@ def advise_on_files(files: list[ScanFiles], settings: Settings, tally: Tally) ->
     return _advise(has_images, any(scan.detections for scan in files), settings, tally)
 
 
+def naming_without_cameras(settings: Settings) -> str:
+    return 'only the lidar names boxes' if settings.classifier.model else 'every box stays unknown'
+
+
 def _advise(has_images: bool, has_detections: bool, settings: Settings, tally: Tally) -> bool:
     is_on = bool(settings.detector.model)
     needs_flag = has_images and not has_detections and not is_on
-    effect = (
-        'only the lidar names boxes' if settings.classifier.model else 'every box stays unknown'
-    )
     tally.add(
         'images_without_detections',
         needs_flag,
-        f'there are images but no 2D detections, so {effect}: add {FLAG} to find the objects in '
-        'the images',
+        f'there are images but no 2D detections, so {naming_without_cameras(settings)}: '
+        f'add {FLAG} to find the objects in the images',
     )
     tally.add(
         'detector_without_images',

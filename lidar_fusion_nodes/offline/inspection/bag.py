@@ -20,7 +20,7 @@ from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
 from lidar_fusion_nodes.offline.camera_pairing import folder_of
-from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag
+from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag, naming_without_cameras
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
 from lidar_fusion_nodes.offline.inspection.cameras import (
     DetectionSurvey,
@@ -179,7 +179,8 @@ class _BagSurvey(BagPass):
         for radar in self._radars:
             radar.report(findings)
         if not self.topics.cameras:
-            findings.facts['Detections'] = ['no Detection2DArray, so every box stays unknown']
+            effect = naming_without_cameras(self.settings)
+            findings.facts['Detections'] = [f'no Detection2DArray, so {effect}']
         fixed = self.poses.fixed_frame(scan.frame, self.settings.fixed_frame)
         speed = self.topics.odometry or self.topics.twist or ('tf' if fixed else 'none')
         without = 'none, so tracks are relative to the lidar'

@@ -23,7 +23,7 @@ from lidar_fusion_nodes.semantics.classifier.voxels import (
     sample_of,
 )
 
-FEATURE_VERSION = 2
+FEATURE_VERSION = 2  # users keep models, so a later set of features must leave this one usable
 FEATURE_COUNT = 173
 
 COARSER = 3  # cells along the edge of a cell of the next grid
