@@ -14,6 +14,7 @@ from lidar_fusion_nodes.simulation import labels
 
 FAR_M = 1e7
 KERB_FACE_M = 0.02
+LINE_WIDTH_M, DASH_M = 0.14, 3.0  # the gaps are as long as the dashes
 Profile = Sequence[tuple[float, float]]
 
 
@@ -24,7 +25,7 @@ class Ground:
     along: Profile = ((0, 0),)  # over x: slopes and ramps
     across: Profile = ((0, 0),)  # over y: kerbs and banks
     strips: Sequence[tuple[float, int]] = ((-FAR_M, labels.ROAD),)  # (from this y on, class)
-    lines_y: Sequence[float] = ()  # dashed lane markings, which only the camera sees
+    lines_y: Sequence[float] = ()  # dashed lane markings, which a lidar with a receiver misses
 
     @classmethod
     def street(
@@ -60,6 +61,13 @@ class Ground:
     def height(self, x: ArrayLike, y: ArrayLike) -> Array:
         along, across = self.pieces
         return _height(along, np.asarray(x)) + _height(across, np.asarray(y))
+
+    def is_painted(self, x: Array, y: Array) -> Array:
+        painted = np.zeros(len(y), bool)
+        for line_y in self.lines_y:
+            line = np.flatnonzero(np.abs(y - line_y) < LINE_WIDTH_M / 2)
+            painted[line[x[line] % (2 * DASH_M) < DASH_M]] = True
+        return painted
 
     def label(self, y: Array) -> Array:
         starts, classes = zip(*self.strips, strict=True)

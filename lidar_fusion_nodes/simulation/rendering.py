@@ -56,7 +56,5 @@ def _in_shadow(solids: Solids, eye: Array, points: Array) -> Array:
 
 def _ground_colour(ground: Ground, x: Array, y: Array) -> Array:
     colour = GROUND_COLOURS.take(ground.label(y), axis=0)
-    for line_y in ground.lines_y:
-        line = np.flatnonzero(np.abs(y - line_y) < 0.07)
-        colour[line[x[line] % 6 < 3]] = PAINT
+    colour[ground.is_painted(x, y)] = PAINT
     return colour

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 import yaml
 from road_runs import record_street, roads_of
-from road_scenes import WALL, painted, swept
+from road_scenes import WALL, painted, road_of, swept
 from scenes import ground_f1
 
+from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.drawing.stage import scan_stage
 from lidar_fusion_nodes.formats.bags import Bag
@@ -44,6 +45,12 @@ def test_the_node_is_told_what_the_ground_filter_cuts_off(tmp_path):
     file.write_text('/**/ground_removal:\n  ros__parameters:\n    filter.max_range_m: 9.0\n')
     make_plan({'road': 'true', 'params_file': str(file)}, tmp_path)
     assert '9.0' in (tmp_path / 'road.yaml').read_text()
+
+
+def test_the_simulated_lidar_sees_the_lines_that_the_simulated_camera_sees():
+    street = sim.Scene(sim.Ground.street(lines_y=(-1.5, 2.0)))
+    lines = road_of(swept(street, '64 beams').cloud)[0].lines
+    assert sorted(line[:, 1].mean() for line in lines) == pytest.approx([-1.5, 2.0], abs=0.1)
 
 
 def test_a_camera_may_still_be_called_road():
