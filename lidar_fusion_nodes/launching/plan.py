@@ -110,6 +110,10 @@ def make_plan(arguments: Mapping[str, str], folder: Path, outer_namespace: str =
     plan = Plan(namespace, options.use_sim_time, nodes, notes)
     if options.rviz:
         plan.rviz = _rviz(plan, settings, optional | {'classifier': bool(classifier)}, tf, folder)
+        # RViz drops a cloud only once its clock has moved on, so scans would pile up at a bag's
+        # end. It needs /clock to notice a loop, which only another player makes.
+        follows_clock = options.use_sim_time and not recording
+        write_parameters(plan.rviz.parameter_file, {'use_sim_time': follows_clock})
     if recording:
         _add_player(plan, recording, options.rate)
     return plan
@@ -199,7 +203,6 @@ def _rviz(
     config = rviz_config(plan.namespace, settings.view_frame, camera, features)
     config_file, parameter_file = folder / 'fusion.rviz', folder / 'rviz.yaml'
     config_file.write_text(yaml.safe_dump(config, sort_keys=False), 'utf-8')
-    write_parameters(parameter_file, {'use_sim_time': plan.use_sim_time})
     return NodePlan('rviz2', 'rviz2', tf, parameter_file, ['-d', str(config_file)])
 
 

@@ -124,6 +124,16 @@ def test_two_instances_share_no_name_and_each_has_its_own_view(plan):
     assert len(frames) == 2
 
 
+@pytest.mark.parametrize(
+    ('topics', 'use_sim_time', 'follows'),
+    [(None, '', False), (None, 'true', True), ({'/points': m.CLOUD}, '', False)],
+)
+def test_rviz_follows_only_the_clock_of_another_player(plan, topics, use_sim_time, follows):
+    """Ours stops at the bag's end, and RViz would then keep every cloud that still comes."""
+    made = plan(topics, rviz='true', use_sim_time=use_sim_time)
+    assert read_parameters(made.rviz.parameter_file, ()) == {'use_sim_time': follows}
+
+
 def test_a_bag_needs_no_other_argument(plan):
     topics = {
         '/r1/os/points': m.CLOUD,
