@@ -21,3 +21,7 @@ def test_the_launch_file_under_launch_testing(ros, single_process):
         [sys.executable, '-c', run, *arguments], capture_output=True, text=True, timeout=180
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_plugins_of_ros_cannot_skip_whole_folders(pytestconfig):
+    assert all(map(pytestconfig.pluginmanager.is_blocked, ('launch_testing', 'launch_ros')))
