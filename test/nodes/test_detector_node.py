@@ -79,6 +79,15 @@ def test_a_damaged_model_ends_the_node_with_one_message(ros, tmp_path):
     assert process.returncode == 2 and 'bad.onnx is damaged' in line
 
 
+def test_after_a_bag_of_compressed_images_no_plain_ones_are_missed(ros, model):
+    host = ros.host('detector', Detector, parameters={'detector.model': model})
+    sender = ros.publisher('camera/image/compressed', COMPRESSED_IMAGE)
+    ros.node.destroy_publisher(sender.publisher)
+    ros.wait(lambda: not host.count_publishers('/camera/image/compressed'), 'the bag to end')
+    awaited = [source.resolved for source in host.inputs if source.active and source.required]
+    assert awaited == ['/camera/image/compressed']
+
+
 def test_replay_names_a_bag_of_images_as_detect_does(model, tmp_path):
     tiny.write_image_bag(tmp_path / 'bag', topic='/cam/image_raw/compressed', images_per_scan=2)
     for command, options in (('detect', []), ('replay', ['--single-process'])):

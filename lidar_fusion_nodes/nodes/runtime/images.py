@@ -22,12 +22,16 @@ def listen_to_images(
     if plain.endswith('/compressed'):
         return [host.listen(plain, COMPRESSED_IMAGE, callback, only_for=Demand(wanted))]
     compressed = f'{plain}/compressed'
+    is_compressed = False
 
     def compressed_only() -> bool:
-        # A driver that offers both compresses only while somebody subscribes.
-        return not host.count_publishers(plain) and bool(
-            host.count_publishers(host.resolve_topic_name(compressed))
-        )
+        """With no publisher at all, as after a bag, the last choice stands."""
+        nonlocal is_compressed
+        if host.count_publishers(plain):  # a driver that offers both compresses only on demand
+            is_compressed = False
+        elif host.count_publishers(host.resolve_topic_name(compressed)):
+            is_compressed = True
+        return is_compressed
 
     need_plain = Demand(lambda: wanted() and not compressed_only())
     need_compressed = Demand(lambda: wanted() and compressed_only())
