@@ -80,11 +80,27 @@ def run(arguments: argparse.Namespace) -> None:
                 _run_jobs(arguments, jobs, outcomes, ledger, partial(_detect, options, settings))
         finally:
             write_index(ledger.out, outcomes.values())
-            print(totals([o for o in outcomes.values() if o.state != State.EARLIER]))
+            asked = [o for o in outcomes.values() if o.state != State.EARLIER]
+            print(totals(asked))
+            if warned := sum(bool(o.facts.get('warnings')) for o in asked):
+                print(f'The page has warnings for {warned:,} of them.')
             print('Wrote', arguments.out / INDEX_FILE)
-    if failed := sorted(str(o.source) for o in outcomes.values() if o.state == State.FAILED):
-        more = f', and {len(failed) - MAX_NAMED} more' if len(failed) > MAX_NAMED else ''
-        raise InputError(f'no results for {", ".join(failed[:MAX_NAMED])}{more}')
+    _refuse_broken(asked)
+
+
+def _refuse_broken(outcomes: list[Outcome]) -> None:
+    kinds = {
+        'no results for': [o for o in outcomes if o.state == State.FAILED],
+        'only partial results for the damaged': [o for o in outcomes if o.is_partial],
+    }
+    if faults := [f'{kind} {_listed(broken)}' for kind, broken in kinds.items() if broken]:
+        raise InputError('; '.join(faults))
+
+
+def _listed(outcomes: list[Outcome]) -> str:
+    names = sorted(str(outcome.source) for outcome in outcomes)
+    more = f', and {len(names) - MAX_NAMED} more' if len(names) > MAX_NAMED else ''
+    return ', '.join(names[:MAX_NAMED]) + more
 
 
 def _run_jobs(

@@ -127,6 +127,16 @@ def test_broken_inputs_are_named_and_the_others_finish(batch):
     assert '3 failed, 1 already complete' in batch(*inputs)[1]
 
 
+def test_a_bag_that_is_cut_off_is_named_and_keeps_its_results(batch, simulated_bag):
+    whole = next(simulated_bag.glob('*.mcap')).read_bytes()
+    Path('cut.mcap').write_bytes(whole[: len(whole) // 2])
+    for _ in range(2):
+        status, printed = batch('cut.mcap')
+        assert status == 2 and 'cut.mcap' in printed.split('partial results')[1]
+    assert 0 < len(Path('out/cut.mcap/objects.jsonl').read_text().splitlines()) < 12
+    assert '>damaged<' in Path('out/index.html').read_text('utf-8')
+
+
 def test_a_second_run_does_only_what_has_changed(batch):
     inputs = clouds('a', 'b')
     assert '2 done' in batch(*inputs)[1]

@@ -52,7 +52,8 @@ def totals(outcomes: Collection[Outcome]) -> str:
 def _urgency(outcome: Outcome) -> tuple[bool, bool, bool, str]:
     cameras = outcome.facts.get('self_calibration', ())
     drifts = any(_has_drifted(camera, outcome.facts) for camera in cameras)
-    return outcome.state != State.FAILED, outcome.state != State.WAITING, not drifts, outcome.name
+    is_broken = outcome.state == State.FAILED or outcome.is_partial
+    return not is_broken, outcome.state != State.WAITING, not drifts, outcome.name
 
 
 def _row(outcome: Outcome) -> str:
@@ -61,7 +62,8 @@ def _row(outcome: Outcome) -> str:
         name = _link(outcome, REPORT_FILE if REPORT_FILE in outcome.outputs else SUMMARY_FILE, name)
     cells = [
         f'{name}<p class="note">{escape(str(outcome.source))}</p>',
-        f'<span class="{outcome.state.name.lower()}">{outcome.state.value}</span>',
+        f'<span class="{outcome.state.name.lower()}">{outcome.state.value}</span>'
+        + '<p class="failed">damaged</p>' * outcome.is_partial,
     ]
     if not facts:
         cause = f'<td colspan="4" class="failed cause">{escape(outcome.error)}</td>'

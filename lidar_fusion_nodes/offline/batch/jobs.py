@@ -14,7 +14,8 @@ from lidar_fusion_nodes.formats.text import read_bytes
 from lidar_fusion_nodes.offline.batch.fingerprints import input_fingerprint
 from lidar_fusion_nodes.offline.batch.ledger import Ledger, Receipt
 
-_KEPT_OF_SUMMARY = ('scans', 'boxes', 'warnings', 'self_calibration')
+_KEPT_OF_SUMMARY = ('scans', 'boxes', 'warnings', 'self_calibration', 'dropped')
+_COUNTS_OF_DAMAGE = ('bag_damaged', 'bag_messages_unreadable')
 
 
 class State(Enum):
@@ -46,6 +47,11 @@ class Outcome:
     error: str = ''
     outputs: tuple[str, ...] = ()
     facts: dict[str, Any] = field(default_factory=dict)  # from summary.json
+
+    @property
+    def is_partial(self) -> bool:
+        """The input is damaged, and the results are of what could be read."""
+        return any(self.facts.get('dropped', {}).get(count) for count in _COUNTS_OF_DAMAGE)
 
 
 def plan(
