@@ -96,10 +96,11 @@ class OwnBody:
             corners = apply(base_from_lidar, corners)
         corners = np.concatenate([corners, np.reshape(body_m, (3, -1)).T])
         box = np.c_[np.floor(10 * corners.min(axis=0)), np.ceil(10 * corners.max(axis=0))] / 10
+        sides = ','.join(map(str, (box.ravel() + 0.0).tolist()))  # one word, for --set
         tally.add(
             'scans_with_own_body',
             warning="some points ride with the lidar, and seem to be the vehicle's own body: to "
-            f'drop them, set filter.body_m to {(box.ravel() + 0.0).tolist()}',
+            f'drop them, set filter.body_m to [{sides}]',
         )
 
 

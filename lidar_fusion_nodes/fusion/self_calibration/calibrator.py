@@ -198,5 +198,6 @@ def _warning(name: str, error: RotationError) -> str:
     return (
         f'{name!r} is turned by {math.degrees(math.hypot(*error.estimate_rad)):.1f} degrees from '
         f'its calibration ({angles}). {action}. To make the fix lasting, record a drive past '
-        'parked cars and run `lidar-fusion refine BAG --out DIR`'
+        'parked cars and run `lidar-fusion refine BAG --out DIR`, with --detector if the bag '
+        'holds no detections'
     )

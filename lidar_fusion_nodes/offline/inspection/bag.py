@@ -83,8 +83,9 @@ def _can_be_decoded(bag: Bag, topic: str, findings: Findings) -> bool:
 
 def _cameras(bag: Bag, topics: BagTopics) -> dict[str, CameraTopics]:
     """A bag recorded before any detector ran still has a calibration worth checking."""
+    images = {camera.info: camera.image for camera in topics.image_only.values()}
     return topics.cameras or {
-        info.rpartition('/')[0].strip('/') or 'camera': CameraTopics('', info, None)
+        info.rpartition('/')[0].strip('/') or 'camera': CameraTopics('', info, images.get(info))
         for info in bag.topics_of(CAMERA_INFO)
     }
 
