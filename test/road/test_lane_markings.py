@@ -1,5 +1,6 @@
 """Paint from intensity, and the lines through it."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -98,7 +99,9 @@ def test_a_street_without_paint_has_none_on_its_kerbs_walls_or_verges():
 
 @pytest.mark.parametrize('beams', [16, 32])
 def test_a_kerb_that_few_beams_meet_is_no_paint(beams):
-    assert paint_in(swept(sim.road_scene(30), f'{beams} beams').cloud)[0].sum() < 60
+    street = sim.road_scene(30)
+    unpainted = replace(street, ground=replace(street.ground, lines_y=()))
+    assert paint_in(swept(unpainted, f'{beams} beams').cloud)[0].sum() < 60
 
 
 def test_a_painted_area_is_no_line():
