@@ -3,11 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,7 +14,7 @@ from lidar_fusion_nodes.cli.options import settings_from
 from lidar_fusion_nodes.cli.outputs import output_paths
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory
+from lidar_fusion_nodes.nodes.runtime.environment import interruptible, keep_freed_memory
 from lidar_fusion_nodes.offline.batch import fingerprints
 from lidar_fusion_nodes.offline.batch.index import totals, write_index
 from lidar_fusion_nodes.offline.batch.jobs import Job, Outcome, State, plan
@@ -117,7 +113,7 @@ def _run_jobs(
     weights = {job.name: job.size_bytes or 1 for job in jobs}
     try:
         with (
-            _terminating_interrupts(),
+            interruptible(),
             open_client(arguments.scheduler, workers) as client,
             progress_of_parts('Recordings', weights) as bar,
         ):
@@ -151,16 +147,3 @@ def _detect(
     arguments = argparse.Namespace(**options | {'input': source, 'out': folder})
     detect.detect(arguments, settings, watch, load_detector, quiet=True)
     return output_paths(arguments, [])
-
-
-@contextmanager
-def _terminating_interrupts() -> Iterator[None]:
-    """A queueing system ends a job with SIGTERM, which should do what Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -197,8 +197,9 @@ def test_ctrl_c_stops_a_remote_worker_too(cluster, tmp_path):
     wait_for(lambda: not list(out.rglob('.objects*')))
 
 
-def test_a_local_cluster_stays_on_loopback_outlives_a_worker_and_stops_at_ctrl_c(
-    simulated_bag, tmp_path
+@pytest.mark.parametrize('stop', [signal.SIGINT, signal.SIGHUP], ids=['Ctrl-C', 'hang-up'])
+def test_a_local_cluster_stays_on_loopback_outlives_a_worker_and_stops_in_order(
+    simulated_bag, tmp_path, stop
 ):
     shutil.copytree(simulated_bag, tmp_path / 'first')  # the larger
     Path(tmp_path, 'second').mkdir()
@@ -217,7 +218,7 @@ def test_a_local_cluster_stays_on_loopback_outlives_a_worker_and_stops_at_ctrl_c
         worker.kill()
         wait_for(lambda: list(tmp_path.glob('out/second/.objects*')))
         (worker,) = (child for child in parent.children() if child.net_connections())
-        os.killpg(client.pid, signal.SIGINT)
+        os.killpg(client.pid, stop)
         printed, _ = client.communicate(timeout=PATIENCE_S)
         assert client.returncode == 130 and not worker.is_running()
     assert '1 not finished, 1 done. 12 scans' in printed and 'Traceback' not in printed

@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,7 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.parameters import write_parameters
 from lidar_fusion_nodes.nodes import CHAIN as CHAIN
-from lidar_fusion_nodes.nodes.runtime.environment import keep_freed_memory, stop_signals
+from lidar_fusion_nodes.nodes.runtime.environment import interruptible, keep_freed_memory
 
 _GLOBAL_TOPICS = ('clock', 'tf', 'tf_static', 'diagnostics')
 _PR_SET_PDEATHSIG = 1
@@ -60,23 +59,11 @@ class Fleet:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
-    """Take each signal to stop as Ctrl-C, so that the block is left in good order."""
-    numbers = stop_signals() if threading.current_thread() is threading.main_thread() else []
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-@contextmanager
 def private_fleet(parameters: Mapping[str, Any], log_level: str = 'error') -> Iterator[Fleet]:
     """Nodes started in the block get these parameters, and end with it."""
     keep_freed_memory()
     namespace = f'/private_{os.getpid()}'
-    with _interruptible(), tempfile.TemporaryDirectory() as folder:
+    with interruptible(), tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / 'parameters.yaml'
         write_parameters(file, parameters)
         arguments = ['--params-file', str(file), '-r', f'__ns:={namespace}']

@@ -6,7 +6,9 @@ import ctypes
 import os
 import random
 import signal
-from collections.abc import Mapping, MutableMapping
+import threading
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import contextmanager
 from pathlib import Path
 
 PROFILE_VARIABLES = ('FASTDDS_DEFAULT_PROFILES_FILE', 'FASTRTPS_DEFAULT_PROFILES_FILE')
@@ -106,6 +108,18 @@ def catch_stop_signals() -> list[int]:
         signal.signal(number, lambda number, frame: caught.append(number))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, stop_signals())
     return caught
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Take each signal to stop as Ctrl-C, so that the block is left in good order."""
+    numbers = stop_signals() if threading.current_thread() is threading.main_thread() else []
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def keep_freed_memory() -> None:

@@ -32,6 +32,7 @@ LOOPBACK = '127.0.0.1'
 CONNECT_S = 10.0
 POLL_S = 1.0  # for workers that have joined or left
 NO_WORKERS_WARNING_S = 10.0  # longer than a killed worker takes to start again
+_TERMINAL_SIGNALS = (signal.SIGINT, signal.SIGHUP)
 _LOCAL_CONFIG = {
     'distributed.scheduler.allowed-failures': 1,
     # Dask always opens its HTTP ports. With no routes they serve nothing.
@@ -82,22 +83,24 @@ def _check_answers(address: str) -> None:
 
 @contextmanager
 def _signals_held() -> Iterator[None]:
-    """Ctrl-C and SIGTERM take effect when the block ends.
+    """The signals that interrupt this process take effect when the block ends.
 
-    A terminal sends Ctrl-C to the workers too. Those started here, and their replacements, inherit
-    the blocked signal, and so are closed in order by this process.
+    A terminal sends its signals to the workers too. Those started here, and their replacements,
+    inherit them as blocked, and so are closed in order by this process.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    resource_tracker.ensure_running()  # its start would unblock the signal
     caught: list[int] = []
     handlers = {
         number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (*_TERMINAL_SIGNALS, signal.SIGTERM)
+        if signal.getsignal(number) is signal.default_int_handler
     }
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)
     try:
+        resource_tracker.ensure_running()  # here, or a hang-up would end it before this process
+        signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)  # its start unblocks Ctrl-C
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
