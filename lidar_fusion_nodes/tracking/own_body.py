@@ -46,6 +46,7 @@ class OwnBody:
     seen: tuple[Array, ...] = ()  # for each look, the voxels that held a point
     free: tuple[Array, ...] = ()  # and those whose place the look before or after saw through
     bounds: Array | None = None  # (2, 3): the low and the high corner, in the lidar's frame
+    advised: Array | None = None  # the corners round all bounds that rested on enough looks
 
     def observed(
         self, points: ScanPoints, sweep: Sweep, stamp_ns: int, fixed_from_lidar: Array
@@ -65,7 +66,12 @@ class OwnBody:
         departed = last.points[sweep.verdicts(last.points, now_from_last) == FREE]
         seen = (*self.seen, _voxels(near))[-LOOKS_KEPT:]
         free = (*self.free, _voxels(np.concatenate([arrived, departed])))[-LOOKS_KEPT:]
-        return OwnBody(_Look(sweep, stamp_ns, pose, near), seen, free, _riding_bounds(seen, free))
+        bounds, advised = _riding_bounds(seen, free), self.advised
+        if bounds is not None and len(seen) >= LOOKS_FOR_ADVICE:
+            # Some parts show only now and then, and advice that left them out would come again.
+            corners = bounds if advised is None else np.concatenate([advised, bounds])
+            advised = np.array([corners.min(axis=0), corners.max(axis=0)])
+        return OwnBody(_Look(sweep, stamp_ns, pose, near), seen, free, bounds, advised)
 
     def contains(self, points: Array) -> Array:
         """Which of the (N, 3) points lie on the body."""
@@ -89,9 +95,9 @@ class OwnBody:
         self, base_from_lidar: Array | None, body_m: tuple[float, ...], tally: Tally
     ) -> None:
         """Say which `filter.body_m` drops the body, as well as what `body_m` drops already."""
-        if self.bounds is None or len(self.seen) < LOOKS_FOR_ADVICE:
+        if self.bounds is None or self.advised is None:
             return
-        corners = np.array(list(product(*self.bounds.T)))
+        corners = np.array(list(product(*self.advised.T)))
         if base_from_lidar is not None:
             corners = apply(base_from_lidar, corners)
         corners = np.concatenate([corners, np.reshape(body_m, (3, -1)).T])
@@ -101,6 +107,7 @@ class OwnBody:
             'scans_with_own_body',
             warning="some points ride with the lidar, and seem to be the vehicle's own body: to "
             f'drop them, set filter.body_m to [{sides}]',
+            is_update=True,
         )
 
 

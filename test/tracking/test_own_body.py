@@ -20,18 +20,24 @@ DRIVING = sim.Motion(speed_mps=8)
 ROOF = rigid(None, (0, 0, 1.8))
 
 
-def run(solids=(), actors=(), motion=DRIVING, mounting=ROOF, beams=32, body_m=(), scans=10):
+def run(
+    solids=(), actors=(), motion=DRIVING, mounting=ROOF, beams=32, body_m=(), scans=10, seen=None
+):
     """The advised filter.body_m or None, and the speeds of the last scan's boxes within 5 m."""
     lidar = sim.Lidar.preset(beams, base_from_lidar=mounting, columns=900, min_range_m=0.3)
     drive = sim.Drive(sim.Scene(solids=[*WALLS, *solids], actors=actors), motion, lidar)
     stages, tracker = LidarStages(FilterSettings(body_m=body_m)), Tracker(TrackingSettings())
-    for sweep in map(drive.sweep, range(scans)):
+    tally = Tally()
+    for number in range(scans):
+        sweep = drive.sweep(number)
+        if seen:
+            sweep = replace(sweep, points=sweep.points[seen(number, sweep.points)])
         found = stages.run(sweep.points, mounting)
         split = found.split
         points = ScanPoints(split.obstacles, found.labels, sweep.points, split.kind == GROUND)
         objects = Objects.unnamed(found.boxes)
         tracks = tracker.update(objects, sweep.stamp_ns, sweep.world_from_lidar, points=points)
-    tracker.body.advise(mounting, body_m, tally := Tally())
+        tracker.body.advise(mounting, body_m, tally)
     advice = tally.warnings.get('scans_with_own_body')
     speeds = np.linalg.norm(tracks.velocity, axis=1)[np.hypot(*tracks.boxes.center[:, :2].T) < 5]
     return advice and tuple(json.loads(advice.partition('filter.body_m to ')[2])), speeds
@@ -62,6 +68,16 @@ def test_the_body_is_no_mover_and_the_advised_box_drops_it(scene):
     assert np.abs(body_m).max() < 2.6
     advice, speeds = run(**scene, body_m=body_m)
     assert advice is None and not len(speeds)
+
+
+def test_the_last_advice_holds_the_parts_that_showed_early_and_late():
+    def seen(number, points):  # the front half of the body, and then the rear half
+        is_hidden = points[:, 0] < 0.5 if number < 14 else points[:, 0] > -0.5
+        return ~(is_hidden & (np.abs(points[:, :2]) < 3).all(axis=1))
+
+    scene = {'actors': [sim.car(DRIVING)], 'beams': 16, 'mounting': rigid(None, (0, 0, 1.65))}
+    body_m, _ = run(**scene, scans=32, seen=seen)
+    assert body_m[0] < -0.5 and body_m[1] > 0.5
 
 
 def test_the_advice_keeps_what_is_dropped_already():
