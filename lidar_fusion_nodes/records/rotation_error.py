@@ -23,6 +23,7 @@ class RotationError:
     std_rad: Angles
     correction_rad: Angles  # what is applied: zero until the estimate is sure, and bounded
     sightings: int  # of objects that line up at the estimate
+    is_misaligned: bool = False  # an error has been sure and lasting enough for a warning
 
     @cached_property
     def correction(self) -> Array:
@@ -46,4 +47,4 @@ class RotationError:
             f'{axis}_{kind}_deg': round(math.degrees(angle), 2) + 0
             for kind, angles in zip(('error', 'std', 'correction'), vectors, strict=True)
             for axis, angle in zip(AXES, angles, strict=True)
-        } | {'sightings': self.sightings}
+        } | {'sightings': self.sightings, 'misaligned': self.is_misaligned}

@@ -13,7 +13,6 @@ from lidar_fusion_nodes.cli import batch, detect
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.fusion.self_calibration.calibrator import _warning
 from lidar_fusion_nodes.offline.batch import fingerprints
 from lidar_fusion_nodes.offline.batch.index import write_index
 from lidar_fusion_nodes.offline.batch.jobs import Job, Outcome, State
@@ -190,11 +189,11 @@ def done(
     outputs=('report.html',),
     reported=False,
 ):
-    error = RotationError((0, yaw_rad, 0), (std_rad,) * 3, (0, 0, 0), 30)
+    error = RotationError((0, yaw_rad, 0), (std_rad,) * 3, (0, 0, 0), 30, reported)
     facts = {
         'scans': 1200,
         'boxes': {'unknown': 9, camera: 5},
-        'warnings': [*warnings, *[_warning(camera, error)] * reported],
+        'warnings': list(warnings),
         'self_calibration': {camera: error.figures()},
     }
     return Outcome(Path('/in', name), name, State.DONE, outputs=outputs, facts=facts)
@@ -215,6 +214,12 @@ def test_the_page_puts_failures_and_drift_first(tmp_path):
     links = [attributes['href'] for tag, attributes in page.tags if tag == 'a']
     assert links == ['c/report.html', 'a/summary.json', 'b/report.html']
     assert page.tags.count(('p', {'class': 'drifted'})) == 1
+
+
+def test_the_page_takes_a_summary_with_no_verdict_on_the_drift(tmp_path):
+    outcome = done('a', yaw_rad=0.035)
+    del outcome.facts['self_calibration']['front']['misaligned']
+    assert 'front: 2.0°, unconfirmed' in Page(tmp_path, [outcome]).rows[-1]
 
 
 def test_users_text_stays_text_on_the_page(tmp_path):

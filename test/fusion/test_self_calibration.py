@@ -75,13 +75,14 @@ def test_an_error_is_found_corrected_and_reported(error):
     stated = re.match(r"'camera0' is turned by ([\d.]+) degrees", run.warnings[0])
     assert float(stated[1]) == pytest.approx(np.linalg.norm(error), abs=0.5)
     assert '`lidar-fusion refine ' in run.warnings[0]
+    assert run.naming.rotation_errors['camera0'].figures()['misaligned'] is True
 
 
 def test_a_true_calibration_is_left_alone():
     run = Run()
     for _ in range(SCANS):
         assert not run.play(1).degrees('correction').any()
-    assert not run.warnings
+    assert not run.warnings and not run.naming.rotation_errors['camera0'].is_misaligned
     assert abs(run.degrees('estimate')).max() < 0.3
 
 

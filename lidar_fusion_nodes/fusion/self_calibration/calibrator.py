@@ -50,6 +50,7 @@ class _Camera:
     held_since_s: float = 0.0  # since when the estimate has been significant and steady
     held_looks: int = 0
     next_warning_s: float = 0.0
+    has_warned: bool = False
     rotation: Array | None = None  # as calibrated
     is_steady: bool = False  # the last two scans had the same rotation
 
@@ -147,8 +148,10 @@ class SelfCalibrator:
             if camera.estimator.could_be_time_offset():
                 camera.next_warning_s = now_s + WARNING_AFTER_S / 2
             else:
-                camera.next_warning_s = now_s + WARNING_PERIOD_S
-                self._tally.add('camera_misaligned', 1, _warning(name, self.errors[name]), name)
+                camera.next_warning_s, camera.has_warned = now_s + WARNING_PERIOD_S, True
+                self._apply(name)
+                warning = _warning(name, self.errors[name])
+                self._tally.add('camera_misaligned', 1, warning, name, is_update=True)
 
     def _apply(self, name: str) -> None:
         camera, bound_rad = self._cameras[name], math.radians(self._settings.max_correction_deg)
@@ -156,7 +159,11 @@ class SelfCalibrator:
         share = bound_rad / angle_rad if angle_rad > bound_rad else 1.0
         pitch, yaw, roll = (share * angle for angle in camera.believed_rad)
         self.errors[name] = RotationError(
-            estimate.rotation_rad, estimate.std_rad, (pitch, yaw, roll), estimate.sightings
+            estimate.rotation_rad,
+            estimate.std_rad,
+            (pitch, yaw, roll),
+            estimate.sightings,
+            camera.has_warned,
         )
         uncorrected_rad = math.dist(estimate.rotation_rad, (pitch, yaw, roll))
         std_rad = math.hypot(*estimate.std_rad[:2]) if estimate.is_supported else UNKNOWN_STD_RAD

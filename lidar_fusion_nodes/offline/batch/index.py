@@ -50,8 +50,7 @@ def totals(outcomes: Collection[Outcome]) -> str:
 
 
 def _urgency(outcome: Outcome) -> tuple[bool, bool, bool, str]:
-    cameras = outcome.facts.get('self_calibration', ())
-    drifts = any(_has_drifted(camera, outcome.facts) for camera in cameras)
+    drifts = any(map(_has_drifted, outcome.facts.get('self_calibration', {}).values()))
     is_broken = outcome.state == State.FAILED or outcome.is_partial
     return not is_broken, outcome.state != State.WAITING, not drifts, outcome.name
 
@@ -71,7 +70,7 @@ def _row(outcome: Outcome) -> str:
     cells += [
         f'{facts["scans"]:,}',
         _boxes(facts['boxes']),
-        ''.join(_drift(camera, facts) for camera in facts['self_calibration'])
+        ''.join(_drift(*camera) for camera in facts['self_calibration'].items())
         or _note('not measured'),
         f'<ul>{_tagged("li", map(escape, facts["warnings"]))}</ul>'
         if facts['warnings']
@@ -96,12 +95,12 @@ def _boxes(counts: Mapping[str, int]) -> str:
     return _tagged('p', lines) + _note(rest)
 
 
-def _drift(camera: str, facts: Mapping[str, Any]) -> str:
-    figures, name = facts['self_calibration'][camera], escape(camera)
+def _drift(camera: str, figures: Mapping[str, Any]) -> str:
+    name = escape(camera)
     errors, stds = ([figures[f'{axis}_{kind}_deg'] for axis in AXES] for kind in ('error', 'std'))
     angle = math.hypot(*errors)
     axes = _note(', '.join(map(_AXIS.format, AXES, errors, stds)))
-    if _has_drifted(camera, facts):
+    if _has_drifted(figures):
         return f'<p class="drifted">{name}: {angle:.1f}°</p>{axes}'
     if min(stds) >= UNKNOWN_FROM_STD_DEG:
         return _note(f'{name}: too few objects seen')
@@ -109,9 +108,9 @@ def _drift(camera: str, facts: Mapping[str, Any]) -> str:
     return f'<p>{name}: {angle:.1f}°{doubt}</p>{axes}'
 
 
-def _has_drifted(camera: str, facts: Mapping[str, Any]) -> bool:
-    """By self-calibration's own warning. The estimate alone also strays on a true calibration."""
-    return any(warning.startswith(f'{camera!r} is turned by') for warning in facts['warnings'])
+def _has_drifted(figures: Mapping[str, Any]) -> bool:
+    """The estimate alone also strays on a true calibration. An older summary has no verdict."""
+    return bool(figures.get('misaligned'))
 
 
 def _tagged(tag: str, markups: Iterable[str]) -> str:
