@@ -25,7 +25,7 @@ from lidar_fusion_nodes.records.detections import Detections2D
 METHOD_VERSION = 1  # raise it when the same model and image would give another result
 MAX_SUPPRESSED = 5000  # of an image's surest candidates, as pairs of them are compared
 _SCORE_MARGIN = 0.01  # by which a quantized model's scores may leave 0 to 1
-_HUB_NAME = re.compile(r'(\w[\w.-]*/)?\w[\w.-]*', re.ASCII)
+_HUB_NAME = re.compile(r'\w[\w.-]*/\w[\w.-]*', re.ASCII)  # owner/name
 _OTHER_FORMATS = ('.pt', '.pth', '.bin', '.ckpt', '.pkl', '.engine', '.trt', '.tflite')
 
 
@@ -119,6 +119,8 @@ def _load(settings: DetectorSettings) -> Model:
         raise ModelError(f'{name} is one file of a Hugging Face model: give its folder')
     if is_file:
         return load_onnx(path, settings)
-    if suffix == '.onnx' or not _HUB_NAME.fullmatch(name):
-        raise ModelError(f'{name}: no such model file or folder')
+    # A dot in a Hugging Face name belongs to a version, as in -v1.5. Letters alone end a file's.
+    if suffix[1:].isalpha() or not _HUB_NAME.fullmatch(name):
+        hint = '' if suffix or '/' in name else '; a Hugging Face name has the form owner/name'
+        raise ModelError(f'{name}: no such model file or folder{hint}')
     return load_hub(settings)

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.config import Settings
+from lidar_fusion_nodes.detector import detector
 from lidar_fusion_nodes.detector.model import ModelError
 from lidar_fusion_nodes.detector.onnx_model import providers_for
 from lidar_fusion_nodes.detector.preprocessing import Preprocessing
+from lidar_fusion_nodes.detector.settings import DetectorSettings
 from lidar_fusion_nodes.detector.transformers_files import read_description
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import messages
@@ -208,3 +210,22 @@ def test_detect_and_inspect_name_the_flag_for_a_sequence(data, tmp_path, capsys)
     assert 'add --detector' in capsys.readouterr().err
     assert main(['inspect', sequence]) == 0
     assert '00 --detector --out run' in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ('name', 'cause'),
+    [
+        ('model.onxx', 'no such model file'),
+        ('models/yolo-v1.5.onx', 'no such model file'),
+        ('yolo', 'no such model file or folder; a Hugging Face name has the form owner/name'),
+        ('owner/detr', 'looked up'),
+        ('owner/detr-v1.5', 'looked up'),
+    ],
+)
+def test_only_a_hub_name_is_looked_up(monkeypatch, name, cause):
+    def load_hub(settings):
+        raise ModelError('looked up')
+
+    monkeypatch.setattr(detector, 'load_hub', load_hub)
+    with pytest.raises(ModelError, match=cause):
+        detector.Detector(DetectorSettings(name))
