@@ -254,6 +254,20 @@ def test_damaged_ouster_packets_raise_only_input_errors(ouster_turn, data):
             scans.add(packet, START_NS)
 
 
+@pytest.mark.filterwarnings('error')
+@pytest.mark.parametrize('frame', ['os_lidar', 'os_sensor'])
+@pytest.mark.parametrize(
+    'change',
+    [{'lidar_origin_to_beam_origin_mm': 1e300}, {'lidar_to_sensor_transform': [1e30] * 16}],
+    ids=['offset', 'transform'],
+)
+def test_ouster_metadata_with_impossible_geometry_is_refused(ouster_turn, change, frame):
+    text = json.dumps(json.loads(ouster_turn[0]) | change)
+    with pytest.raises(InputError, match=r'a\.json is damaged'):
+        ouster.OusterScans(text, 'a.json', frame)
+
+
+@pytest.mark.filterwarnings('error::RuntimeWarning')
 @settings(max_examples=60)
 @given(st.data())
 def test_damaged_ouster_metadata_raises_only_input_errors(ouster_turn, data):

@@ -26,6 +26,8 @@ _TAI_AHEAD_NS = 37_000_000_000  # PTP time has no leap seconds
 _EARLIEST_DATE_NS = 10**18  # in 2001; no sensor has been switched on for that long
 _VALID_COLUMN = 1  # a bit of its status
 _METRES_PER_MM = 1e-3
+# Sound metadata puts a return of this range at that distance, but for the beams' own offsets.
+_PROBE_MM, _MAX_OFFSET_M = 100_000, 10.0
 
 
 def cloud_frame(topic: str, tf_frames: Iterable[str]) -> str:
@@ -72,9 +74,14 @@ class OusterScans:
         self.packets_per_scan = max(info.w // self._format.columns_per_packet, 1)
         self._info, self._frame, self._new_packet = info, frame, LidarPacket
         self._cloud_from_sensor = np.eye(4)
-        if frame.endswith(_LIDAR_FRAMES):
-            self._cloud_from_sensor = invert(np.array(info.lidar_to_sensor_transform))
-            self._cloud_from_sensor[:3, 3] *= _METRES_PER_MM
+        with np.errstate(all='ignore'):
+            if frame.endswith(_LIDAR_FRAMES):
+                self._cloud_from_sensor = invert(np.array(info.lidar_to_sensor_transform))
+                self._cloud_from_sensor[:3, 3] *= _METRES_PER_MM
+            probe = self._points(np.full((info.h, info.w), _PROBE_MM, np.uint32))
+            errors_m = np.abs(np.linalg.norm(probe, axis=-1) - _PROBE_MM * _METRES_PER_MM)
+        if not (errors_m < _MAX_OFFSET_M).all():
+            raise InputError(f'{source} is damaged: its beam angles or transforms are impossible')
 
     def add(self, data: bytes, log_ns: int) -> tuple[Header, Array] | None:
         """The cloud that this packet completes, if any."""
@@ -95,6 +102,11 @@ class OusterScans:
             raise InputError(f'an Ouster packet does not fit the metadata ({error})') from None
         return self._cloud(self._scan) if is_complete else None
 
+    def _points(self, ranges_mm: Array) -> Array:
+        """(beams, columns, 3), in the cloud's frame."""
+        rotation, shift = self._cloud_from_sensor[:3, :3], self._cloud_from_sensor[:3, 3]
+        return np.asarray(self._xyz_of(ranges_mm) @ rotation.T + shift)
+
     def _cloud(self, scan: Any) -> tuple[Header, Array] | None:
         is_valid = (scan.status & _VALID_COLUMN).astype(bool)
         if not is_valid.any():
@@ -104,10 +116,9 @@ class OusterScans:
         logged_ns = int(scan.packet_timestamp[scan.packet_timestamp > 0].min(initial=2**63 - 1))
 
         rows, columns = np.nonzero((ranges > 0) & is_valid)
-        rotation, shift = self._cloud_from_sensor[:3, :3], self._cloud_from_sensor[:3, 3]
         strength = scan.field('SIGNAL' if scan.has_field('SIGNAL') else 'REFLECTIVITY')
         return Header(scan_stamp(start_ns, logged_ns), self._frame), make_cloud(
-            self._xyz_of(ranges)[rows, columns] @ rotation.T + shift,
+            self._points(ranges)[rows, columns],
             intensity=strength[rows, columns].astype(np.float32),
             t=(times_ns[columns] - start_ns).astype(np.uint32),
             ring=rows.astype(np.uint16),
