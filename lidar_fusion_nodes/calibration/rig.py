@@ -72,7 +72,8 @@ class Rig:
                 views.append(self.view(name, scan, found))
             except InputError as error:
                 if len(found):
-                    self._tally.add('calibration_missing', 1, f'boxes stay unknown: {error}', name)
+                    warning = f'{name!r} names no boxes: {error}'
+                    self._tally.add('calibration_missing', 1, warning, name)
         return views
 
     def view(self, name: str, scan: Header, detections: Detections2D) -> View:

@@ -11,6 +11,7 @@ from lidar_fusion_nodes.launching.arguments import Options, joined
 from lidar_fusion_nodes.launching.recording import USUAL_CLOUD_TOPIC, Recording
 from lidar_fusion_nodes.offline.bag_radars import with_radars
 from lidar_fusion_nodes.offline.bag_topics import is_static
+from lidar_fusion_nodes.offline.detector_advice import naming_without_cameras
 
 Remaps = dict[str, str]
 
@@ -59,8 +60,8 @@ def camera_parameters(
     cameras, values = recording.topics.cameras, dict[str, Any]()
     if not cameras and settings.cameras:
         notes.append(
-            'the bag has no detections, so every box is unknown unless a detector runs; '
-            'if it has images, add detector:=true'
+            f'the bag has no detections, so {naming_without_cameras(settings)} unless a detector '
+            'runs; if it has images, add detector:=true'
         )
         # A detector of the user's own may be working on the bag's images.
         setups = (settings.camera(name) for name in settings.camera_names)

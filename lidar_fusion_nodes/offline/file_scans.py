@@ -96,7 +96,7 @@ def _views(scan: ScanFiles, settings: Settings, tally: Tally, detects: bool) -> 
         tally.add(
             'calibration_missing',
             detects or bool(len(detections)),
-            f'boxes stay unknown: there is no calib/{scan.name}.txt or calib.txt, '
+            f'{name!r} names no boxes: there is no calib/{scan.name}.txt or calib.txt, '
             f'and {name}.calibration_file is not set',
         )
         return []

@@ -233,7 +233,7 @@ class _CameraSurvey:
             view = self.rig.view(self.name, scan, Detections2D.empty())
             camera, mounting = view.camera, [describe_mounting(view.camera_from_lidar)]
         except InputError as error:
-            findings.problems.append(f'boxes stay unknown: {error}')
+            findings.problems.append(f'{self.name!r} names no boxes: {error}')
         if camera:
             lines.append(describe_camera(camera, repr(self.name), findings.problems))
         lines += mounting

@@ -124,8 +124,8 @@ class TimingSurvey:
         if never > _COMMON_SHARE * total:
             findings.problems.append(
                 f'{never:,} of {total:,} scans have no detections of {name!r} within '
-                f'stamp_tolerance_s ({settings.stamp_tolerance_s:g} s), so their boxes stay '
-                "unknown: run the detector at the lidar's rate, or widen that"
+                f'stamp_tolerance_s ({settings.stamp_tolerance_s:g} s), so it names no boxes in '
+                "them: run the detector at the lidar's rate, or widen that"
             )
         lines = [
             f'with hold_s {settings.hold_s:g}: {counted(len(in_time), "scan")} answered in time, '
