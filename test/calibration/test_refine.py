@@ -1,6 +1,7 @@
 """Calibration without a board, against errors that the tests put in."""
 
 import json
+import re
 import shlex
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from refine_truth import collect, knock, knocked, left_over
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.calibration.targetless import report
 from lidar_fusion_nodes.calibration.targetless.recording import Shot
-from lidar_fusion_nodes.calibration.targetless.solver import Refusal, refine_camera
+from lidar_fusion_nodes.calibration.targetless.solver import Refinement, Refusal, refine_camera
 from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.formats import messages
 from lidar_fusion_nodes.formats.bags import Bag, BagWriter
@@ -105,6 +106,32 @@ def test_the_real_drive(data):
     left = left_over(result, ERROR, 0.07)  # its images are stamped 10 ms late already
     assert degrees(left) < 0.3 and abs(left[6]) < 0.01
     assert (np.abs(left) < result.interval_95).all()
+
+
+def test_a_short_drive_warns_that_it_may_spoil_a_measured_position(data):
+    collector, error = collect(data / 'drive' / 'bag'), knock((2, 4, 0), (0.1, 0, 0))
+    shots = knocked(collector.cameras['camera'].shots, error)
+    result = refine_camera(collector.sweeps, shots, collector.sizes)
+    stated_cm = re.search(r'may be off by (\d+) cm', ' '.join(report.notes(result, True)))[1]
+    assert np.linalg.norm(left_over(result, error)[3:6]) < int(stated_cm) / 100
+
+
+@pytest.mark.parametrize(
+    ('objects', 'shift_m', 'stds_m', 'held', 'warns'),
+    [
+        (18, 0.2, (0.05, 0.05, 0.05), [], True),
+        (18, 0.02, (0.05, 0.05, 0.05), [], False),
+        (60, 0.2, (0.05, 0.05, 0.05), [], False),
+        (60, 0.2, (0.05, 0.05, 0.13), [], True),
+        (60, 0.2, (0.05, 0.05, 0.29), [(0, 0, 1)], False),
+    ],
+)
+def test_only_a_position_that_is_moved_on_little_evidence_is_warned_of(
+    objects, shift_m, stds_m, held, warns
+):
+    change, deviation = np.r_[0, 0, 0, shift_m, 0, 0, 0], np.r_[0, 0, 0, stds_m, 0]
+    result = Refinement(change, deviation, np.reshape(held, (-1, 3)), True, 0, objects, 0, 0, 0, 0)
+    assert ('--position-error 0.' in ' '.join(report.notes(result, True))) == warns
 
 
 def test_at_a_steady_speed_the_forward_position_stays_at_the_guess(tmp_path):

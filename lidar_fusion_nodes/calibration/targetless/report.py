@@ -15,6 +15,10 @@ from lidar_fusion_nodes.geometry.perturbation import POSE_SIZE, ROTATION, TRANSL
 _AXES = ('x (right)', 'y (down)', 'z (forward)')
 _ALONG_AXIS = 0.95  # the cosine from which a direction goes by the name of an axis
 _TIED_OFFSET_STD_S = 0.01
+_RULER_M = 0.05  # a smaller change of position cannot spoil a measured one
+_LOOSE_POSITION_M = 0.15  # the half-width of a 95% interval
+_FEW_OBJECTS = 30  # fewer share too much of their error for an interval to be trusted
+_HELD_SHARE = 0.5  # an axis with a larger squared part in the held directions counts as held
 
 
 def notes(result: Refinement, timed: bool) -> list[str]:
@@ -23,6 +27,12 @@ def notes(result: Refinement, timed: bool) -> list[str]:
     if len(held := result.held_directions):
         along = '' if len(held) == len(_AXES) else f' along {" and ".join(map(_direction, held))}'
         said.append(f'The position{along} stays at the guess.')
+    if loose_m := _loose_position_m(result):
+        said.append(
+            f'The position is poorly determined: from {result.objects} objects it may be off by '
+            f'{100 * loose_m:.0f} cm or more, and so be worse than the guess. If you measured it '
+            'more exactly, keep it with --position-error 0. Otherwise record for longer.'
+        )
     if not timed:
         said.append('The time offset is not estimated: the detections have no stamps of their own.')
     elif not result.has_offset:
@@ -81,6 +91,16 @@ def summary(name: str, result: Refinement) -> list[str]:
     if result.has_offset:
         lines.append(row('time offset', slice(OFFSET, None), 1000, 0, 'ms'))
     return lines
+
+
+def _loose_position_m(result: Refinement) -> float:
+    """The widest 95% half-width of a position that was moved on little evidence, or else 0."""
+    if np.linalg.norm(result.change[TRANSLATION]) < _RULER_M:
+        return 0.0
+    held_shares = np.sum(result.held_directions**2, axis=0)
+    is_fitted = held_shares <= max(_HELD_SHARE, held_shares.min())
+    widest_m = float(result.interval_95[TRANSLATION][is_fitted].max())
+    return widest_m if result.objects < _FEW_OBJECTS or widest_m > _LOOSE_POSITION_M else 0.0
 
 
 def _direction(direction: Array) -> str:
