@@ -1,5 +1,7 @@
 """Clusters and names from point classes. These are the simulator's truth, so no model is judged."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import mounted, same_partition
@@ -254,6 +256,20 @@ def test_a_camera_wins_and_needs_more_proof_where_it_saw_nothing():
         in_time = naming.name(1, seen.scene(), [seen.view(NO_ANSWER)], seen.classes)
         assert names_of(in_time) == ['car by lidar'] * 3
         assert names_of(naming.name_late(1, seen.view(one))) == expected
+
+
+def test_a_camera_whose_detections_are_ignored_does_not_veto_the_lidar():
+    seen = Seen([sim.car(sim.Motion(14, 3))], percent=70)
+    sound = seen.view(seen.drive.detections(0))
+    unknown_lens = replace(sound.camera, model='omni', distortion=np.full(5, 0.01))
+    for view in (
+        replace(sound, camera=unknown_lens, settings=replace(sound.settings, rectified=False)),
+        seen.view(replace(sound.detections, names=[''])),
+    ):
+        assert names_of(seen.named(view)) == ['car by lidar']
+        naming = AllRoundNaming(FusionSettings(), Tally())
+        naming.name(1, seen.scene(), [replace(view, detections=NO_ANSWER)], seen.classes)
+        assert names_of(naming.name_late(1, view)) == ['car by lidar']
 
 
 def test_boxes_from_another_node_may_come_in_any_order_or_not_at_all():

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lidar_fusion_nodes.fusion.cameras.projection import image_size
+from lidar_fusion_nodes.fusion.cameras.views import prepare_view
 from lidar_fusion_nodes.fusion.hldf import LidarScene
 from lidar_fusion_nodes.fusion.naming import Naming
 from lidar_fusion_nodes.fusion.shape.box import Box, stack, unstack
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
-from lidar_fusion_nodes.geometry.transforms import apply
+from lidar_fusion_nodes.geometry.transforms import Z_UP, apply
 from lidar_fusion_nodes.records.classes import kind_number
 from lidar_fusion_nodes.records.detections import BY_CAMERA, BY_LIDAR, BY_NONE, UNKNOWN, Objects
 from lidar_fusion_nodes.records.point_classes import PointClasses
@@ -24,6 +25,7 @@ from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.semantics.objects.clusters import ClassifiedClusters
 from lidar_fusion_nodes.semantics.objects.road_users import RoadUser, find_road_users
 from lidar_fusion_nodes.sync.late import ScanWindow
+from lidar_fusion_nodes.tally import Tally
 
 MIN_SCORE_IN_VIEW = 0.9  # for what a camera had in its image, and did not name
 SAME_BOX_M = 1e-6  # fusion levels and tilts the boxes that it leaves alone, which rounds them
@@ -67,7 +69,7 @@ class AllRoundNaming(Naming):
         users = find_road_users(clusters, self.settings)
         centers = boxes.center[[user.row for user in users]]
         in_view = {view.name: _is_in_image(centers, view) for view in self.matched_views}
-        witnesses = {view.name for view in views if len(view.detections)}
+        witnesses = {view.name for view in views if self._is_witness(view)}
         candidates = _Candidates(users, in_view, witnesses)
         self._candidates.advance(stamp_ns, candidates)
         return _with_lidar_names(objects, candidates.upheld())
@@ -77,12 +79,18 @@ class AllRoundNaming(Naming):
         if objects is None or stamp_ns not in self._candidates.kept:
             return objects
         candidates = self._candidates.kept[stamp_ns]
-        if len(late.detections):
+        if self._is_witness(late):
             candidates.witnesses.add(late.name)
         return _with_lidar_names(objects, candidates.upheld())
 
+    def _is_witness(self, view: View) -> bool:
+        """A camera whose detections are all ignored can name nothing, so it may veto nothing."""
+        return bool(len(prepare_view(view, Z_UP, self.settings, Tally()).detections))
+
 
 def _is_in_image(points: Array, view: View) -> Array:
+    if view.camera.fault(view.settings.rectified):
+        return np.zeros(len(points), bool)
     pixels = view.camera.project(apply(view.camera_from_lidar, points), view.settings.rectified)
     return np.asarray(((pixels >= 0) & (pixels < image_size(view))).all(axis=1))
 
