@@ -9,14 +9,15 @@ import numpy as np
 
 from lidar_fusion_nodes.evaluation import points
 from lidar_fusion_nodes.evaluation.figures import Figures, percent_of
+from lidar_fusion_nodes.records.point_classes import LABELS_OF_CLASS, PointClass
 
 IS_OF_CLASS = {
     'ground': points.IS_GROUND,
     'vehicle': points.IS_VEHICLE,
     'person': points.IS_PERSON,
-    'structure': points.among(50, 51, 52),  # building, fence, other
-    'vegetation': points.among(70, 71),  # with trunks
-    'pole': points.among(80, 81),  # with signs
+    'structure': points.among(*LABELS_OF_CLASS[PointClass.STRUCTURE]),
+    'vegetation': points.among(*LABELS_OF_CLASS[PointClass.VEGETATION]),
+    'pole': points.among(*LABELS_OF_CLASS[PointClass.POLE]),
 }
 _IS_SCORED = np.any(list(IS_OF_CLASS.values()), axis=0)
 

@@ -12,6 +12,7 @@ from lidar_fusion_nodes.evaluation.figures import Figures, f1, percent, share
 from lidar_fusion_nodes.formats.text import read_bytes
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_POINTS
+from lidar_fusion_nodes.records.point_classes import GROUND_LABELS, LABELS_OF_CLASS, PointClass
 
 
 def among(*classes: int) -> Array:
@@ -20,11 +21,11 @@ def among(*classes: int) -> Array:
     return table
 
 
-IS_GROUND = among(40, 44, 48, 49, 60, 72)  # road, parking, sidewalk, other, marking, terrain
+IS_GROUND = among(*GROUND_LABELS)
 IS_UNLABELLED = among(0, 1)
 IS_UNSCORED = IS_UNLABELLED | among(70)  # vegetation may be a lawn or a tree
-IS_VEHICLE = among(10, 13, 16, 18, 20, 252, 256, 257, 258, 259)
-IS_PERSON = among(11, 15, 30, 31, 32, 253, 254, 255)  # with cycles and their riders
+IS_VEHICLE = among(*LABELS_OF_CLASS[PointClass.VEHICLE])
+IS_PERSON = among(*LABELS_OF_CLASS[PointClass.PERSON], *LABELS_OF_CLASS[PointClass.CYCLE])
 IS_ROAD_USER = IS_VEHICLE | IS_PERSON
 IS_MOVING = among(*range(252, 260))
 MIN_INSTANCE_POINTS = 30

@@ -32,12 +32,14 @@ class PointClasses:
 
 
 DROPPED_LABEL, GROUND_LABEL, MARKING_LABEL = 0, 40, 60
-LABEL_OF_CLASS = {
-    PointClass.VEHICLE: 10,
-    PointClass.PERSON: 30,
-    PointClass.CYCLE: 11,
-    PointClass.STRUCTURE: 50,
-    PointClass.VEGETATION: 70,
-    PointClass.POLE: 80,
-    PointClass.OTHER: 99,
+GROUND_LABELS = (40, 44, 48, 49, 60, 72)  # road, parking, sidewalk, other, marking, terrain
+LABELS_OF_CLASS = {
+    PointClass.VEHICLE: (10, 13, 16, 18, 20, 252, 256, 257, 258, 259),
+    PointClass.PERSON: (30, 254),
+    PointClass.CYCLE: (11, 15, 31, 32, 253, 255),  # with their riders
+    PointClass.STRUCTURE: (50, 51, 52),  # building, fence, other
+    PointClass.VEGETATION: (70, 71),  # with trunks
+    PointClass.POLE: (80, 81),  # with signs
+    PointClass.OTHER: (99,),
 }
+LABEL_OF_CLASS = {point_class: labels[0] for point_class, labels in LABELS_OF_CLASS.items()}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.records.point_classes import PointClass
+from lidar_fusion_nodes.records.point_classes import GROUND_LABELS, LABELS_OF_CLASS, PointClass
 
 UNLABELLED = 0
 
@@ -23,16 +23,6 @@ ROAD_USER = any_of(PointClass.VEHICLE, PointClass.PERSON, PointClass.CYCLE)
 NO_ROAD_USER = any_of(*PointClass) & ~ROAD_USER
 # By set of classes: whether each class is in it.
 MEMBERS = (np.arange(1 << len(PointClass))[:, None] >> np.arange(len(PointClass)) & 1).astype(bool)
-
-_SEMANTIC_KITTI = {
-    PointClass.VEHICLE: (10, 13, 16, 18, 20, 252, 256, 257, 258, 259),
-    PointClass.PERSON: (30, 254),
-    PointClass.CYCLE: (11, 15, 31, 32, 253, 255),  # with their riders
-    PointClass.STRUCTURE: (50, 51, 52),
-    PointClass.VEGETATION: (70, 71),
-    PointClass.POLE: (80, 81),
-    PointClass.OTHER: (99, 40, 44, 48, 49, 60, 72),  # with ground that was taken for an obstacle
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +38,7 @@ class LabelledScan:
 def from_semantic_kitti(labels: Array) -> Array:
     """Sets of classes, from SemanticKITTI's labels. Unknown numbers tell nothing."""
     table = np.full(2**16, UNLABELLED, np.uint8)
-    for point_class, numbers in _SEMANTIC_KITTI.items():
+    for point_class, numbers in LABELS_OF_CLASS.items():
         table[list(numbers)] = any_of(point_class)
+    table[list(GROUND_LABELS)] = any_of(PointClass.OTHER)  # where it was taken for an obstacle
     return table[np.asarray(labels, np.uint32) & 0xFFFF]
