@@ -1,4 +1,4 @@
-"""Values gathered in the cells of a grid."""
+"""Values gathered in dense grids, of sectors or of squares, which can be filtered as images."""
 
 from __future__ import annotations
 

@@ -11,7 +11,8 @@ _SAMPLE_SIZE = 4000
 _CAMERA_AXES = (0, 2)  # it looks along x in a body frame, and along z in an optical one
 _MAX_CAMERA_TANGENT = 2.0  # 63 degrees off the axis
 _MIN_CAMERA_REACH_M, _MIN_LIDAR_REACH_M = 3.0, 10.0  # of any, however near its returns are
-_MARGIN = 0.9
+_MARGIN = 0.9  # of the farthest return, since the last few are scattered
+_NOT_ZERO_M = 1e-6
 
 
 def is_in_view(scene: LevelScene, places: Array) -> Array:
@@ -28,7 +29,7 @@ def is_in_view(scene: LevelScene, places: Array) -> Array:
     is_in_reach = place_m < max(_MARGIN * seen_m.max(), _MIN_LIDAR_REACH_M)
     # A lidar's beams reach up to its own horizon at least. Its z axis may point down.
     upward = np.sign(scene.level_from_scan[2, 2])
-    highest = np.max(upward * seen[:, 2] / np.maximum(seen_m, 1e-6), initial=0)
+    highest = np.max(upward * seen[:, 2] / np.maximum(seen_m, _NOT_ZERO_M), initial=0)
     return is_in_reach & (upward * places[:, 2] <= highest * place_m)
 
 

@@ -80,8 +80,8 @@ class RoadFinder:
         # Ground that a region has cut off is missing too.
         trusts_voids = self.settings.unseen_is_drop and not self.filters.region_m
         max_gradient = math.tan(math.radians(self.ground.max_slope_deg))
-        limits = Limits(max_gradient, _SURE_SHARE * self.filters.max_range_m * trusts_voids)
-        ranges = clear_ranges(scene, self.settings, limits)
+        void_range_m = _SURE_SHARE * self.filters.max_range_m if trusts_voids else 0.0
+        ranges = clear_ranges(scene, self.settings, Limits(max_gradient, void_range_m))
         self._warn_of_own_body(scene, ranges)
         return FreeSpaceScan(ranges, self.settings.max_range_m, self.up)
 
@@ -96,9 +96,8 @@ class RoadFinder:
         if np.fmin.reduce(values) < np.fmax.reduce(values):
             painted[rows] = paint_scores(scene, values) > self.settings.marking_contrast
         else:
-            is_first = not self.tally.counts['scans_without_intensity']
             warning = 'the cloud has no intensity that varies, so no lane markings can be found'
-            self.tally.add('scans_without_intensity', warning=warning * is_first)
+            self._count('scans_without_intensity', warning)
         return painted
 
     def lines(self, paint: Array) -> list[Array]:
@@ -109,12 +108,15 @@ class RoadFinder:
     def _warn_of_own_body(self, scene: LevelScene, ranges: Array) -> None:
         share = np.mean(ranges < _CAR_RADIUS_M)
         if share > _HEMMED_IN_SHARE and len(scene.ground.z) and scene.viewpoint_m > _CAR_ROOF_M:
-            is_first = not self.tally.counts['free_space_hemmed_in']
             warning = (
                 f'{share:.0%} of the free space ends within {_CAR_RADIUS_M} m: if that is the '
                 "vehicle's own body, set filter.body_m"
             )
-            self.tally.add('free_space_hemmed_in', warning=warning * is_first)
+            self._count('free_space_hemmed_in', warning)
+
+    def _count(self, reason: str, warning: str) -> None:
+        """Warns only the first time: these hold for every scan, and need not be faults."""
+        self.tally.add(reason, warning='' if self.tally.counts[reason] else warning)
 
 
 def _angle_deg(a: tuple[float, float, float], b: tuple[float, float, float]) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.road import MIN_RANGE_M
 from lidar_fusion_nodes.semantics.road.cells import least_by_cell, sector_of
-from lidar_fusion_nodes.semantics.road.drops import SECTORS, Limits, find_drops
+from lidar_fusion_nodes.semantics.road.drops import Limits, find_drops
+from lidar_fusion_nodes.semantics.road.profile import SECTORS
 from lidar_fusion_nodes.semantics.road.scene import LevelScene, Points
 from lidar_fusion_nodes.semantics.road.settings import RoadSettings
 

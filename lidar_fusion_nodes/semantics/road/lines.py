@@ -21,6 +21,7 @@ _MAX_ROUNDS = 10
 _MIN_SEED_SPOTS, _MIN_SPOTS, _MIN_LENGTH_M = 3, 6, 5.0
 _FLANK_M, _MAX_FLANK_SHARE = (0.45, 1.0), 0.5  # a line has little paint beside it
 _VERTEX_M = 1.0
+_STRAIGHT_CURVATURE = 1e-6  # per metre; dividing by less would lose the digits
 
 
 class _Curve(NamedTuple):
@@ -33,7 +34,7 @@ class _Curve(NamedTuple):
     def locate(self, places: Array) -> tuple[Array, Array]:
         """The distance along the curve, and that to its left."""
         local = (places - self.origin) / self.heading
-        if abs(self.curvature) < 1e-6:
+        if abs(self.curvature) < _STRAIGHT_CURVATURE:
             return local.real, local.imag
         turned = 1 + 1j * self.curvature * local
         return np.angle(turned) / self.curvature, (1 - np.abs(turned)) / self.curvature
