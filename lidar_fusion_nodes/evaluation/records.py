@@ -64,42 +64,55 @@ def read_run(path: Path) -> list[tuple[str, list[Box]]]:
     """Each scan's name and boxes."""
     if not path.exists():
         raise InputError(f'{path} is missing: RUN is the --out of `lidar-fusion detect`')
-    return _read_lines(path, lambda line: (str(line.get('frame')), _boxes(line, path, 'score')))
+    return _read_lines(path, lambda line: (str(line.get('frame')), _boxes(line, path, _found)))
 
 
 def read_truth(path: Path) -> list[Truth]:
     def truth(line: dict[str, Any]) -> Truth:
         return Truth(
-            _boxes(line, path, 'counted'),
+            _boxes(line, path, _label),
             np.reshape(_finite(np.ravel(line['pixel_from_lidar']).tolist(), 12), (3, 4)),
-            _finite([line['image_size'][0]], 1)[0],
+            _number(line['image_size'][0]),
             np.array(line['unlabelled_regions'], float).reshape(-1, 4),
         )
 
     return _read_lines(path, truth)
 
 
-def _boxes(line: dict[str, Any], path: Path, further_key: str) -> list[Box]:
+def _boxes(line: dict[str, Any], path: Path, convert: Callable[[dict[str, Any]], Box]) -> list[Box]:
     check_limit(len(line['objects']), MAX_BOXES, f'objects in one line of {path}')
-    return [
-        Box(
-            record['class'].strip().lower(),
-            _finite(record['center'], 3),
-            _finite(record['size'], 3),
-            _finite([record['yaw']], 1)[0],
-            None if record.get('id') is None else str(record['id']),
-            score=_finite([record['score']], 1)[0] if further_key == 'score' else 1.0,
-            counted=further_key != 'counted' or bool(record['counted']),
-            speed_mps=_speed(record),
-        )
-        for record in line['objects']
-    ]
+    return [convert(record) for record in line['objects']]
+
+
+def _found(record: dict[str, Any]) -> Box:
+    return _box(record, score=_number(record['score']))
+
+
+def _label(record: dict[str, Any]) -> Box:
+    return _box(record, counted=bool(record['counted']))
+
+
+def _box(record: dict[str, Any], score: float = 1.0, counted: bool = True) -> Box:
+    return Box(
+        record['class'].strip().lower(),
+        _finite(record['center'], 3),
+        _finite(record['size'], 3),
+        _number(record['yaw']),
+        None if record.get('id') is None else str(record['id']),
+        score,
+        counted,
+        _speed(record),
+    )
 
 
 def _speed(record: dict[str, Any]) -> float | None:
     if record.get('velocity') is not None:
         return math.hypot(*_finite(record['velocity'], 3))
-    return None if record.get('speed') is None else _finite([record['speed']], 1)[0]
+    return None if record.get('speed') is None else _number(record['speed'])
+
+
+def _number(value: Any) -> float:
+    return _finite([value], 1)[0]
 
 
 def _finite(values: list[Any], count: int) -> tuple[float, ...]:

@@ -21,7 +21,9 @@ from lidar_fusion_nodes.simulation.tracing import GROUND, trace
 
 # Elevation span and columns, like a VLP-16, an HDL-32E and an HDL-64E at 10 Hz.
 PRESETS = {16: ((-15.0, 15.0), 1800), 32: ((-30.67, 10.67), 2170), 64: ((-24.8, 2.0), 2000)}
-_PAINT_ALBEDO = 255  # of lane markings; the rest of the ground has 90
+# Without a receiver, intensity follows the colour.
+_GROUND_ALBEDO, _PAINT_ALBEDO = 90, 255
+_GRAZING_SHARE, _FACING_SHARE = 0.3, 0.7  # of the albedo: at any angle, and more head-on
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +120,11 @@ class Lidar:
         ranges = hits.distance + self.noise_m * rng.standard_normal(len(directions))
         facing = -np.einsum('ij,ij->i', hits.normal, directions)
         if self.receiver is None:
-            albedo = np.r_[moment.solids.colour.mean(axis=1), 0, 90][hits.target]
+            albedo = np.r_[moment.solids.colour.mean(axis=1), 0, _GROUND_ALBEDO][hits.target]
             if scene.ground is not None and scene.ground.lines_y:
                 x, y, _ = (origins + directions * np.minimum(hits.distance, reach_m)[:, None]).T
                 albedo[(hits.target == GROUND) & scene.ground.is_painted(x, y)] = _PAINT_ALBEDO
-            intensity = np.rint(albedo * (0.3 + 0.7 * facing))
+            intensity = np.rint(albedo * (_GRAZING_SHARE + _FACING_SHARE * facing))
         else:
             material = np.vstack([moment.solids.material, Material(), PAVING])[hits.target]
             ranges, intensity = self.receiver.measure(ranges, facing, material, self.beams, rng)

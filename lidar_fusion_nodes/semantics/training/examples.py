@@ -13,7 +13,7 @@ from lidar_fusion_nodes.semantics.classifier.voxels import Voxels
 from lidar_fusion_nodes.semantics.training.augmentation import Obstacles, augmented
 from lidar_fusion_nodes.semantics.training.labels import UNLABELLED, LabelledScan
 
-CAPACITY = 1_000_000  # voxels, which take 320 MB
+CAPACITY = 1_000_000  # voxels, which take 350 MB
 VOXELS_PER_COPY = 2000  # neighbours are much alike, so more copies teach more than more voxels
 LARGE_CLUSTER = 1000  # voxels
 

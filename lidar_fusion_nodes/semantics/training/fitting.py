@@ -24,6 +24,9 @@ WARM_UP = 0.1  # of the steps
 BALANCE = 0.5  # 0 draws the classes as often as they occur, and 1 draws all equally often
 NOISE = 0.5  # added to each feature, in its standard deviations
 _MIN_STD = 0.05  # of a feature
+_SCALING_BATCHES = 20  # from which the features' means and standard deviations are taken
+_NOISE_BATCHES = 20  # of noise are drawn once, and each step takes a random slice
+_BATCHES_AHEAD = 200  # are drawn at once, since each weighted draw passes over all the examples
 
 Watch = Callable[[range], Iterable[int]]
 
@@ -65,7 +68,7 @@ def fit(
     if not sources:
         raise InputError('no obstacle point has a label, so there is nothing to learn from')
     batches = _batches(sources, random, balance)
-    sample = np.concatenate([next(batches)[0] for _ in range(20)])
+    sample = np.concatenate([next(batches)[0] for _ in range(_SCALING_BATCHES)])
     mean, std = sample.mean(axis=0), np.maximum(sample.std(axis=0), _MIN_STD)
     first = _rescaled(start, std, mean) if start else _random_model(random)
     weights, biases = (
@@ -77,7 +80,7 @@ def fit(
         weight_decay=WEIGHT_DECAY,
         fused=True,
     )
-    noise = noise_std * random.standard_normal((20 * BATCH, FEATURE_COUNT), np.float32)
+    noise = noise_std * random.standard_normal((_NOISE_BATCHES * BATCH, FEATURE_COUNT), np.float32)
     with _one_thread(torch):
         for step in watch(range(steps)):
             features, classes = next(batches)
@@ -107,7 +110,7 @@ def _batches(
     sources: Sequence[tuple[Examples, float]], random: np.random.Generator, balance: float
 ) -> Iterator[tuple[Array, Array]]:
     """Features and sets of classes, drawn by weight with the rare classes favoured."""
-    whole, drawn_ahead = sum(share for _, share in sources), 200
+    whole = sum(share for _, share in sources)
     chances = []
     for examples, _ in sources:
         totals = np.bincount(examples.classes, examples.weights)
@@ -115,7 +118,7 @@ def _batches(
         chances.append(chance / chance.sum())
     while True:
         drawn = [
-            random.choice(len(chance), (drawn_ahead, round(BATCH * share / whole)), p=chance)
+            random.choice(len(chance), (_BATCHES_AHEAD, round(BATCH * share / whole)), p=chance)
             for chance, (_, share) in zip(chances, sources, strict=True)
         ]
         for rows in zip(*drawn, strict=True):
