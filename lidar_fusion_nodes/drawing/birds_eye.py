@@ -59,9 +59,8 @@ class Plan:
 
     def pixels(self, points: Array, up: tuple[float, float, float]) -> Array:
         """(..., 3) points in the lidar's frame as (..., 2) pixels."""
-        scale = self.width / self.span_m
-        axes = (about_z(-self.heading) @ levelling(up))[:2] * [[scale], [-scale]]
-        return pen.mapped(axes, self.origin, points)
+        projection = _projection(self, tuple(up))
+        return pen.mapped(projection[:2, :3], projection[:2, 3], points)
 
     @property
     def origin(self) -> Array:
@@ -73,19 +72,13 @@ def draw_birds_eye(
 ) -> Array:
     """A BGR picture."""
     plan = plan or Plan.around(result)
-    objects, split, up = result.objects, result.lidar.split, result.objects.boxes.up
+    objects, up = result.objects, result.objects.boxes.up
     ring_m = 10 if plan.span_m > 30 else 2
     picture = _rings(plan, ring_m).copy()
 
     if road := RoadShapes.of(result):
         _fill_free_space(picture, result, plan)
-    pixels = plan.pixels(xyz_of(result.scan.cloud), up)
-    pen.dots(picture, pixels.T.compress(split.kind == GROUND, axis=1).T, GROUND_COLOUR)
-    pixels = plan.pixels(split.obstacles, up)
-    top = pen.uncovered(picture, pixels, OBSTACLE_PX)  # from above, most points hide each other
-    classes = result.lidar.classes and result.lidar.classes.take(top)
-    colours = point_colours(split.obstacles[top], result.lidar.labels[top], objects, classes)
-    pen.dots(picture, pixels[top], colours, OBSTACLE_PX)
+    _draw_points(picture, result, plan)
 
     footprints = plan.pixels(objects.boxes.corners()[:, [0, 1, 2, 3, 0]], up)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
@@ -116,7 +109,7 @@ def draw_birds_eye(
     captions.add(f'rings {ring_m} m apart; white: lidar x', (0, plan.height), pen.BACKGROUND)
     if road:
         captions.add('green: clear; white: paint; yellow: lane', (0, plan.height), pen.BACKGROUND)
-    if classes:
+    if result.lidar.classes:
         add_legend(captions, plan.width)
     low, high = footprints.min(axis=1), footprints.max(axis=1)
     captioned = ~unknown & ((high > 0) & (low < (plan.width, plan.height))).all(axis=1)
@@ -131,6 +124,27 @@ def add_legend(captions: pen.Captions, width: int) -> None:
     entries = [(each.name.lower(), colour) for each, colour in POINT_CLASS_COLOURS.items()]
     for line, (text, colour) in enumerate([('dashed: named by lidar', pen.BACKGROUND), *entries]):
         captions.add(text, (width, (line + 1) * LEGEND_LINE_PX), colour)
+
+
+def _draw_points(picture: Array, result: ScanResult, plan: Plan) -> None:
+    lidar, split, size = result.lidar, result.lidar.split, (plan.width, plan.height)
+    projection = _projection(plan, tuple(result.objects.boxes.up))
+    _, pixels = pen.visible(xyz_of(result.scan.cloud), projection, size, split.kind == GROUND)
+    pen.dots(picture, pixels, GROUND_COLOUR)
+    rows, pixels = pen.visible(split.obstacles, projection, size)
+    top = pen.uncovered(picture, pixels, OBSTACLE_PX)  # from above, most points hide each other
+    rows = rows[top]
+    points, classes = split.obstacles.take(rows, axis=0), lidar.classes and lidar.classes.take(rows)
+    colours = point_colours(points, lidar.labels[rows], result.objects, classes)
+    pen.dots(picture, pixels.take(top, axis=0), colours, OBSTACLE_PX)
+
+
+@lru_cache(maxsize=1)
+def _projection(plan: Plan, up: tuple[float, float, float]) -> Array:
+    """3 x 4, from the lidar's frame to pixels."""
+    scale = plan.width / plan.span_m
+    axes = (about_z(-plan.heading) @ levelling(up))[:2] * [[scale], [-scale]]
+    return np.vstack([np.column_stack([axes, plan.origin]), (0, 0, 0, 1)])
 
 
 def _fill_free_space(picture: Array, result: ScanResult, plan: Plan) -> None:

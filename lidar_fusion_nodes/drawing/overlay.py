@@ -85,14 +85,20 @@ def draw_overlay(
 def _in_image(points: Array, view: View) -> tuple[Array, Array]:
     """The pixels and ranges of the points that the camera sees, the farthest first."""
     pose, camera = view.camera_from_lidar, view.camera
-    seen = pen.mapped(pose[:3, :3], pose[:3, 3], points[:, :3])
-    seen = seen.T.compress(seen[:, 2] > 0, axis=1).T
-    pixels = camera.project(seen, view.settings.rectified)
-    u, v = pixels.T
-    inside = np.flatnonzero((u > -1) & (u < camera.width) & (v > -1) & (v < camera.height))
-    ranges = np.linalg.norm(seen.T.take(inside, axis=1), axis=0)
+    if view.settings.rectified:
+        projection = camera.rectified_from_optical @ np.vstack([pose[:3], (0, 0, 0, 1)])
+        rows, pixels = pen.visible(points, projection, (camera.width, camera.height))
+        seen = pen.mapped(pose[:3, :3], pose[:3, 3], points[:, :3].take(rows, axis=0))
+    else:
+        seen = pen.mapped(pose[:3, :3], pose[:3, 3], points[:, :3])
+        seen = seen.T.compress(seen[:, 2] > 0, axis=1).T
+        pixels = camera.project(seen)
+        u, v = pixels.T
+        rows = np.flatnonzero((u > -1) & (u < camera.width) & (v > -1) & (v < camera.height))
+        seen, pixels = seen.T.take(rows, axis=1).T, pixels.take(rows, axis=0)
+    ranges = np.linalg.norm(seen, axis=1)
     far_first = np.argsort(-ranges)
-    return pixels.T.take(inside[far_first], axis=1).T, ranges[far_first]
+    return pixels.take(far_first, axis=0), ranges[far_first]
 
 
 def _may_show(boxes: Boxes, view: View) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from lidar_fusion_nodes.drawing import _pen
 from lidar_fusion_nodes.formats.colours import Colour
 from lidar_fusion_nodes.formats.text import as_ascii
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -14,8 +15,6 @@ from lidar_fusion_nodes.records.moving import is_moving
 BACKGROUND: Colour = (20, 23, 28)
 MAX_CAPTION = 40
 _SHIFT = 3  # OpenCV's fixed-point bits
-_FAR_PX = 1e6
-_PIXEL = np.dtype('V3')  # NumPy copies one item of three bytes far faster than three of one
 _SHADES = np.linspace([15], 235, 256).astype(np.uint8)  # the map's ends are too dark
 _RAINBOW = cv2.applyColorMap(_SHADES, cv2.COLORMAP_TURBO)[:, 0, ::-1].copy()
 
@@ -39,44 +38,36 @@ def mapped(matrix: Array, offset: Array, points: Array) -> Array:
     return columns.T.reshape(*points.shape[:-1], len(matrix))
 
 
+def visible(
+    points: Array, projection: Array, size: tuple[int, int], chosen: Array | None = None
+) -> tuple[Array, Array]:
+    """The rows and pixels of the points, or the chosen, that a 3 x 4 matrix puts on an image."""
+    chosen = np.ones(len(points), bool) if chosen is None else np.ascontiguousarray(chosen, bool)
+    with np.errstate(over='ignore'):
+        points = np.asarray(points, np.float32)
+    matrix = np.ascontiguousarray(projection, float)
+    return _pen.project(points, chosen.view(np.uint8), matrix, *size)
+
+
 def dots(image: Array, pixels: Array, colours: Array | Colour, size: int = 1) -> None:
     """Squares at (N, 2) pixels, later over earlier. Colours here are all red, green, blue."""
-    inside, places = _places(image, pixels, size)
-    bgr = np.ascontiguousarray(np.asarray(colours, np.uint8).reshape(-1, 3)[:, ::-1])
-    paint = bgr.view(_PIXEL)[inside if len(bgr) > 1 else slice(None), 0]
-    canvas = np.ascontiguousarray(image)
-    for down, right in np.ndindex(size, size):
-        canvas.view(_PIXEL).put(places + (down * image.shape[1] + right), paint)
-    if canvas is not image:
-        image[:] = canvas
+    each = np.broadcast_to(np.asarray(colours, np.uint8).reshape(-1, 3), (len(pixels), 3))
+    _pen.paint(image, np.asarray(pixels, float), each, size)
 
 
 def uncovered(image: Array, pixels: Array, size: int = 1) -> Array:
     """The numbers of the dots that would show: those on the image with no later one on top."""
-    inside, places = _places(image, pixels, size)
-    last = np.empty(image.shape[0] * image.shape[1], np.int32)
-    last[places] = inside
-    return inside[last[places] == inside]
-
-
-def _places(image: Array, pixels: Array, size: int) -> tuple[Array, Array]:
-    """The numbers of the dots that lie on the image, and their corners' places, row by row."""
-    height, width = image.shape[:2]
-    u, v = pixels[:, 0] + (1 - size / 2), pixels[:, 1] + (1 - size / 2)
-    inside = np.flatnonzero((u >= 0) & (u < width - size + 1) & (v >= 0) & (v < height - size + 1))
-    return inside, v[inside].astype(int) * width + u[inside].astype(int)
+    return _pen.uncovered(np.asarray(pixels, float), image.shape[1], image.shape[0], size)
 
 
 def lines(image: Array, paths: Array, colour: Colour, thickness: int = 1) -> None:
     """(..., N, 2) paths of N pixels each, broken wherever a pixel is NaN."""
-    segments = np.concatenate([paths[..., :-1, :], paths[..., 1:, :]], axis=-1).reshape(-1, 4)
-    starts, ends = segments[:, :2], segments[:, 2:]
-    low, high = np.minimum(starts, ends), np.maximum(starts, ends)
-    shown = (low > -_FAR_PX) & (high < _FAR_PX) & (high >= -thickness) & (low <= image.shape[1::-1])
-    fixed = np.rint(segments[shown[:, 0] & shown[:, 1]] * 2**_SHIFT).astype(np.int32)
-    if len(fixed):
-        pairs = list(fixed.reshape(-1, 2, 2))
-        cv2.polylines(image, pairs, False, colour[::-1], thickness, cv2.LINE_AA, _SHIFT)
+    if not paths.size:
+        return
+    listed = np.asarray(paths, float).reshape(-1, *paths.shape[-2:])
+    ends = _pen.segments(listed, image.shape[1], image.shape[0], thickness, 2**_SHIFT)
+    if len(ends):
+        cv2.polylines(image, list(ends), False, colour[::-1], thickness, cv2.LINE_AA, _SHIFT)
 
 
 class Captions:
@@ -94,9 +85,11 @@ class Captions:
         width, height = (side + 2 * pad for side in cv2.getTextSize(text, *font, weight)[0])
         left = int(max(min(at[0], self._image.shape[1] - width), 0))
         top = int(max(min(at[1], self._image.shape[0]) - height, 0))
-        if top > height and self._is_taken(left, top, width, height):
+        is_taken = self._is_taken(left, top, width, height)
+        if is_taken and top > height:
             top -= height + 1
-        if not self._is_taken(left, top, width, height):
+            is_taken = self._is_taken(left, top, width, height)
+        if not is_taken:
             self.plates.append((left, top, left + width, top + height))
             far_corner = left + width - 1, top + height - 1
             cv2.rectangle(self._image, (left, top), far_corner, colour[::-1], cv2.FILLED)

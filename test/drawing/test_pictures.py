@@ -193,3 +193,33 @@ def test_a_camera_of_unknown_size_and_an_empty_scan():
     view = replace(VIEW, camera=Camera(0, 0, K))
     assert draw_overlay(None, view, NO_POINTS, NO_OBJECTS).shape == (480, 640, 3)
     assert draw_result(empty_result()).shape == (540, 960, 3)
+
+
+def test_only_chosen_points_before_the_camera_and_on_the_image_are_visible():
+    points = [
+        (1, 2, 1),
+        (1, 2, 1),
+        (-1, -2, -1),
+        (9, 1, 1),
+        (1, 9, 1),
+        (np.nan, 1, 1),
+        (1e300,) * 3,
+    ]
+    chosen = np.arange(len(points)) != 0
+    rows, pixels = pen.visible(np.array(points), np.eye(3, 4), (4, 4), chosen)
+    assert rows.tolist() == [1] and pixels.tolist() == [[1, 2]]
+
+
+def test_the_pen_refuses_arrays_that_do_not_fit():
+    image = np.zeros((4, 4, 3), np.uint8)
+    for draw in (
+        lambda: pen.visible(np.zeros((3, 2)), np.eye(3, 4), (4, 4)),
+        lambda: pen.visible(np.zeros((3, 3)), np.eye(3), (4, 4)),
+        lambda: pen.visible(np.zeros((3, 3)), np.eye(3, 4), (4, 4), np.ones(2, bool)),
+        lambda: pen.dots(image[..., :2], np.ones((3, 2)), (1, 2, 3)),
+        lambda: pen.dots(image, np.ones((3, 1)), (1, 2, 3)),
+        lambda: pen.uncovered(image, np.ones((3, 1))),
+        lambda: pen.lines(image, np.ones((3, 1)), (1, 2, 3)),
+    ):
+        with pytest.raises(ValueError, match='needs'):
+            draw()
