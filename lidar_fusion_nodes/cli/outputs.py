@@ -82,13 +82,13 @@ def open_outputs(
             listeners.append(stack.enter_context(ResultBag(out / BAG_FOLDER)).add)
         yield write
 
+    if arguments.picture and best:  # before the summary, which counts the damaged images
+        _write_picture(out / PICTURE_FILE, best[0], summary.settings)
     facts = summary.as_dict()
     results.write_summary(out, facts)
     if arguments.report:
         with atomic_file(out / REPORT_FILE) as page:
             page.writelines(report.pieces(facts))
-    if arguments.picture and best:
-        _write_picture(out / PICTURE_FILE, best[0], summary.settings)
     if quiet:
         return
     for warning in facts['warnings']:

@@ -23,16 +23,21 @@ def draw_result(
     below = draw_birds_eye(result, trails, plan)
     scan, width = result.scan, below.shape[1]
     views = {view.name: view for view in result.matched_views or scan.views}
-    names = sorted([*views, *scan.uncalibrated], key=lambda name: name not in scan.images)
+    names = [*views, *scan.uncalibrated]
     columns = 1 if len(names) < 2 else 2 if len(names) < 5 else 3
     tiles, obstacles, tile_width = [], result.lidar.split.obstacles, width // columns
-    for name in names:
-        image = scan.images.get(name)
+    # A calibration that states no size goes by that of the whole image.
+    unsized = {name for name, view in views.items() if not view.camera.width}
+    images = {name: scan.image(name, 0 if name in unsized else tile_width) for name in names}
+    for name in sorted(names, key=lambda name: images[name] is None):
+        image = images[name]
         if name in views:
             tile = draw_overlay(image, views[name], obstacles, result.objects, fusion, tile_width)
             lack = ': no image' if image is None else ''
+        elif image is not None:
+            tile, lack = fitted(image, tile_width), ': no calibration'
         else:
-            tile, lack = fitted(scan.images[name], tile_width), ': no calibration'
+            continue
         if columns > 1 or lack:
             pen.Captions(tile).add(
                 name[: pen.MAX_CAPTION - len(lack)] + lack, (0, 0), pen.BACKGROUND

@@ -15,12 +15,13 @@ from lidar_fusion_nodes.limits import MAX_PIXELS, check_limit
 
 IMAGE_SUFFIXES = ('.png', '.jpg', '.jpeg', '.bmp', '.tif', '.tiff', '.pgm', '.ppm', '.webp')
 _PNG, _JPEG = b'\x89PNG\r\n\x1a\n', b'\xff\xd8'
+_JPEG_DIVISORS = (2, 4, 8)  # of the size, at which it decodes faster
 _JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 
 
-def read_image(path: Path | str) -> Array:
+def read_image(path: Path | str, min_width: int = 0) -> Array:
     """(height, width, 3) uint8 BGR, as the sensor saw it: EXIF rotation is not applied."""
-    return decode_image(read_bytes(path), str(path))
+    return decode_image(read_bytes(path), str(path), min_width)
 
 
 def write_image(path: Path, image: Array) -> None:
@@ -40,7 +41,8 @@ def image_size(path: Path | str) -> tuple[int, int]:
     return width, height
 
 
-def decode_image(data: bytes, source: str) -> Array:
+def decode_image(data: bytes, source: str, min_width: int = 0) -> Array:
+    """With `min_width`, a JPEG is decoded at the smallest scale that is still so wide."""
     import cv2
 
     width, height = _stated_size(data) or (0, 0)
@@ -48,7 +50,11 @@ def decode_image(data: bytes, source: str) -> Array:
     image = None
     # libpng would print its own complaint about a file that has lost its end.
     if data and not (data.startswith(_PNG) and b'IEND' not in data):
-        flags = cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION
+        flags = cv2.IMREAD_COLOR
+        for divisor in _JPEG_DIVISORS if min_width and data.startswith(_JPEG) else ():
+            if width >= divisor * min_width:
+                flags = getattr(cv2, f'IMREAD_REDUCED_COLOR_{divisor}')
+        flags |= cv2.IMREAD_IGNORE_ORIENTATION
         try:
             image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
         except cv2.error:

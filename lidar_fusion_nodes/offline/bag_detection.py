@@ -12,7 +12,8 @@ from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.bags.standard import standard_messages
-from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, DETECTIONS_2D, IMAGE, read_header
+from lidar_fusion_nodes.formats.messages import DETECTIONS_2D, read_header
+from lidar_fusion_nodes.formats.messages.image import image_codec
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.limits import JUMP_NS
@@ -23,7 +24,6 @@ from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.tally import Tally
 
 _ROUNDING_S = 1e-6  # of a time in nanoseconds as a float
-IMAGE_CODECS = {codec.type_name: codec for codec in (IMAGE, COMPRESSED_IMAGE)}
 # From a camera's name, its image and its intrinsics to the bytes of a Detection2DArray.
 Answer = Callable[[str, BagMessage, Camera | None], bytes]
 
@@ -56,7 +56,7 @@ class BagDetection:
 
 def answer_with(detector: CachedDetector, settings: Settings, tally: Tally) -> Answer:
     def answer(name: str, message: BagMessage, camera: Camera | None) -> bytes:
-        header, image = IMAGE_CODECS[message.type_name].decode(message.data)
+        header, image = image_codec(message.type_name).decode(message.data)
         found, size = detector.detect(image), (image.shape[1], image.shape[0])
         detector.count_faults(tally)
         found = for_fusion(found, size, camera, settings, name, message.topic)

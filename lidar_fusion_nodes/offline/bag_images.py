@@ -13,9 +13,11 @@ from typing import NamedTuple
 from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import BagMessage
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, read_header
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, read_header
+from lidar_fusion_nodes.formats.messages.image import image_codec
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.offline.bag_pass import BagPass
+from lidar_fusion_nodes.records.images import LazyImages
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.view import NO_ANSWER, View
 from lidar_fusion_nodes.tally import Tally
@@ -49,9 +51,10 @@ class BagImages:
         for waiting, _ in pairwise(chain(chosen, [None])):
             assert waiting is not None
             scan, earlier = waiting
-            images = self._decoded(self._nearest(scan, earlier))
+            nearest = self._nearest(scan, earlier)
+            images = LazyImages({n: partial(self._decoded, i.message) for n, i in nearest.items()})
             views = [*scan.views, *self._image_only_views(scan)]
-            uncalibrated = sorted(set(images) - {view.name for view in views})
+            uncalibrated = sorted(set(nearest) - {view.name for view in views})
             yield replace(scan, views=views, images=images, uncalibrated=uncalibrated)
 
     def _nearest(self, scan: Scan, earlier: dict[str, _Image]) -> dict[str, _Image]:
@@ -65,15 +68,12 @@ class BagImages:
             if kept
         }
 
-    def _decoded(self, chosen: dict[str, _Image]) -> dict[str, Array]:
-        images = {}
-        for name, (_, message) in chosen.items():
-            codec = IMAGE if message.type_name == IMAGE.type_name else COMPRESSED_IMAGE
-            try:
-                images[name] = codec.decode(message.data)[1]
-            except InputError as error:
-                self._source.tally.add('bad_images', warning=f'skipped on {message.topic}: {error}')
-        return images
+    def _decoded(self, message: BagMessage, min_width: int) -> Array | None:
+        try:
+            return image_codec(message.type_name, min_width).decode(message.data)[1]
+        except InputError as error:
+            self._source.tally.add('bad_images', warning=f'skipped on {message.topic}: {error}')
+            return None
 
     def _image_only_views(self, scan: Scan) -> Iterator[View]:
         for name in self._image_only:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
@@ -22,6 +24,7 @@ from lidar_fusion_nodes.offline.detection import CachedDetector
 from lidar_fusion_nodes.offline.pose_choice import scan_odometry_for
 from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.images import LazyImages
 from lidar_fusion_nodes.records.scan import Scan
 from lidar_fusion_nodes.records.view import View
 from lidar_fusion_nodes.sync.time_jumps import JumpDetector
@@ -43,19 +46,19 @@ def file_scans(
     for index, scan in enumerate(files):
         detects = bool(detector and scan.image)
         views = _views(scan, settings, tally, detects)
-        is_needed = (with_images and settings.cameras) or (detects and views)
-        image = read_image(scan.image) if scan.image and is_needed else None
-        if detector and views and image is not None:
-            views = [_detected(views[0], image, detector, settings)]
+        if detector and views and scan.image:
+            views = [_detected(views[0], read_image(scan.image), detector, settings)]
             detector.count_faults(tally)
-        images = {settings.camera_names[0]: image} if with_images and image is not None else {}
+        decoders = {}
+        if with_images and settings.cameras and scan.image:
+            decoders[settings.camera_names[0]] = partial(_decoded, scan.image, tally)
         yield Scan(
             scan.name,
             read_cloud(scan.cloud),
             scan.stamp_ns,
             views=views,
-            images=images,
-            uncalibrated=[] if views else list(images),
+            images=LazyImages(decoders),
+            uncalibrated=[] if views else list(decoders),
             fixed_frame='odom' if poses else None,
             fixed_from_lidar=poses[index] if poses else None,
             pose_source=FILE_POSES if poses else NO_POSES,
@@ -74,6 +77,14 @@ def with_scan_odometry(scans: Iterable[Scan], settings: Settings, tally: Tally) 
                 scan, fixed_frame=link.parent, fixed_from_lidar=pose, pose_source=SCAN_POSES
             )
         yield scan
+
+
+def _decoded(path: Path, tally: Tally, min_width: int) -> Array | None:
+    try:
+        return read_image(path, min_width)
+    except InputError as error:
+        tally.add('bad_images', warning=f'an image is not drawn: {error}')
+        return None
 
 
 def _detected(view: View, image: Array, detector: CachedDetector, settings: Settings) -> View:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag
-from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, IMAGE
+from lidar_fusion_nodes.formats.messages.image import image_codec
 
 
 def first_image_size(bag: Bag, topic: str | None) -> tuple[int, int] | None:
@@ -12,9 +12,8 @@ def first_image_size(bag: Bag, topic: str | None) -> tuple[int, int] | None:
     message = next(bag.messages([topic]), None) if topic else None
     if message is None:
         return None
-    codec = IMAGE if message.type_name == IMAGE.type_name else COMPRESSED_IMAGE
     try:
-        height, width = codec.decode(message.data)[1].shape[:2]
+        height, width = image_codec(message.type_name).decode(message.data)[1].shape[:2]
     except InputError:  # whoever needs the picture reports that
         return None
     return width, height

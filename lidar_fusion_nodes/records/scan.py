@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.poses import NO_POSES
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.header import Header
+from lidar_fusion_nodes.records.images import LazyImages
 from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.records.road import Road
 from lidar_fusion_nodes.records.rotation_error import RotationError
@@ -23,7 +25,7 @@ class Scan:
     stamp_ns: int | None = None  # None for frames that are unrelated in time
     frame: str = 'lidar'
     views: list[View] = field(default_factory=list)
-    images: dict[str, Array] = field(default_factory=dict)  # BGR, by camera, only if asked for
+    images: Mapping[str, Array] = field(default_factory=dict)  # BGR, by camera, only if asked for
     fixed_frame: str | None = None
     fixed_from_lidar: Array | None = None
     base_from_lidar: Array | None = None  # where a base frame is set
@@ -40,6 +42,12 @@ class Scan:
     @property
     def header(self) -> Header:
         return Header(self.stamp_ns or 0, self.frame)
+
+    def image(self, camera: str, min_width: int = 0) -> Array | None:
+        """With `min_width`, it may be a smaller copy that is at least so wide."""
+        if isinstance(self.images, LazyImages):
+            return self.images.shrunk(camera, min_width)
+        return self.images.get(camera)
 
     def image_time_ns(self, camera: str) -> int:
         """When the image that belongs to this scan was taken, on the lidar's clock."""

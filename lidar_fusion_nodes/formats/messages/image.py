@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from lidar_fusion_nodes.errors import InputError
@@ -74,11 +76,13 @@ def _write(writer: Writer, header: Header, image: Array) -> None:
     writer.blob(image)
 
 
-def _read_compressed(reader: Reader) -> Array:
+def _read_compressed(reader: Reader, min_width: int = 0) -> Array:
     # The format is free text. 'rgb8; jpeg compressed bgr8' names the encoding before compression,
     # so the picture itself says all that is needed.
     stated = reader.string()
-    return decode_image(bytes(reader.blob()), f'{reader.what} in the format {stated[:40]!r}')
+    return decode_image(
+        bytes(reader.blob()), f'{reader.what} in the format {stated[:40]!r}', min_width
+    )
 
 
 def _write_compressed(writer: Writer, header: Header, image: Array) -> None:
@@ -92,3 +96,13 @@ IMAGE: Codec[Array] = Codec('sensor_msgs/msg/Image', _read, _write)
 COMPRESSED_IMAGE: Codec[Array] = Codec(
     'sensor_msgs/msg/CompressedImage', _read_compressed, _write_compressed
 )
+
+
+def image_codec(type_name: str, min_width: int = 0) -> Codec[Array]:
+    """For either type. With `min_width`, it may decode a smaller copy that is at least so wide."""
+    if type_name == IMAGE.type_name:
+        return IMAGE
+    if not min_width:
+        return COMPRESSED_IMAGE
+    read = partial(_read_compressed, min_width=min_width)
+    return Codec(COMPRESSED_IMAGE.type_name, read, _write_compressed)

@@ -8,9 +8,9 @@ from lidar_fusion_nodes.detector.settings import NO_CACHE
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.messages import DETECTIONS_2D
+from lidar_fusion_nodes.formats.messages.image import image_codec
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.nodes.replay.player import Player
-from lidar_fusion_nodes.offline.bag_detection import IMAGE_CODECS
 from lidar_fusion_nodes.offline.bag_topics import BagTopics
 from lidar_fusion_nodes.offline.detection import CachedDetector
 
@@ -37,13 +37,13 @@ class DetectorLink:
         for name, topic in self._images.items():
             player.patience_s = PATIENCE_S
             player.record(f'{name}/detections', DETECTIONS_2D)
-            codec = IMAGE_CODECS[self._bag.topics[topic].type_name]
+            codec = image_codec(self._bag.topics[topic].type_name)
             player.route(_key(name), self._played_on(name, topic), codec)
 
     def answer(self, name: str, image: BagMessage, camera: Camera | None) -> bytes:
         assert self._player is not None
         self._player.play(image._replace(topic=_key(name)), True)
-        header, _ = IMAGE_CODECS[image.type_name].decode(image.data)  # a bad one gets no answer
+        header, _ = image_codec(image.type_name).decode(image.data)  # a bad one gets no answer
         try:
             found = self._player.take(f'{name}/detections', header.stamp_ns)
         except InputError as error:

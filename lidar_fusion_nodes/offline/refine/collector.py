@@ -12,7 +12,8 @@ import numpy as np
 from lidar_fusion_nodes.calibration.targetless.recording import Shot, Sweep, with_motion
 from lidar_fusion_nodes.calibration.targetless.search import REACH_S
 from lidar_fusion_nodes.formats.bags import BagMessage
-from lidar_fusion_nodes.formats.messages import COMPRESSED_IMAGE, IMAGE, read_header
+from lidar_fusion_nodes.formats.messages import read_header
+from lidar_fusion_nodes.formats.messages.image import image_codec
 from lidar_fusion_nodes.formats.point_colours import cluster_tracks, point_owners
 from lidar_fusion_nodes.fusion.alignment.detections import sure_view
 from lidar_fusion_nodes.fusion.alignment.outlines import outlines_of
@@ -99,8 +100,8 @@ class Collector:
                 if is_kept and not (log.timed and scan.stamp_ns):
                     log.timed = False
                     self._add_shot(log, time_s, view.detections)
-            for name, image in scan.images.items():
-                if is_kept and self.snapshots.wants_image(name):
+            for name in filter(self.snapshots.wants_image, self.cameras if is_kept else ()):
+                if (image := scan.image(name)) is not None:
                     self.snapshots.add_image(name, time_s, image)
             self._settle(time_s - 2 * REACH_S)
             if is_kept:
@@ -139,7 +140,7 @@ class Collector:
 
     def _add_image(self, name: str, message: BagMessage) -> None:
         if self.snapshots.wants_image(name):
-            codec = IMAGE if message.type_name == IMAGE.type_name else COMPRESSED_IMAGE
+            codec = image_codec(message.type_name)
             header, image = codec.decode(message.data)
             self.snapshots.add_image(name, self._camera_time_s(name, header.stamp_ns), image)
 
