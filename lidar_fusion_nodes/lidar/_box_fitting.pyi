@@ -1,11 +1,14 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
 SAMPLE_SIZE: int
-POSITION: list[tuple[str, str]]
-HEADING: list[tuple[str, str]]
+EXTENT: list[tuple[str, str]]
 
 def sample_clusters(points: Array, labels: Array, chosen: Array) -> None: ...
 def l_shape_headings(points: Array, chosen: Array, yaw: Array) -> None: ...
 def find_extents(
-    points: Array, labels: Array, above_ground: Array, headings: Array, low: Array, high: Array
+    points: Array, labels: Array, above_ground: Array, yaw: Array, extents: Array
 ) -> None: ...
+def span_extents(
+    extents: Array, yaw: Array, overhead_m: float, min_size_m: float, center: Array, size: Array
+) -> None: ...
+def turn_lengthwise(size: Array, yaw: Array) -> None: ...

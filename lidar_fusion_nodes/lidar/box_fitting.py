@@ -19,7 +19,7 @@ from lidar_fusion_nodes.records.split import NOISE
 MIN_SIZE_M = 0.05  # a flat cluster still gets a box that can be seen and intersected
 OVERHEAD_M = 2.0  # a cluster that starts higher is a crown, sign or bridge: the way under is free
 _MAX_DIRECT_LABEL = 4095  # up to here, rows for labels that do not occur cost less than a sort
-_POSITION, _HEADING = np.dtype(_box_fitting.POSITION), np.dtype(_box_fitting.HEADING)
+_EXTENT = np.dtype(_box_fitting.EXTENT)
 _DEFAULTS = BoxSettings()
 
 
@@ -53,12 +53,18 @@ def fit_labelled_boxes(
         points = points @ levelling(up).T.astype(np.float32)
 
     yaw = _HEADINGS[settings.method](points, cluster, len(label_of_cluster))
-    low, high = _extents(points, cluster, heights, yaw)
-    occurs = np.flatnonzero(low['along'] <= high['along'])
-    boxes = _boxes_between(low.take(occurs), high.take(occurs), yaw[occurs])
+    extents = np.empty(len(yaw), _EXTENT)
+    _box_fitting.find_extents(points, cluster, heights, yaw, extents)
+    (occurs,) = (extents['back'] <= extents['front']).nonzero()
+    extents, yaw = extents.take(occurs), yaw[occurs]
+
+    center, size = np.empty((2, len(occurs), 3))
+    _box_fitting.span_extents(extents, yaw, OVERHEAD_M, MIN_SIZE_M, center, size)
+    if not np.isfinite(center).all():
+        raise InputError('a clustered point is infinite or NaN')
     if settings.method != 'axis_aligned':
-        boxes = _with_longer_side_as_length(boxes)
-    return boxes.tilted(up), label_of_cluster[occurs]
+        _box_fitting.turn_lengthwise(size, yaw)
+    return Boxes(center, size, yaw).tilted(up), label_of_cluster[occurs]
 
 
 def _as_indices(labels: Array) -> tuple[Array, Array]:
@@ -69,39 +75,6 @@ def _as_indices(labels: Array) -> tuple[Array, Array]:
     distinct = np.unique(labels[labels >= 0])
     check_limit(len(distinct), MAX_BOXES, 'clusters')
     return np.where(labels < 0, NOISE, np.searchsorted(distinct, labels)).astype(np.int32), distinct
-
-
-def _extents(points: Array, cluster: Array, heights: Array, yaw: Array) -> tuple[Array, Array]:
-    """The least and the greatest position of each cluster's points, along its heading."""
-    headings = np.empty(len(yaw), _HEADING)
-    headings['cos'], headings['sin'] = np.cos(yaw), np.sin(yaw)
-    low, high = np.empty((2, len(yaw)), _POSITION)
-    _box_fitting.find_extents(points, cluster, heights, headings, low, high)
-    return low, high
-
-
-def _boxes_between(low: Array, high: Array, yaw: Array) -> Boxes:
-    """Boxes that span the extents, and reach down to the ground unless they are overhead."""
-    corners = np.array([(end['along'], end['across'], end['z']) for end in (low, high)], float)
-    if not np.isfinite(corners).all():
-        raise InputError('a clustered point is infinite or NaN')
-    (back, right, bottom), (front, left, top) = corners
-    clearance = low['above_ground']
-    bottom = bottom - np.where(clearance < OVERHEAD_M, np.maximum(clearance, 0), 0)
-
-    along, across, z = (back + front) / 2, (right + left) / 2, (bottom + top) / 2
-    cos, sin = np.cos(yaw), np.sin(yaw)
-    center = np.stack([along * cos - across * sin, along * sin + across * cos, z], axis=1)
-    size = np.stack([front - back, left - right, top - bottom], axis=1)
-    return Boxes(center, np.maximum(size, MIN_SIZE_M), yaw)
-
-
-def _with_longer_side_as_length(boxes: Boxes) -> Boxes:
-    """The same boxes, with yaw from -90 up to 90 degrees."""
-    length, width, height = boxes.size.T
-    size = np.stack([np.maximum(length, width), np.minimum(length, width), height], axis=1)
-    from_right = boxes.yaw + np.where(width > length, np.pi, np.pi / 2)  # measured from -y
-    return Boxes(boxes.center, size, from_right % np.pi - np.pi / 2)
 
 
 def _l_shape(points: Array, cluster: Array, count: int) -> Array:
