@@ -11,6 +11,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.geometry.camera_axes import lies_along_x
+from lidar_fusion_nodes.geometry.camera_checks import same_model
 from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.geometry.transforms import OPTICAL_FROM_BODY
 from lidar_fusion_nodes.records.detections import Detections2D
@@ -39,7 +40,9 @@ class Rig:
         self._files.reload(settings)
 
     def add_info(self, name: str, header: Header, camera: Camera) -> None:
-        self._infos[name] = header.frame, camera
+        _, known = self._infos.get(name, ('', None))
+        # The first of equal models stays, since it has its inverses and its lens table at hand.
+        self._infos[name] = header.frame, known if known and same_model(known, camera) else camera
 
     def add_frame(self, name: str, frame: str) -> None:
         """In place of `add_info`, for a caller that needs only `crossings_ns`."""

@@ -44,8 +44,7 @@ class Camera:
 
     def fault(self, rectified: bool = False) -> str:
         """Why nothing can be projected into the raw or the rectified image; '' if all is well."""
-        matrix = self.rectified_from_optical[:, :3] if rectified else self.matrix[:2, :2]
-        if not (np.isfinite(matrix).all() and np.linalg.det(matrix)):
+        if not (self._is_p_regular if rectified else self._is_k_regular):
             return f'{"P" if rectified else "K"} has no focal length: calibrate the camera'
         if not rectified and self.model not in MODELS and self.distortion.any():
             return (
@@ -71,7 +70,7 @@ class Camera:
         A pixel outside the lens model looks along the model's rim.
         """
         if rectified:
-            back = np.linalg.inv(self.rectified_from_optical[:, :3])
+            back = self._optical_from_rectified
             eye = -back @ self.rectified_from_optical[:, 3]
             rays = pixels @ back[:, :2].T + back[:, 2]
         else:
@@ -84,6 +83,18 @@ class Camera:
     def max_radius(self) -> float:
         """Tangent of the angle past which the lens polynomial folds points back into the image."""
         return float(np.tan(self._radial_table[0][-1]))
+
+    @cached_property
+    def _is_k_regular(self) -> bool:
+        return _is_regular(self.matrix[:2, :2])
+
+    @cached_property
+    def _is_p_regular(self) -> bool:
+        return _is_regular(self.rectified_from_optical[:, :3])
+
+    @cached_property
+    def _optical_from_rectified(self) -> Array:
+        return np.linalg.inv(self.rectified_from_optical[:, :3])
 
     @cached_property
     def _radial_table(self) -> tuple[Array, Array]:
@@ -132,6 +143,10 @@ class Camera:
             x * scale + 2 * d[2] * x * y + d[3] * (r2 + 2 * x * x) + r2 * (d[8] + r2 * d[9]),
             y * scale + 2 * d[3] * x * y + d[2] * (r2 + 2 * y * y) + r2 * (d[10] + r2 * d[11]),
         )
+
+
+def _is_regular(matrix: Array) -> bool:
+    return bool(np.isfinite(matrix).all() and np.linalg.det(matrix))
 
 
 def _depth(points: Array) -> Array:

@@ -57,8 +57,9 @@ def same_model(one: Camera, other: Camera) -> bool:
 
 def _fingerprint(camera: Camera) -> list[object]:
     arrays = (camera.matrix, camera.distortion, camera.rectification, camera.projection)
-    values = [None if array is None else array.tobytes() for array in arrays]
-    return [camera.width, camera.height, camera.model, *values]
+    sensor_size, image_from_sensor = camera.readout or (None, None)
+    values = [None if array is None else array.tobytes() for array in (*arrays, image_from_sensor)]
+    return [camera.width, camera.height, camera.model, sensor_size, *values]
 
 
 def check_camera(camera: Camera) -> CheckedCamera:

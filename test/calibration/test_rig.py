@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import header, one_car
@@ -28,6 +30,17 @@ def test_extrinsics_come_from_tf_as_they_are(camera_from_lidar):
     (view,), warnings = views(Link('/lidar', '/camera', 0, invert(camera_from_lidar)), 'camera')
     assert np.allclose(view.camera_from_lidar, camera_from_lidar)
     assert not warnings
+
+
+def test_a_repeated_camera_info_keeps_its_model_and_a_changed_one_replaces_it():
+    first, rig = one_car()[0].camera.model, Rig(TransformHistory(), Tally())
+    rig.configure({'front': CameraSettings()})
+    for info in (first, replace(first)):
+        rig.add_info('front', header(frame='optical'), info)
+    assert rig.camera('front') is first
+    zoomed = replace(first, matrix=first.matrix * [1.1, 1.1, 1])
+    rig.add_info('front', header(frame='optical'), zoomed)
+    assert rig.camera('front') is zoomed
 
 
 def test_extrinsics_come_from_a_file(tmp_path):
