@@ -26,7 +26,7 @@ class Clustering(Part):
         classified = host.subscribe(
             'classified_obstacles', CLUSTERS, self._on_classified, scans=True, required=False
         )
-        alone = Demand(lambda: not classified.has_publisher)
+        alone = Demand(lambda: not classified.is_connected)
         host.subscribe('obstacles', OBSTACLES, self._on_obstacles, scans=True, only_for=alone)
 
     def reset(self) -> None:

@@ -139,7 +139,7 @@ class Host(GuardedNode):
 
     def scan_poses_until_ns(self) -> float:
         """The stamp that the `odometry` node has reached; infinite if it is not running."""
-        if self._scan_poses is None or not self._scan_poses.has_publisher:
+        if self._scan_poses is None or not self._scan_poses.is_connected:
             return math.inf
         self._scan_poses.drain()
         return self._poses.last_scan_pose_ns

@@ -142,6 +142,12 @@ class Input(Generic[T]):
         return self.local or self._node.count_publishers(self.resolved) > 0
 
     @property
+    def is_connected(self) -> bool:
+        """As `has_publisher`, but of the publishers that are matched, which is quicker to ask."""
+        count = getattr(self._subscription, 'get_publisher_count', None)  # not on Humble
+        return count() > 0 if count else self.has_publisher
+
+    @property
     def type_name(self) -> str:
         """The type that is subscribed to, which may stand in for that of `codec`."""
         return (self._policy or self).codec.type_name
