@@ -60,7 +60,8 @@ def stream(fleet: Fleet, driver: Driver, count: int) -> Rows:
         ['scans doubled', *against(sum(each > 1 for each in copies), '<=', 0)],
     ]
     for name in fleet.processes:
-        growth = after[name][0] - before[name][0]
+        # Of the private part: the kernel takes back pages of files, which would hide a leak.
+        growth = after[name][1] - before[name][1]
         rows.append([f'{name}: resident MB', *against(after[name][0], '<=', 200)])
         rows.append([f'{name}: growth since scan {SETTLED:,}, MB', *against(growth, '<=', 5)])
     return rows
