@@ -11,6 +11,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 
 INTENSITY_FIELDS = ('intensity', 'reflectivity')  # the first that a cloud has is used
+_FLOAT32 = np.dtype(np.float32)
 
 
 def field_names(cloud: Array) -> tuple[str, ...]:
@@ -24,7 +25,7 @@ def float32_xyz_at(cloud: Array) -> int | None:
         has = ', '.join(field_names(cloud)) or 'none'
         raise InputError(f'a cloud needs the fields x, y and z, but has: {has}')
     start = fields['x'][1]
-    packed = all(fields[axis][:2] == (np.float32, start + 4 * i) for i, axis in enumerate('xyz'))
+    packed = all(fields[axis][:2] == (_FLOAT32, start + 4 * i) for i, axis in enumerate('xyz'))
     return start if packed else None
 
 

@@ -11,7 +11,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.frames import frame_name, is_odometry_frame
 from lidar_fusion_nodes.geometry.link_history import LinkHistory, TransformError
-from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.geometry.transforms import invert, rigid
 from lidar_fusion_nodes.limits import MAX_FRAMES
 from lidar_fusion_nodes.tally import Tally
 
@@ -94,14 +94,13 @@ class TransformHistory:
         if stamp_ns == LATEST:
             stamp_ns = self.latest_ns(target, source)
 
-        def top_from_bottom(links: list[LinkHistory]) -> Array:
-            transform = np.eye(4)
-            for link in links:
-                transform = link.at(stamp_ns, extrapolate) @ transform
-            return transform
-
-        common_from_target, common_from_source = map(top_from_bottom, self._path(target, source))
-        return invert(common_from_target) @ common_from_source
+        above_target, above_source = self._path(target, source)
+        target_from_source = rigid()
+        for link in above_source:
+            target_from_source = link.at(stamp_ns, extrapolate) @ target_from_source
+        for link in reversed(above_target):
+            target_from_source = invert(link.at(stamp_ns, extrapolate)) @ target_from_source
+        return target_from_source
 
     def _path(self, target: str, source: str) -> tuple[list[LinkHistory], list[LinkHistory]]:
         """The links from each of the two frames up to their common ancestor."""

@@ -74,10 +74,12 @@ class Objects:
         return np.array([sensor == BY_LIDAR for sensor in self.sensors()], bool)
 
     def levelled(self) -> Objects:
+        if self.boxes.up == Z_UP:
+            return self
         return self._turned(self.boxes.levelled(), levelling(self.boxes.up))
 
     def tilted(self, up: tuple[float, float, float]) -> Objects:
-        return self._turned(self.boxes.tilted(up), levelling(up).T)
+        return self if up == Z_UP else self._turned(self.boxes.tilted(up), levelling(up).T)
 
     def moved(self, transform: Array) -> Objects:
         """The same objects in another frame."""

@@ -11,6 +11,7 @@ import numpy as np
 from lidar_fusion_nodes.fusion.association._fit import fit_cluster
 from lidar_fusion_nodes.fusion.association.clusters import Cluster
 from lidar_fusion_nodes.fusion.association.detections import Detection
+from lidar_fusion_nodes.fusion.shape._extent import principal_axis
 from lidar_fusion_nodes.fusion.shape.box import Box
 from lidar_fusion_nodes.records.classes import VEHICLES
 
@@ -48,7 +49,5 @@ def pool_fragments(
 
 def _joined(clusters: list[Cluster]) -> Cluster:
     seed, points = clusters[0], np.concatenate([cluster.points for cluster in clusters])
-    x, y, _ = (points - points.mean(axis=0)).T
-    yaw = math.atan2(2 * x @ y, x @ x - y @ y) / 2  # the principal axis
-    box = Box.around(points, yaw, min(cluster.box.floor for cluster in clusters))
+    box = Box.around(points, principal_axis(points), min(cluster.box.floor for cluster in clusters))
     return Cluster(seed.index, box, points, False, seed.detections)

@@ -6,6 +6,9 @@ def extent_along(
 ) -> tuple[Interval, Interval, Interval]:
     """The least and greatest coordinate of (N, 3) points along `yaw`, across it, and along z."""
 
+def principal_axis(points: Array) -> float:
+    """The yaw along which (N, 3) points spread most, as seen from above."""
+
 def in_box(points: Array, box: Box, margin_m: float) -> Array:
     """See `Box.contains`."""
 

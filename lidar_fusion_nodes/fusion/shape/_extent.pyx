@@ -1,6 +1,6 @@
 """Loops over points, along the axes of one box."""
 
-from libc.math cimport INFINITY, M_PI, cos, fabs, rint, sin
+from libc.math cimport INFINITY, M_PI, atan2, cos, fabs, rint, sin
 
 import numpy as np
 
@@ -40,6 +40,20 @@ def extent_along(const float[:, ::1] points not None, double yaw, double below_z
             right, left = min(right, across), max(left, across)
             bottom, top = min(bottom, z), max(top, z)
     return (rear, front), (right, left), (bottom, top)
+
+
+def principal_axis(const float[:, ::1] points not None):
+    if points.shape[0] == 0 or points.shape[1] != 3:
+        raise ValueError('an axis needs at least one point, in three columns')
+    cdef double x, y, sum_x = 0, sum_y = 0, xx = 0, xy = 0, yy = 0
+    cdef Py_ssize_t i, count = points.shape[0]
+    for i in range(count):
+        x, y = points[i, 0], points[i, 1]
+        sum_x, sum_y, xx, xy, yy = sum_x + x, sum_y + y, xx + x * x, xy + x * y, yy + y * y
+    xx -= sum_x * sum_x / count
+    xy -= sum_x * sum_y / count
+    yy -= sum_y * sum_y / count
+    return atan2(2 * xy, xx - yy) / 2
 
 
 def in_box(const float[:, ::1] points not None, box, double margin_m):

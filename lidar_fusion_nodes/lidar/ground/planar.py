@@ -17,10 +17,11 @@ _MIN_HEIGHT_M = 0.3  # above the default of map.min_height_m, so that what it se
 def is_planar(points: Array, kind: Array) -> bool:
     """Whether the kept points form a thin outline. Ground has many ranges in each direction."""
     stride = len(points) // _GLANCE_POINTS + 1
-    if not _is_thin(points[::stride, 2][kind[::stride] != DROPPED]):
+    glance = points[::stride, 2][kind[::stride] != DROPPED].tolist()
+    if glance and not _is_thin(min(glance), max(glance)):
         return False
     x, y, z = points[kind != DROPPED, :3].T
-    if len(z) < _MIN_POINTS or not _is_thin(z):
+    if len(z) < _MIN_POINTS or not _is_thin(z.min(), z.max()):
         return False
     ranges = np.hypot(x, y)[np.argsort(np.arctan2(y, x))]
     return bool(np.mean(np.abs(np.diff(ranges)) < _MAX_RANGE_STEP * ranges[1:]) > 0.5)
@@ -32,6 +33,6 @@ def planar_heights(level_z: Array, base_from_lidar: Array | None) -> Array:
     return np.fmax(level_z + mounted_m, _MIN_HEIGHT_M).astype(np.float32)
 
 
-def _is_thin(z: Array) -> bool:
+def _is_thin(lowest_z: float, highest_z: float) -> bool:
     """Also false for what lies well below the frame's origin, where only the ground can be."""
-    return not len(z) or z.min() >= max(z.max(), 0) - _MAX_THICKNESS_M
+    return bool(lowest_z >= max(highest_z, 0) - _MAX_THICKNESS_M)

@@ -60,12 +60,12 @@ def split_scan(
 
 def _up_in_scan(plane: Plane | None, base_from_lidar: Array | None) -> tuple[float, float, float]:
     """The direction along which boxes stand, in the scan's frame."""
-    up = np.array(Z_UP)
-    if plane is not None and up @ plane.normal <= math.cos(math.radians(_MAX_CAMBER_DEG)):
-        up = np.array(plane.normal)
+    up = Z_UP
+    if plane is not None and plane.normal[2] <= math.cos(math.radians(_MAX_CAMBER_DEG)):
+        up = plane.normal
     if base_from_lidar is not None:
-        up = up @ np.asarray(base_from_lidar)[:3, :3]
-    x, y, z = (round(value * UP_STEPS) / UP_STEPS for value in up.tolist())
+        up = (up @ np.asarray(base_from_lidar)[:3, :3]).tolist()
+    x, y, z = (round(value * UP_STEPS) / UP_STEPS for value in up)
     return x, y, z
 
 
