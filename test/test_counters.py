@@ -12,7 +12,7 @@ CARRIERS = ('UnusableTimes', '_report')
 # Files that pass on reasons from a carrier or from another tally, or only key warnings by them.
 RELAYS = (
     'formats/bags/reader.py',
-    'nodes/replay/session.py',
+    'nodes/replay/summing.py',
     'offline/inspection/bag.py',
     'offline/inspection/clouds.py',
 )

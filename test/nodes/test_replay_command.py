@@ -7,7 +7,8 @@ import pytest
 from scenes import header, one_car
 
 from lidar_fusion_nodes.formats.bags import BagWriter
-from lidar_fusion_nodes.formats.messages import CLOUD
+from lidar_fusion_nodes.formats.messages import CLOUD, IMAGE
+from lidar_fusion_nodes.geometry.cloud import make_cloud
 from lidar_fusion_nodes.offline.bag_topics import TWISTS
 from lidar_fusion_nodes.records.motion import Twist
 
@@ -77,3 +78,15 @@ def test_every_kind_of_twist_reaches_the_deskew_node(codec, tmp_path):
     skewed = run('detect', tmp_path / 'bag', tmp_path / 'a')
     offline = run('detect', tmp_path / 'bag', tmp_path / 'b', *options)
     assert run('replay', tmp_path / 'bag', tmp_path / 'c', *options) == offline != skewed
+
+
+def test_replay_warns_of_a_damaged_image_and_a_missing_radar(tmp_path):
+    with BagWriter(tmp_path / 'bag') as bag:
+        at = header(1)
+        bag.write('/points', CLOUD, at.stamp_ns, CLOUD.encode(at, make_cloud(np.ones((1, 3)))))
+        image = IMAGE.encode(at, np.zeros((8, 8, 3), np.uint8))
+        bag.write('/camera/image', IMAGE, at.stamp_ns, bytes(image)[:-9])
+    options = '--picture', '--single-process', '--set', 'radars=[front]'
+    run('replay', tmp_path / 'bag', tmp_path / 'out', *options)
+    dropped = json.loads((tmp_path / 'out/summary.json').read_text())['dropped']
+    assert dropped['bad_images'] == dropped['radars_missing'] == 1

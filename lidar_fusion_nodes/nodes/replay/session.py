@@ -29,6 +29,7 @@ from lidar_fusion_nodes.nodes.deskew import TWIST_TOPICS
 from lidar_fusion_nodes.nodes.replay.detector_link import DetectorLink
 from lidar_fusion_nodes.nodes.replay.fleet import CHAIN, private_fleet
 from lidar_fusion_nodes.nodes.replay.player import PATIENCE_S, Player
+from lidar_fusion_nodes.nodes.replay.summing import add_closing_warnings, add_status, reader_tally
 from lidar_fusion_nodes.nodes.runtime.environment import use_private_domain
 from lidar_fusion_nodes.nodes.runtime.host import SCAN_ODOMETRY
 from lidar_fusion_nodes.offline.bag_detection import BagDetection
@@ -40,14 +41,8 @@ from lidar_fusion_nodes.records.road import Road
 from lidar_fusion_nodes.records.scan import Scan, ScanResult
 from lidar_fusion_nodes.records.split import DROPPED, GROUND, OBSTACLE, LidarResult, Split
 from lidar_fusion_nodes.semantics.road.finder import RoadFinder
-from lidar_fusion_nodes.tally import Tally
 
-_STAGES = {
-    'points': 'ground', 'points_deskewed': 'ground', 'obstacles': 'clusters', 'clusters': 'boxes',
-    'synced/boxes': 'naming', 'objects': 'tracking', 'detector': 'detector',
-}  # fmt: skip
-# The classifier's time holds that of the first clustering.
-_CLASSIFIER_STAGES = {'obstacles': 'classes', 'classified_obstacles': 'instances'}
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio spreads a number's bits
 
 
 def replay(
@@ -62,7 +57,7 @@ def replay(
     # The offline reader says when a result is due, and adds the images. Every box is the nodes'.
     link = DetectorLink(bag, topics, settings)
     detection = BagDetection(bag, topics, settings, summary.tally, link.answer)
-    offline = Tally()
+    offline = reader_tally(summary.tally)
     scans = BagScans(bag, topics, settings, offline, with_images, detection)
     naming = Naming(settings.fusion, offline)
     road_finder = RoadFinder()
@@ -74,13 +69,8 @@ def replay(
         deskew = ['deskew'] if settings.deskew.enabled else []
         odometry = ['odometry'] if scans.scan_odometry else []
         road = ['road'] if settings.road.enabled else []
-        for name in (
-            link.nodes
-            + deskew
-            + odometry
-            + road
-            + (['pipeline'] if single_process else [*CHAIN, *classifier, 'tracker'])
-        ):
+        chain = ['pipeline'] if single_process else [*CHAIN, *classifier, 'tracker']
+        for name in (*link.nodes, *deskew, *odometry, *road, *chain):
             deskewed = deskew and name in ('pipeline', 'ground_removal', 'odometry')
             fleet.start(name, *(('-r', 'points:=points_deskewed') if deskewed else ()))
         player = Player(fleet.node, rate, fleet.check)
@@ -105,9 +95,9 @@ def replay(
             errors = naming.rotation_errors
             yield replace(result, matched_views=naming.matched_views, rotation_errors=errors)
         for status in player.final_statuses():
-            _summarize(status, summary)
+            add_status(status, summary)
         naming.finish()
-        _add_closing_warnings(offline, summary.tally)
+        add_closing_warnings(offline, summary.tally)
 
 
 def _in_step(player: Player, scans: BagScans) -> Callable[[BagMessage, bool], None]:
@@ -129,14 +119,6 @@ def _watch(naming: Naming, result: ScanResult) -> None:
     for stamp_ns, view in scan.late_views:
         naming.name_late(stamp_ns, view)
     naming.name(scan.header.stamp_ns, LidarScene.of(lidar, xyz_of(scan.cloud)), scan.views)
-
-
-def _add_closing_warnings(offline: Tally, nodes: Tally) -> None:
-    """The nodes cannot know that a recording has ended before they had time to judge a camera."""
-    for reason in ('detections_unpaired', 'detections_named_nothing'):
-        if offline.counts[reason] > nodes.counts[reason]:
-            nodes.counts[reason] = offline.counts[reason]
-            nodes.warnings |= {k: v for k, v in offline.warnings.items() if k.startswith(reason)}
 
 
 def _parameters(settings: Settings) -> dict[str, object]:
@@ -195,28 +177,9 @@ def _rows_among(points: Array, some: Array) -> Array:
 
     def keys(xyz: Array) -> Array:
         bits = np.ascontiguousarray(xyz).view(np.uint32).astype(np.uint64)
-        return (bits[:, 0] << np.uint64(32) | bits[:, 1]) ^ bits[:, 2] * np.uint64(
-            0x9E3779B97F4A7C15
-        )
+        return (bits[:, 0] << np.uint64(32) | bits[:, 1]) ^ bits[:, 2] * _HASH_FACTOR
 
     every, wanted = keys(points), np.sort(keys(some))
     order = np.argsort(every, kind='stable')
     repeat = np.arange(len(wanted)) - np.searchsorted(wanted, wanted)
     return order[np.searchsorted(every[order], wanted) + repeat]
-
-
-def _summarize(status: dict[str, str], summary: Summary) -> None:
-    stages = _STAGES | _CLASSIFIER_STAGES if summary.settings.classifier.model else _STAGES
-    if 'output/free_space/subscribers' in status:
-        stages = {'obstacles': 'road'}
-    for key, value in status.items():
-        kind, _, name = key.partition('/')
-        topic, _, figure = name.rpartition('/')
-        if key == 'dropped/time_jumps':  # every node counts the same ones
-            summary.tally.counts[name] = max(summary.tally.counts[name], int(value))
-        elif kind == 'dropped':
-            summary.tally.add(name, int(value), status.get(f'warning/{name}', ''))
-        elif kind == 'warning' and topic:  # a further camera with the same trouble
-            summary.tally.warnings.setdefault(name, value)
-        elif kind == 'processing_ms' and topic in stages:
-            summary.reported_ms[stages[topic]][figure] = float(value)
