@@ -12,7 +12,7 @@ import numpy as np
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.cloud import field_names, xyz_of
+from lidar_fusion_nodes.geometry.cloud import intensity_of, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP, apply, levelling, quaternion_of, rigid
 from lidar_fusion_nodes.lidar.ground.removal import split_scan
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
@@ -64,10 +64,8 @@ def build_map(scans: Iterable[Scan], source: Path, settings: Settings, tally: Ta
         level_from_lidar = pose if level_from_map is None else level_from_map @ pose
         mapper.add(split.ground, split.obstacles, level_from_lidar, split.above_ground, moving)
         kept[posed.kind == OBSTACLE] = ~moving
-        has_intensity = 'intensity' in field_names(scan.cloud) and scan.cloud['intensity'].ndim == 1
-        cloud.add(
-            posed.points[kept], pose, scan.cloud['intensity'][kept] if has_intensity else None
-        )
+        intensity = intensity_of(scan.cloud)
+        cloud.add(posed.points[kept], pose, None if intensity is None else intensity[kept])
         path.append(level_from_lidar[:3, 3].tolist())
     occupancy = mapper.occupancy()
     if occupancy is None or level_from_map is None:

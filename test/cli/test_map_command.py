@@ -13,7 +13,7 @@ from lidar_fusion_nodes.cli.main import main
 from lidar_fusion_nodes.formats.bags import BagWriter
 from lidar_fusion_nodes.formats.clouds import read_cloud
 from lidar_fusion_nodes.formats.messages import CLOUD, ODOMETRY, TF
-from lidar_fusion_nodes.geometry.cloud import xyz_of
+from lidar_fusion_nodes.geometry.cloud import make_cloud, xyz_of
 from lidar_fusion_nodes.geometry.transforms import (
     OPTICAL_FROM_BODY,
     apply,
@@ -270,3 +270,11 @@ def test_kiss_icp_follows_the_real_bend(data):
     icp, files = IcpOdometry('the bend'), sorted((data / 'odometry' / 'velodyne').iterdir())
     poses = np.array([icp.register(xyz_of(read_cloud(file))) for file in files])
     assert np.linalg.norm((poses - true_lidar_poses(data))[:, :3, 3], axis=1).max() < 1
+
+
+def test_reflectivity_serves_as_the_maps_intensity(run, tmp_path):
+    points = sim.Drive(sim.Scene(), sim.Motion(), sim.Lidar.preset(16)).sweep(0).points
+    np.save(tmp_path / 'a.npy', make_cloud(points, reflectivity=np.full(len(points), 7, 'u1')))
+    (tmp_path / 'poses.txt').write_text('1 0 0 0 0 1 0 0 0 0 1 0')
+    assert run(tmp_path / 'a.npy', '--poses', tmp_path / 'poses.txt')[0] == 0
+    assert set(read_cloud(tmp_path / 'out/cloud.pcd')['intensity']) == {7}
