@@ -20,6 +20,7 @@ from lidar_fusion_nodes.offline.batch.index import totals, write_index
 from lidar_fusion_nodes.offline.batch.jobs import Job, Outcome, State, plan
 from lidar_fusion_nodes.offline.batch.ledger import INDEX_FILE, Ledger
 from lidar_fusion_nodes.offline.batch.worker import Detect
+from lidar_fusion_nodes.offline.classifying import ClassifierStage
 from lidar_fusion_nodes.offline.detection import DetectorLoader
 from lidar_fusion_nodes.offline.inputs import Watch
 
@@ -59,6 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.scheduler == '':
         raise InputError('--scheduler is empty: give an address, or leave the option out')
     settings = fingerprints.with_absolute_paths(settings_from(arguments))
+    if settings.classifier.model:
+        ClassifierStage(settings.classifier)  # or a bad model would fail each input in turn
     options = {
         name: fingerprints.absolute(value) if isinstance(value, Path) else value
         for name, value in vars(arguments).items()

@@ -244,6 +244,7 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch, capsys):
         ('a --out a', 'one of the inputs'),
         ('a --out a/0.npy', 'is a file'),
         ('a --out out --set hold=1', 'did you mean'),
+        ('a --out out --set classifier.model=no.npz', 'error: classifier.model: '),
         ('a --out busy', 'another batch is writing'),
     ],
 )
