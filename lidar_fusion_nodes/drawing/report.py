@@ -31,6 +31,7 @@ MAX_PAGE_BYTES = 19_000_000
 JPEG_QUALITY = 72
 SIZE_MARGIN = 1.1  # later scans take more room than the first, which has no trails
 MAX_ROWS = 200  # of a table
+MAX_KEYS = 1000  # the settings of a large rig are more than a table's rows
 MAX_TEXT, MAX_NAME = 1000, 80  # characters
 
 
@@ -157,7 +158,7 @@ def _shortened(value: Any, letters: int = MAX_TEXT) -> Any:
     if isinstance(value, np.generic):
         return _shortened(value.item(), letters)
     if isinstance(value, dict):
-        items = islice(value.items(), MAX_ROWS)
+        items = islice(value.items(), MAX_KEYS)
         return {str(key)[:MAX_NAME]: _shortened(item, letters) for key, item in items}
     if isinstance(value, list | tuple):
         return [_shortened(item, letters) for item in value[:MAX_ROWS]]

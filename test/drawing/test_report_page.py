@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from drawn_results import empty_result, true_result
 
+from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.drawing.picture import draw_result
 from lidar_fusion_nodes.drawing.report import MAX_PAGE_BYTES, Report
 from lidar_fusion_nodes.drawing.track_log import MAX_TRACKS, TrackLog
@@ -157,3 +158,9 @@ def test_the_track_table_keeps_the_longest():
     lines = log.lines()
     assert log.count == 2005 and len(lines) == MAX_TRACKS
     assert [line.id for line in lines if line.scans == 400] == [0, 1, 2, 3, 4]
+
+
+def test_the_page_has_every_setting_of_a_large_rig():
+    values = Settings().updated({'cameras': list('abcdefghijkl')}).values()
+    page = Report().html({'settings': values})
+    assert all(f'"{name}":' in page for name in values)
