@@ -22,7 +22,7 @@ from lidar_fusion_nodes.calibration.picture import draw_pose
 from lidar_fusion_nodes.calibration.result import Calibration, Pose
 from lidar_fusion_nodes.cli.console import progress, warn
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting
+from lidar_fusion_nodes.formats.atomic import refuse_file_as_folder, refuse_overwriting
 from lidar_fusion_nodes.formats.calibration import read_camera, write_camera, write_extrinsics
 from lidar_fusion_nodes.formats.images import read_image, write_image
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -93,8 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_out(arguments: argparse.Namespace, pairs: list[Pair]) -> None:
     out = arguments.out
-    if out.exists() and not out.is_dir():
-        raise InputError(f'{out} is a file: --out takes a folder')
+    refuse_file_as_folder(out)
     inputs = [path for pair in pairs for path in (pair.image, pair.cloud) if path]
     if camera := arguments.camera:
         inputs += [*camera.iterdir()] if camera.is_dir() else [camera]

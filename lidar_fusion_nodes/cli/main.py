@@ -23,6 +23,7 @@ COMMANDS = {
     'inspect': 'say what an input holds and what is wrong with it',
     'view': 'step through scans in 3D',
 }
+_NOT_FROM_ROSDEP = ('rosbags', 'mcap', 'zstandard', 'lz4', 'rich')
 # Ubuntu 24.04's pip needs the variable, and 22.04's lacks the option. ROS needs its own NumPy.
 _INSTALL_LINE = 'PIP_BREAK_SYSTEM_PACKAGES=1 pip install rosbags mcap rich "numpy<2"'
 
@@ -46,13 +47,7 @@ def main(argv: list[str] | None = None) -> int:
             return _refuse(name, message_of(error))
         except ModuleNotFoundError as error:
             package = (error.name or '').partition('.')[0]
-            if package not in (
-                'rosbags',
-                'mcap',
-                'zstandard',
-                'lz4',
-                'rich',
-            ):  # rosdep does not bring these
+            if package not in _NOT_FROM_ROSDEP:
                 raise
             return _refuse(name, f'{package} is missing: {_INSTALL_LINE}')
         except KeyboardInterrupt:

@@ -10,9 +10,10 @@ import numpy as np
 from lidar_fusion_nodes.cli.console import progress, warn
 from lidar_fusion_nodes.cli.options import add_settings_options, settings_from
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting
+from lidar_fusion_nodes.formats.atomic import refuse_file_as_folder, refuse_overwriting
 from lidar_fusion_nodes.formats.clouds import write_pcd
 from lidar_fusion_nodes.formats.images import write_image
+from lidar_fusion_nodes.formats.map_folder import CLOUD_NAME
 from lidar_fusion_nodes.formats.maps import IMAGE_NAME, YAML_NAME, write_map
 from lidar_fusion_nodes.mapping.occupancy import FREE, OCCUPIED
 from lidar_fusion_nodes.mapping.picture import draw_map
@@ -20,7 +21,7 @@ from lidar_fusion_nodes.offline.mapping import BuiltMap, build_map
 from lidar_fusion_nodes.offline.posed_scans import MapRequest, open_posed_scans
 from lidar_fusion_nodes.tally import Tally
 
-CLOUD_NAME, PICTURE_NAME = 'cloud.pcd', 'map.png'
+PICTURE_NAME = 'map.png'
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,8 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     settings, tally, out = settings_from(arguments), Tally(), arguments.out
     if arguments.scans is not None and arguments.scans < 1:
         raise InputError(f'--scans is {arguments.scans}, but must be at least 1')
-    if out.exists() and not out.is_dir():
-        raise InputError(f'--out {out} is a file, not a folder')
+    refuse_file_as_folder(out)
     request = MapRequest(
         arguments.input, arguments.scans, arguments.poses, arguments.pose_frame, arguments.icp,
         arguments.cloud_topic,

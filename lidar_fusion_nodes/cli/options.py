@@ -84,3 +84,7 @@ def _parsed(name: str, text: str) -> Any:
         return yaml.safe_load(f'[{text}]' if ',' in text and '[' not in text else text)
     except (yaml.YAMLError, ValueError):
         raise InputError(f'--set {name}: {text!r} is no number, word or [list]') from None
+
+
+def flag_of(name: str) -> str:
+    return '--' + name.replace('_', '-')

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import warn
 from lidar_fusion_nodes.config import Settings
-from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats import results
-from lidar_fusion_nodes.formats.atomic import atomic_file, refuse_overwriting
+from lidar_fusion_nodes.formats.atomic import atomic_file, refuse_file_as_folder, refuse_overwriting
 from lidar_fusion_nodes.formats.results import REPORT_FILE
 from lidar_fusion_nodes.offline.summary import Summary
 from lidar_fusion_nodes.records.detections import UNKNOWN
@@ -116,8 +115,7 @@ def _optional_outputs(arguments: argparse.Namespace) -> dict[str, bool]:
 def output_paths(arguments: argparse.Namespace, inputs: list[Path]) -> list[Path]:
     """The files and folders that a run writes, none of which may replace an input."""
     out = arguments.out
-    if out.exists() and not out.is_dir():
-        raise InputError(f'--out {out} is a file, not a folder')
+    refuse_file_as_folder(out)
     optional = _optional_outputs(arguments)
     names = [results.OBJECTS_FILE, results.SUMMARY_FILE, *(n for n, on in optional.items() if on)]
     # A data set's own labels are an input too, though only `evaluate` reads them.

@@ -17,7 +17,7 @@ from lidar_fusion_nodes.cli.console import progress, warn
 from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import refuse_overwriting
+from lidar_fusion_nodes.formats.atomic import refuse_file_as_folder, refuse_overwriting
 from lidar_fusion_nodes.formats.bags import is_bag
 from lidar_fusion_nodes.formats.calibration import write_extrinsics
 from lidar_fusion_nodes.formats.images import write_image
@@ -50,8 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if not 0 <= arguments.position_error <= MAX_POSITION_ERROR_M:
         raise InputError(f'--position-error must be from 0 to {MAX_POSITION_ERROR_M:g} m')
-    if arguments.out.exists() and not arguments.out.is_dir():
-        raise InputError(f'--out {arguments.out} is a file, not a folder')
+    refuse_file_as_folder(arguments.out)
     tally = Tally()
     collector = _read(arguments, tally)
     for warning in tally.warnings.values():

@@ -7,7 +7,12 @@ import os
 from pathlib import Path
 
 from lidar_fusion_nodes.cli.console import progress, warn
-from lidar_fusion_nodes.cli.options import add_detector_option, add_settings_options, settings_from
+from lidar_fusion_nodes.cli.options import (
+    add_detector_option,
+    add_settings_options,
+    flag_of,
+    settings_from,
+)
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.atomic import refuse_overwriting
 from lidar_fusion_nodes.formats.model_file import model_path, read_model, write_model
@@ -50,14 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name, spec in _NUMBERS.items():
         text = f'{spec.help} (default: {spec.default:g})'
-        parser.add_argument(_flag(name), default=spec.default, metavar='N', help=text)
+        parser.add_argument(flag_of(name), default=spec.default, metavar='N', help=text)
     add_detector_option(parser)
     add_settings_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     settings, tally = settings_from(arguments), Tally()
-    numbers = {n: spec.check(_flag(n), getattr(arguments, n)) for n, spec in _NUMBERS.items()}
+    numbers = {n: spec.check(flag_of(n), getattr(arguments, n)) for n, spec in _NUMBERS.items()}
     start = None if arguments.start == NO_START else read_model(arguments.start)
     sources = [
         find_source(path, arguments.ignore_labels) for path in dict.fromkeys(arguments.inputs)
@@ -72,10 +77,6 @@ def run(arguments: argparse.Namespace) -> None:
     write_model(arguments.out, outcome.model)
     print(_summary(sources, outcome))
     print(f'Wrote {arguments.out}. To use it, set classifier.model to that path.')
-
-
-def _flag(name: str) -> str:
-    return '--' + name.replace('_', '-')
 
 
 def _check_out(out: Path, inputs: list[Path]) -> None:

@@ -49,3 +49,9 @@ def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
                 raise InputError(
                     f'{output} would overwrite the input {source}: choose another --out'
                 )
+
+
+def refuse_file_as_folder(out: Path) -> None:
+    """Before the work is done, not after."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f'--out {out} is a file, not a folder')

@@ -140,3 +140,7 @@ def as_ascii(text: str) -> str:
         return text
     letters = unicodedata.normalize('NFKD', text)
     return ''.join(c if ' ' <= c <= '~' else '?' for c in letters if not unicodedata.combining(c))
+
+
+def counted(count: int, noun: str) -> str:
+    return f'{count:,} {noun}' + ('' if count == 1 else 's')

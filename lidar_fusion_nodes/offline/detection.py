@@ -12,6 +12,7 @@ from lidar_fusion_nodes.detector.detector import Detector
 from lidar_fusion_nodes.detector.preprocessing import Size
 from lidar_fusion_nodes.detector.settings import NO_CACHE, USUAL_CACHE, DetectorSettings
 from lidar_fusion_nodes.formats import detection_cache
+from lidar_fusion_nodes.formats.text import counted
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.camera import Camera
 from lidar_fusion_nodes.records.detections import Detections2D
@@ -34,9 +35,8 @@ class CachedDetector:
         self._cache_fault = ''
 
     def __str__(self) -> str:
-        count = len(self.seconds)
         return (
-            f'{self.detector} ran on {count} image{"s" * (count != 1)}, '
+            f'{self.detector} ran on {counted(len(self.seconds), "image")}, '
             f'and its cache held {self.cache_hits} more.'
         )
 

@@ -13,6 +13,7 @@ import numpy as np
 from lidar_fusion_nodes import __version__
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.results import FORMAT_VERSION
+from lidar_fusion_nodes.formats.text import counted
 from lidar_fusion_nodes.geometry.poses import NO_POSES, SCAN_POSES, relative_speeds_note
 from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.records.detections import UNKNOWN, Objects
@@ -103,4 +104,4 @@ class Summary:
             f'{count} {name}' for name, count in self._classes.most_common() if name != UNKNOWN
         ]
         found = ', '.join([*named, f'{self._classes[UNKNOWN]} {UNKNOWN}'])
-        return f'{self.scans} scan{"s" * (self.scans != 1)}. Boxes in all: {found}.'
+        return f'{counted(self.scans, "scan")}. Boxes in all: {found}.'

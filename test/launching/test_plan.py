@@ -199,6 +199,11 @@ def test_the_detector_runs_on_the_bags_images(plan, text, stated, model):
         assert 'detector' not in [node.name for node in plan(topics, detector=off).nodes]
 
 
+def test_the_note_on_a_bag_with_no_detections_knows_of_the_classifier(plan):
+    assert 'every box stays unknown' in plan({'/points': m.CLOUD}).notes[0]
+    assert 'only the lidar names' in plan({'/points': m.CLOUD}, classifier='true').notes[0]
+
+
 def test_recorded_detections_make_way_for_the_detectors(plan):
     topics = {'/points': m.CLOUD, '/camera/image': m.IMAGE, '/camera/detections': m.DETECTIONS_2D}
     remap = '/camera/detections:=/recorded/camera/detections'

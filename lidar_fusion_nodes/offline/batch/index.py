@@ -17,6 +17,7 @@ from lidar_fusion_nodes import __version__
 from lidar_fusion_nodes.formats.atomic import write_atomic
 from lidar_fusion_nodes.formats.colours import class_colour
 from lidar_fusion_nodes.formats.results import REPORT_FILE, SUMMARY_FILE
+from lidar_fusion_nodes.formats.text import counted
 from lidar_fusion_nodes.fusion.self_calibration.calibrator import WARNING_RAD
 from lidar_fusion_nodes.offline.batch.jobs import Outcome, State
 from lidar_fusion_nodes.offline.batch.ledger import INDEX_FILE
@@ -46,7 +47,7 @@ def totals(outcomes: Collection[Outcome]) -> str:
     counts = Counter(outcome.state for outcome in outcomes)
     states = ', '.join(f'{counts[state]:,} {state.value}' for state in State if counts[state])
     scans = sum(outcome.facts.get('scans', 0) for outcome in outcomes)
-    return f'{_counted(len(outcomes), "recording")}: {states}. {_counted(scans, "scan")}.'
+    return f'{counted(len(outcomes), "recording")}: {states}. {counted(scans, "scan")}.'
 
 
 def _urgency(outcome: Outcome) -> tuple[bool, bool, bool, str]:
@@ -119,7 +120,3 @@ def _tagged(tag: str, markups: Iterable[str]) -> str:
 
 def _note(markup: str) -> str:
     return f'<p class="note">{markup}</p>'
-
-
-def _counted(count: int, noun: str) -> str:
-    return f'{count:,} {noun}{"s" * (count != 1)}'

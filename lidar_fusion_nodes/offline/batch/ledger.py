@@ -17,7 +17,7 @@ from typing import Any
 
 from lidar_fusion_nodes.detector.model import digest_of
 from lidar_fusion_nodes.errors import InputError
-from lidar_fusion_nodes.formats.atomic import PARTIAL_PATTERN, write_atomic
+from lidar_fusion_nodes.formats.atomic import PARTIAL_PATTERN, refuse_file_as_folder, write_atomic
 from lidar_fusion_nodes.formats.results import SUMMARY_FILE
 from lidar_fusion_nodes.formats.text import read_bytes
 
@@ -46,8 +46,7 @@ class Ledger:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        if self.out.exists() and not self.out.is_dir():
-            raise InputError(f'--out {self.out} is a file, not a folder')
+        refuse_file_as_folder(self.out)
         self.names_file.parent.mkdir(parents=True, exist_ok=True)
         with self.names_file.with_name('lock').open('w') as lock:
             try:

@@ -4,38 +4,30 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from lidar_fusion_nodes.calibration.rig import Rig
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.formats.bags import Bag, BagMessage
 from lidar_fusion_nodes.formats.bags.lidars import PACKET_TYPES, require_decoder
 from lidar_fusion_nodes.formats.bags.standard import standard_count
-from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD, DETECTIONS_2D, read_header
-from lidar_fusion_nodes.geometry.camera import Camera
+from lidar_fusion_nodes.formats.messages import CAMERA_INFO, CLOUD
 from lidar_fusion_nodes.geometry.cloud import xyz_of
-from lidar_fusion_nodes.geometry.history import TransformHistory
 from lidar_fusion_nodes.lidar.deskew.sampling import sample_times
 from lidar_fusion_nodes.mapping import icp
 from lidar_fusion_nodes.offline.bag_pass import BagPass
 from lidar_fusion_nodes.offline.bag_radars import warn_of_missing
 from lidar_fusion_nodes.offline.bag_topics import BagTopics, CameraTopics, find_topics
-from lidar_fusion_nodes.offline.camera_pairing import folder_of
 from lidar_fusion_nodes.offline.detector_advice import FLAG, advise_on_bag, naming_without_cameras
 from lidar_fusion_nodes.offline.image_sizes import first_image_size
 from lidar_fusion_nodes.offline.inspection.cameras import (
-    DetectionSurvey,
-    TimingSurvey,
-    describe_camera,
-    describe_mounting,
+    CameraSurvey,
 )
 from lidar_fusion_nodes.offline.inspection.clouds import CloudSurvey
 from lidar_fusion_nodes.offline.inspection.findings import Findings, Progress
+from lidar_fusion_nodes.offline.inspection.launch_line import suggest_launch
 from lidar_fusion_nodes.offline.inspection.radars import RadarSurvey
 from lidar_fusion_nodes.offline.pose_choice import wants_scan_odometry
-from lidar_fusion_nodes.records.detections import Detections2D
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.scan import Scan
-from lidar_fusion_nodes.records.timing import SweepTimes
 from lidar_fusion_nodes.tally import Tally
 
 
@@ -66,7 +58,7 @@ def inspect_bag(
         options = ['--cloud-topic', topics.cloud] * is_choice + [FLAG] * needs_flag
         findings.suggest_detect(path, *options)
     if bag.topics[topics.cloud].type_name not in PACKET_TYPES:  # live, those are the driver's job
-        _suggest_launch(findings, topics)
+        suggest_launch(findings, topics)
     return findings
 
 
@@ -96,32 +88,6 @@ def _topic_table(bag: Bag) -> list[str]:
     return [f'{t.name:{names}}  {t.type_name:{types}}  {t.count:9,}' for t in topics]
 
 
-def _suggest_launch(findings: Findings, topics: BagTopics) -> None:
-    """For the same sensors, live."""
-    names, parameters = [], []
-    cameras = topics.cameras or {n: c for n, c in topics.image_only.items() if c.info}
-    for known_as, camera in cameras.items():
-        name = folder_of(camera.detections or camera.image or '').strip('/') or known_as
-        names.append(name)
-        if not camera.detections:
-            if camera.image not in (f'/{name}/image', f'/{name}/image/compressed'):
-                parameters.append(f'{name}.image_topic: {camera.image}')
-        elif camera.detections != f'/{name}/detections':
-            parameters.append(f'{name}.detections_topic: {camera.detections}')
-        if camera.info and camera.info != f'/{name}/camera_info':
-            parameters.append(f'{name}.info_topic: {camera.info}')
-    arguments = [f'cloud_topic:={topics.cloud}', f'cameras:=[{", ".join(names) or repr("")}]']
-    if not all(camera.detections for camera in cameras.values()):
-        arguments.append('detector:=true')
-    if radars := {name: topic for name, topic in topics.radars.items() if topic}:
-        arguments.append(f'radars:=[{", ".join(radars)}]')
-        parameters += [f'{n}.points_topic: {t}' for n, t in radars.items() if t != f'/{n}/points']
-    if parameters:
-        arguments.append('params_file:=vehicle.yaml')
-    findings.suggest('ros2', 'launch', 'lidar_fusion_nodes', 'fusion.launch.py', *arguments)
-    findings.commands += [f'# in vehicle.yaml, a copy of fusion.yaml: {p}' for p in parameters]
-
-
 class _BagSurvey(BagPass):
     def __init__(
         self, bag: Bag, clouds: list[str], topics: BagTopics, settings: Settings, tally: Tally
@@ -132,7 +98,7 @@ class _BagSurvey(BagPass):
         self._scan: Header | None = None
         self.use_odometry_poses()
         self._cameras = [
-            _CameraSurvey(name, found, settings, self.history)
+            CameraSurvey(name, found, settings, self.history)
             for name, found in _cameras(bag, topics).items()
         ]
         self._radars = [
@@ -198,46 +164,3 @@ class _BagSurvey(BagPass):
                     self.history.lookup(frame, scan.frame, scan.stamp_ns)
             except InputError as error:
                 findings.problems.append(f'{name} cannot be used: {error}')
-
-
-class _CameraSurvey:
-    def __init__(
-        self, name: str, topics: CameraTopics, settings: Settings, history: TransformHistory
-    ) -> None:
-        self.name, self.topics, self._tally = name, topics, Tally()
-        self.rig = Rig(history, self._tally)
-        self.rig.configure({name: settings.camera(name)}, settings.base_frame)
-        self._detections = DetectionSurvey(name, settings, self._tally)
-        self._timing = TimingSurvey(name, settings)
-        self._camera: Camera | None = None
-
-    def add_sweep(self, scan: Header, sweep: SweepTimes | None) -> None:
-        self._timing.crossings_ns[scan.stamp_ns] = self.rig.crossings_ns(scan, sweep)
-
-    def add_detections(self, message: BagMessage) -> None:
-        header, detections = DETECTIONS_2D.decode(message.data)
-        self._timing.detections.append((header.stamp_ns, message.log_ns))
-        self._timing.names_frame |= bool(header.frame)
-        self._detections.add(detections, self._camera)
-
-    def add_info(self, message: BagMessage) -> None:
-        self._timing.infos.append((read_header(message.data).stamp_ns, message.log_ns))
-        header, self._camera = CAMERA_INFO.decode(message.data)
-        self.rig.add_info(self.name, header, self._camera)
-
-    def report(self, scan: Header, scans: list[tuple[int, int]], findings: Findings) -> None:
-        topics, camera, mounting = self.topics, self._camera, []
-        names = filter(None, (topics.detections, topics.info, topics.image))
-        lines = [f'topics: {", ".join(names)}']
-        try:
-            view = self.rig.view(self.name, scan, Detections2D.empty())
-            camera, mounting = view.camera, [describe_mounting(view.camera_from_lidar)]
-        except InputError as error:
-            findings.problems.append(f'{self.name!r} names no boxes: {error}')
-        if camera:
-            lines.append(describe_camera(camera, repr(self.name), findings.problems))
-        lines += mounting
-        if topics.detections:
-            lines += [str(self._detections), *self._timing.report(scans, findings)]
-        findings.facts[f'Camera {self.name!r}'] = lines
-        findings.add_warnings(self._tally)

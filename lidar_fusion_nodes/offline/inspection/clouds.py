@@ -6,12 +6,13 @@ import numpy as np
 
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.layout import fields_of
+from lidar_fusion_nodes.formats.text import counted
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import xyz_of
 from lidar_fusion_nodes.lidar.deskew.times import UnusableTimes, read_time_field
 from lidar_fusion_nodes.lidar.sanity import check_coordinates
 from lidar_fusion_nodes.lidar.stages import LidarStages
-from lidar_fusion_nodes.offline.inspection.findings import Findings, counted
+from lidar_fusion_nodes.offline.inspection.findings import Findings
 from lidar_fusion_nodes.tally import Tally
 
 _MAX_LAYOUTS = 12

@@ -44,7 +44,3 @@ class Findings:
 def _shown(line: str) -> str:
     """Names come from the input, and must not steer the terminal."""
     return ''.join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
-
-
-def counted(count: int, noun: str) -> str:
-    return f'{count:,} {noun}' + ('' if count == 1 else 's')

@@ -9,8 +9,9 @@ import numpy as np
 from lidar_fusion_nodes.config import Settings
 from lidar_fusion_nodes.formats.bags import BagMessage
 from lidar_fusion_nodes.formats.messages.radar import RADAR_CLOUD
+from lidar_fusion_nodes.formats.text import counted
 from lidar_fusion_nodes.geometry.history import TransformHistory
-from lidar_fusion_nodes.offline.inspection.findings import Findings, counted
+from lidar_fusion_nodes.offline.inspection.findings import Findings
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.radar import RadarScan, doppler_field
 from lidar_fusion_nodes.tally import Tally
