@@ -15,6 +15,7 @@ RELAYS = (
     'nodes/replay/summing.py',
     'offline/inspection/bag.py',
     'offline/inspection/clouds.py',
+    'semantics/road/finder.py',
 )
 
 

@@ -97,7 +97,7 @@ class RoadFinder:
             painted[rows] = paint_scores(scene, values) > self.settings.marking_contrast
         else:
             warning = 'the cloud has no intensity that varies, so no lane markings can be found'
-            self._count('scans_without_intensity', warning)
+            self._report('scans_without_intensity', warning)
         return painted
 
     def lines(self, paint: Array) -> list[Array]:
@@ -112,9 +112,9 @@ class RoadFinder:
                 f'{share:.0%} of the free space ends within {_CAR_RADIUS_M} m: if that is the '
                 "vehicle's own body, set filter.body_m"
             )
-            self._count('free_space_hemmed_in', warning)
+            self._report('free_space_hemmed_in', warning)
 
-    def _count(self, reason: str, warning: str) -> None:
+    def _report(self, reason: str, warning: str) -> None:
         """Warns only the first time: these hold for every scan, and need not be faults."""
         self.tally.add(reason, warning='' if self.tally.counts[reason] else warning)
 
