@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from functools import lru_cache
 
 import numpy as np
@@ -20,14 +21,12 @@ _KINDS = dict(enumerate(('i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', '
 _DATATYPES = {kind: number for number, kind in reversed(_KINDS.items())}
 
 PointField = tuple[str, int, int, int]  # name, offset, datatype, count
+_recent_fields: deque[tuple[str, bytes, tuple[PointField, ...]]] = deque(maxlen=8)
 
 
 def read_cloud(reader: Reader) -> Array:
     height, width = reader.numbers('I', 2)
-    fields = tuple(
-        (reader.string(), reader.uint32(), reader.uint8(), reader.uint32())
-        for _ in range(reader.length(MAX_FIELDS, 'fields'))
-    )
+    fields = _read_fields(reader)
     big_endian = bool(reader.uint8())
     point_step, row_step = reader.numbers('I', 2)
     data = reader.blob()
@@ -59,6 +58,21 @@ def read_cloud(reader: Reader) -> Array:
         return np.frombuffer(data, dtype, count)
     rows: Array = np.ndarray((height, row_size), np.uint8, data, strides=(row_step, 1))
     return rows.copy().reshape(-1).view(dtype)
+
+
+def _read_fields(reader: Reader) -> tuple[PointField, ...]:
+    """A publisher repeats them byte for byte, and comparing is far quicker than parsing."""
+    start = reader.at
+    for order, encoded, fields in tuple(_recent_fields):
+        if order == reader.order and reader.data[start : start + len(encoded)] == encoded:
+            reader.skip(len(encoded))
+            return fields
+    fields = tuple(
+        (reader.string(), reader.uint32(), reader.uint8(), reader.uint32())
+        for _ in range(reader.length(MAX_FIELDS, 'fields'))
+    )
+    _recent_fields.appendleft((reader.order, bytes(reader.data[start : reader.at]), fields))
+    return fields
 
 
 @lru_cache(maxsize=64)

@@ -18,7 +18,7 @@ from lidar_fusion_nodes.formats.messages import _obstacles
 from lidar_fusion_nodes.formats.messages.cdr import Codec, Reader, Writer
 from lidar_fusion_nodes.formats.messages.cloud import CLOUD
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.geometry.cloud import field_names, intensity_of, rows_of, xyz_of
+from lidar_fusion_nodes.geometry.cloud import intensity_of, rows_of, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP
 from lidar_fusion_nodes.records.header import Header
 from lidar_fusion_nodes.records.point_classes import PointClass, PointClasses
@@ -70,16 +70,21 @@ class Obstacles:
 def _read(reader: Reader) -> Obstacles:
     assert CLOUD.read is not None
     cloud = CLOUD.read(reader)
-    names = [name for name in field_names(cloud) if not cloud.dtype[name].shape]
+    names = _scalar_fields(cloud.dtype)
     up = Z_UP
-    if len(cloud) and all(name in names for name in _UP):
+    if len(cloud) and names.issuperset(_UP):
         x, y, z = (float(cloud[name][0]) / UP_STEPS for name in _UP)
         up = (x, y, z) if abs(x * x + y * y + z * z - 1) < _UP_SQUARED_ERROR else Z_UP
     above, labels = (cloud[name] if name in names else None for name in ('above_ground', 'cluster'))
     return Obstacles(xyz_of(cloud), above, up, labels, classes=_classes(cloud, names), rows=cloud)
 
 
-def _classes(cloud: Array, names: list[str]) -> PointClasses | None:
+@lru_cache(maxsize=16)
+def _scalar_fields(dtype: np.dtype[Any]) -> frozenset[str]:
+    return frozenset(name for name in dtype.names or () if not dtype[name].shape)
+
+
+def _classes(cloud: Array, names: frozenset[str]) -> PointClasses | None:
     if not all(name in names and cloud.dtype[name] == np.uint8 for name in _CLASS_FIELDS):
         return None
     best, percent = (cloud[name] for name in _CLASS_FIELDS)
