@@ -8,7 +8,6 @@ import sys
 
 import rclpy
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from lidar_fusion_nodes.errors import InputError
@@ -20,6 +19,7 @@ from lidar_fusion_nodes.nodes.runtime.environment import (
     use_large_cloud_profile,
 )
 from lidar_fusion_nodes.nodes.runtime.host import Host, Part
+from lidar_fusion_nodes.nodes.runtime.spinner import Spinner
 
 
 def run(name: str, *parts: type[Part]) -> int:
@@ -33,15 +33,11 @@ def run(name: str, *parts: type[Part]) -> int:
         return _refuse(name, error)
     try:
         host = Host(name, parts)
-        executor = SingleThreadedExecutor()
-        executor.add_node(host)
+        spinner = Spinner(host)
         gc.freeze()  # or a full collection walks every imported module in the middle of a scan
         while not stop:
-            try:
-                executor.spin_once()  # the host's timers wake it
-            except ValueError as error:  # from rclpy's reader of /clock; our callbacks are guarded
-                host.bad_message('/clock', InputError(f'{error}; is the bag empty?'))
-        executor.shutdown()
+            spinner.spin_once()
+        spinner.shutdown()
         host.destroy_node()
     except (InputError, InvalidTopicNameException) as error:
         return _refuse(name, error)

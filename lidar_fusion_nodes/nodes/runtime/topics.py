@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import time
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -28,6 +29,7 @@ T = TypeVar('T')
 LARGE_DEPTH, SMALL_DEPTH = 10, 100  # messages in a DDS queue
 _LARGE = ('PointCloud2', 'Image', 'OccupancyGrid', 'CustomMsg', 'YoloResult')
 MAX_BACKLOG_S = 0.1  # of work on queued scans; older scans than fit in it are dropped
+_OFFERS_KEPT_S = 1.0  # one publisher may have taken another's place, with no change in their number
 
 
 def message_class(type_name: str) -> Any:
@@ -130,6 +132,8 @@ class Input(Generic[T]):
         self.jumps = JumpDetector()
         self._subscription: Subscription | None = None
         self._policy: _Policy | None = None
+        self._publishers: int | None = None  # how many there were when their offers were read
+        self._offers_read_s = -math.inf
         self.fault = ''  # why the publisher's type cannot be subscribed to
         self._work_s, self._sequence, self._one_publisher = 0.0, 0, False
 
@@ -148,6 +152,11 @@ class Input(Generic[T]):
         return count() > 0 if count else self.has_publisher
 
     @property
+    def pointer(self) -> int | None:
+        """By which a wait set knows its subscription."""
+        return self._subscription and self._subscription.handle.pointer
+
+    @property
     def type_name(self) -> str:
         """The type that is subscribed to, which may stand in for that of `codec`."""
         return (self._policy or self).codec.type_name
@@ -158,7 +167,13 @@ class Input(Generic[T]):
 
     def unsubscribe_if_outdated(self) -> None:
         """A process has one type for a topic, so all inputs do this before any subscribes."""
-        policy = self._wanted_policy()
+        # Reading what the publishers offer is slow, so it waits for a sign of change.
+        is_needed, now_s = self.active and not self.local, time.monotonic()
+        publishers = self._node.count_publishers(self.resolved) if is_needed else None
+        if publishers == self._publishers and now_s - self._offers_read_s < _OFFERS_KEPT_S:
+            return
+        self._publishers, self._offers_read_s = publishers, now_s
+        policy = self._wanted_policy() if is_needed else None
         if policy == self._policy:
             return
         if self._subscription is not None:
@@ -194,7 +209,8 @@ class Input(Generic[T]):
 
     def drain(self) -> None:
         """Handle now what has arrived, so that a decision does not overtake its own inputs."""
-        self._handle(self._queued())
+        if messages := self._queued():
+            self._handle(messages)
 
     def deliver(self, packet: Packet[T]) -> None:
         self.count, self.heard_s = self.count + 1, time.monotonic()
@@ -205,10 +221,8 @@ class Input(Generic[T]):
         if self.scans:
             self._node.note_latency(stamp_ns)
 
-    def _wanted_policy(self) -> _Policy | None:
+    def _wanted_policy(self) -> _Policy:
         """Reliable if every publisher is: best effort loses large clouds, but hears everyone."""
-        if self.local or not self.active:
-            return None
         publishers = self._node.get_publishers_info_by_topic(self.resolved)
         types = {publisher.topic_type for publisher in publishers}
         codec = next((c for name, c in codecs_for(self.codec).items() if name in types), self.codec)
