@@ -1,7 +1,7 @@
 from lidar_fusion_nodes.geometry.arrays import Array
 
 SAMPLE_SIZE: int
-EXTENT: list[tuple[str, str]]
+EXTENT: list[tuple[str, str] | tuple[str, str, int]]
 
 def sample_clusters(points: Array, labels: Array, chosen: Array) -> None: ...
 def l_shape_headings(points: Array, chosen: Array, yaw: Array) -> None: ...

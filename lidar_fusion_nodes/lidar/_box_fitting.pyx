@@ -9,18 +9,17 @@ from lidar_fusion_nodes.lidar._heading cimport SLOT_BITS, SLOTS, Sample, best_he
 cdef enum:
     NO_POINT = 0
 
+cdef enum:  # a point's coordinates in a box, which fill one vector register
+    ALONG, ACROSS, Z, ABOVE_GROUND, AXES
+
 SAMPLE_SIZE = SLOTS
-# The fields of Extent, as NumPy's dtype.
-EXTENT = [
-    (name, 'f4')
-    for name in ('cos', 'sin', 'back', 'front', 'right', 'left', 'bottom', 'top', 'clearance')
-]
+EXTENT = [('low', 'f4', AXES), ('high', 'f4', AXES), ('cos', 'f4'), ('sin', 'f4')]  # as a dtype
 
 
-cdef struct Extent:  # of a cluster's points, in metres along its box's axes
-    float cos, sin  # of the yaw
-    float back, front, right, left, bottom, top
-    float clearance  # the least height above the ground
+cdef struct Extent:  # of a cluster's points, in metres
+    float low[AXES]
+    float high[AXES]
+    float cos, sin  # of its box's yaw
 
 
 def sample_clusters(const float[:, :] points, const int32_t[::1] labels, uint64_t[:, ::1] chosen):
@@ -61,13 +60,13 @@ def find_extents(
     const float[:, :] points, const int32_t[::1] labels, const float[::1] above_ground,
     const double[::1] yaw, Extent[::1] extents,
 ):
-    """With no points, a cluster's back lies before its front. A NaN is passed over."""
-    cdef Py_ssize_t i = 0, label, count = labels.shape[0]
+    """With no points, `low` is above `high`. A NaN is passed over."""
+    cdef Py_ssize_t i = 0, label, axis, count = labels.shape[0]
     cdef Extent extent
-    cdef float along, across, z
+    cdef float point[AXES]
     with nogil:
-        extent.back = extent.right = extent.bottom = extent.clearance = INFINITY
-        extent.front = extent.left = extent.top = -INFINITY
+        for axis in range(AXES):
+            extent.low[axis], extent.high[axis] = INFINITY, -INFINITY
         for label in range(extents.shape[0]):
             extent.cos, extent.sin = cos(yaw[label]), sin(yaw[label])
             extents[label] = extent
@@ -78,13 +77,12 @@ def find_extents(
                 continue
             extent = extents[label]  # labels come in runs, through which this stays in registers
             while i < count and labels[i] == label:
-                along = points[i, 0] * extent.cos + points[i, 1] * extent.sin
-                across = points[i, 1] * extent.cos - points[i, 0] * extent.sin
-                z = points[i, 2]
-                extent.back, extent.front = min(extent.back, along), max(extent.front, along)
-                extent.right, extent.left = min(extent.right, across), max(extent.left, across)
-                extent.bottom, extent.top = min(extent.bottom, z), max(extent.top, z)
-                extent.clearance = min(extent.clearance, above_ground[i])
+                point[ALONG] = points[i, 0] * extent.cos + points[i, 1] * extent.sin
+                point[ACROSS] = points[i, 1] * extent.cos - points[i, 0] * extent.sin
+                point[Z], point[ABOVE_GROUND] = points[i, 2], above_ground[i]
+                for axis in range(AXES):
+                    extent.low[axis] = min(extent.low[axis], point[axis])
+                    extent.high[axis] = max(extent.high[axis], point[axis])
                 i += 1
             extents[label] = extent
 
@@ -94,23 +92,22 @@ def span_extents(
     double[:, ::1] center, double[:, ::1] size,
 ):
     """Boxes that span the extents, and reach down to the ground unless they are overhead."""
-    cdef Py_ssize_t k
-    cdef Extent extent
-    cdef double along, across, bottom
+    cdef Py_ssize_t k, axis
+    cdef double low[AXES]
+    cdef double high[AXES]
+    cdef double along, across
     with nogil:
         for k in range(extents.shape[0]):
-            extent = extents[k]
-            bottom = extent.bottom
-            if 0 < extent.clearance < overhead_m:
-                bottom -= extent.clearance
-            along = (<double>extent.back + extent.front) / 2
-            across = (<double>extent.right + extent.left) / 2
+            for axis in range(AXES):
+                low[axis], high[axis] = extents[k].low[axis], extents[k].high[axis]
+            if 0 < low[ABOVE_GROUND] < overhead_m:
+                low[Z] -= low[ABOVE_GROUND]
+            along, across = (low[ALONG] + high[ALONG]) / 2, (low[ACROSS] + high[ACROSS]) / 2
             center[k, 0] = along * cos(yaw[k]) - across * sin(yaw[k])
             center[k, 1] = along * sin(yaw[k]) + across * cos(yaw[k])
-            center[k, 2] = (bottom + extent.top) / 2
-            size[k, 0] = max(<double>extent.front - extent.back, min_size_m)
-            size[k, 1] = max(<double>extent.left - extent.right, min_size_m)
-            size[k, 2] = max(extent.top - bottom, min_size_m)
+            center[k, 2] = (low[Z] + high[Z]) / 2
+            for axis in range(3):
+                size[k, axis] = max(high[axis] - low[axis], min_size_m)
 
 
 def turn_lengthwise(double[:, ::1] size, double[::1] yaw):

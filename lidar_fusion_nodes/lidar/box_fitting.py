@@ -55,7 +55,7 @@ def fit_labelled_boxes(
     yaw = _HEADINGS[settings.method](points, cluster, len(label_of_cluster))
     extents = np.empty(len(yaw), _EXTENT)
     _box_fitting.find_extents(points, cluster, heights, yaw, extents)
-    (occurs,) = (extents['back'] <= extents['front']).nonzero()
+    (occurs,) = (extents['low'][:, 0] <= extents['high'][:, 0]).nonzero()
     extents, yaw = extents.take(occurs), yaw[occurs]
 
     center, size = np.empty((2, len(occurs), 3))
