@@ -59,7 +59,7 @@ def draw_overlay(
     names = [objects.names[k] for k in in_view.tolist()]
     unknown = np.array([name == UNKNOWN for name in names], bool)
     faint = picture.copy()
-    pen.lines(faint, edges[unknown], GREY, round(boldness))
+    pen.lines(faint, edges[unknown], GREY, round(boldness), antialias=False)  # most of the lines
     cv2.addWeighted(faint, 0.5, picture, 0.5, 0, dst=picture)
     pen.lines(picture, rectangles, WHITE, round(boldness))
     box_ranges = np.linalg.norm(objects.boxes.center[in_view], axis=1)

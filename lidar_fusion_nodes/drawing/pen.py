@@ -60,14 +60,17 @@ def uncovered(image: Array, pixels: Array, size: int = 1) -> Array:
     return _pen.uncovered(np.asarray(pixels, float), image.shape[1], image.shape[0], size)
 
 
-def lines(image: Array, paths: Array, colour: Colour, thickness: int = 1) -> None:
+def lines(
+    image: Array, paths: Array, colour: Colour, thickness: int = 1, antialias: bool = True
+) -> None:
     """(..., N, 2) paths of N pixels each, broken wherever a pixel is NaN."""
     if not paths.size:
         return
     listed = np.asarray(paths, float).reshape(-1, *paths.shape[-2:])
     ends = _pen.segments(listed, image.shape[1], image.shape[0], thickness, 2**_SHIFT)
     if len(ends):
-        cv2.polylines(image, list(ends), False, colour[::-1], thickness, cv2.LINE_AA, _SHIFT)
+        kind = cv2.LINE_AA if antialias else cv2.LINE_8
+        cv2.polylines(image, list(ends), False, colour[::-1], thickness, kind, _SHIFT)
 
 
 class Captions:

@@ -71,7 +71,7 @@ def lightened(colour: Colour) -> Colour:
 
 def scenery_colours(tracks: Array) -> Array:
     """(N, 3) uint8 muted colours for (N,) track ids."""
-    return _SCENERY[tracks % len(_SCENERY)]
+    return _SCENERY.take(tracks % len(_SCENERY), axis=0)
 
 
 def point_class_colours(classes: Array, tracks: Array | None = None) -> Array:

@@ -70,7 +70,7 @@ def point_colours(
         scenery_colours(tracks) if classes is None else point_class_colours(classes.best, tracks)
     )
     colours[labels < 0] = NOISE_COLOUR
-    colours[named] = class_colours(objects)[owners[named]]
+    colours[named] = class_colours(objects).take(owners[named], axis=0)
     return colours
 
 
@@ -83,7 +83,9 @@ def coloured_cloud(
 
 def class_colours(objects: Objects) -> Array:
     """(K + 1, 3) uint8, to be indexed by owner."""
-    return np.array([class_colour(name) for name in (*objects.names, UNKNOWN)], np.uint8)
+    rows = {name: row for row, name in enumerate({*objects.names, UNKNOWN})}
+    palette = np.array([class_colour(name) for name in rows], np.uint8)
+    return palette[[rows[name] for name in (*objects.names, UNKNOWN)]]
 
 
 def packed_rgb(colours: Array) -> Array:
