@@ -38,6 +38,11 @@ from lidar_fusion_nodes.tally import Tally
 NOT_IN_SCAN = 'the scan has no board where the image has it, or only one line of points on it'
 POOR_M = 0.03  # a held-out residual beyond any lidar's own error
 LOOSE = np.r_[np.radians([2, 2, 2]), 0.1, 0.1, 0.1]  # 95% intervals that earn a warning
+FEW_POSES = 6  # fewer earn that warning too
+MAX_SCALE_ERROR = 0.02
+BEYOND_CHANCE = 6  # so many poses do not agree by chance, even if they are under half
+ROUNDS = 3  # a better transform finds boards, and parts of them, that the last missed
+INTRINSICS_STEP = 0.05  # of a standard deviation: small, so that the lens stays valid
 
 
 @dataclasses.dataclass(eq=False)
@@ -68,7 +73,7 @@ def calibrate(
     transform, matched = rough_transform(sightings, scans, board, progress)
     _check_found(len(matched), len(seen), results)
 
-    for _ in range(3):  # a better transform finds boards, and parts of them, that the last missed
+    for _ in range(ROUNDS):
         found, measurements = _measure(seen, transform, board)
         _check_found(len(found), len(seen), results)
         problem = Problem([pose.sighting for pose in found], measurements, board)
@@ -124,7 +129,7 @@ def _measure(
 
 def _check_found(count: int, total: int, results: list[PoseResult]) -> None:
     """Among many poses of a cluttered room, three or four can agree by chance."""
-    if count < max(coverage.MIN_POSES, min(total // 2 + 1, 6)):
+    if count < max(coverage.MIN_POSES, min(total // 2 + 1, BEYOND_CHANCE)):
         raise InputError(
             f'the scans agree with the images in only {count} of {total} poses. Check --square '
             'and the intrinsics, and that each image and its scan are of one moment; add poses '
@@ -159,21 +164,22 @@ def _intrinsics_effect(
     fit: Fit,
 ) -> Array:
     """How the residuals move by one deviation along each axis of the intrinsics' covariance."""
-    share = 0.05  # a small step, so that the lens stays valid
     errors, changes = problem.residuals(fit.camera_from_lidar, fit.biases), []
-    for camera in [] if isinstance(intrinsics, Camera) else intrinsics.alternatives(share):
+    for camera in (
+        [] if isinstance(intrinsics, Camera) else intrinsics.alternatives(INTRINSICS_STEP)
+    ):
         moved = [sight_board(pose.corners, board, camera) or pose.sighting for pose in kept]
         boards = problem.boards.copy()
         boards[used] = [s.camera_from_board for s in turned_alike(moved, boards[used, :3, 0])]
         changes.append(
             (problem.residuals(fit.camera_from_lidar, fit.biases, boards) - errors)[used]
         )
-    return np.reshape(changes, (-1, RESIDUALS * len(kept))) / share
+    return np.reshape(changes, (-1, RESIDUALS * len(kept))) / INTRINSICS_STEP
 
 
 def _warn(calibration: Calibration, normals: Array, free: Fit, board: Board, tally: Tally) -> None:
     weak = coverage.spread_deg(normals)[1] < coverage.WEAK_DEG
-    if weak or len(normals) < 6 or (calibration.interval_95 > LOOSE).any():
+    if weak or len(normals) < FEW_POSES or (calibration.interval_95 > LOOSE).any():
         tally.add(
             'weak_poses',
             warning=f'these {len(normals)} poses fix the transform only loosely: '
@@ -186,7 +192,7 @@ def _warn(calibration: Calibration, normals: Array, free: Fit, board: Board, tal
             '--square, the intrinsics, and that the board is flat and was still',
         )
     scale = 1 + free.biases[SCALE]
-    if abs(scale - 1) > 0.02 and is_significant(free, slice(SCALE, SCALE + 1)):
+    if abs(scale - 1) > MAX_SCALE_ERROR and is_significant(free, slice(SCALE, SCALE + 1)):
         tally.add(
             'scale',
             warning=f'the lidar sees the scene {1 / scale:.2f} times as large as the camera does: '

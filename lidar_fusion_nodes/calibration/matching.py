@@ -16,6 +16,7 @@ from lidar_fusion_nodes.geometry.transforms import apply, rigid
 MAX_TURN = math.radians(12)  # between a patch's normal and the camera's
 MAX_PAIRS = 120  # of poses
 MAX_GUESSES = 12  # from one pair
+REACH_SHARE = 0.4  # of the plate's diagonal, since a patch may be part of the board
 
 
 def match_patches(
@@ -33,7 +34,7 @@ def match_patches(
     seen_centers = np.array([sightings[pose].center for pose in owner])
     seen_normals = np.array([sightings[pose].normal for pose in owner])
     misfits = np.array([patch.misfit for _, patch in flat])
-    reach_m = 0.4 * float(np.linalg.norm(board.plate_m))  # a patch may be part of the board
+    reach_m = REACH_SHARE * float(np.linalg.norm(board.plate_m))
 
     def align(chosen: Array) -> Array:
         return _align(centers[chosen], normals[chosen], seen_centers[chosen], seen_normals[chosen])

@@ -15,6 +15,17 @@ from lidar_fusion_nodes.geometry.transforms import apply, invert
 
 DEPTH_M = 0.15  # searched either side of the expected plane: half the way to a wall behind
 MAX_TURN = math.radians(15)
+MIN_AHEAD_M = 0.05  # along the normal; other rays meet the plane far off, or never
+# Shares of the pattern's half-size.
+INNER_SHARE = 0.95  # beyond it, a return may be mixed with the background's
+MIN_SPREAD_SHARE = 0.1  # points with a smaller standard deviation are one line
+STRIP_SHARE = 0.9  # of an edge is measured, which keeps clear of the corners
+THIRDS = np.array([-0.3, 0.3])  # where that strip is divided
+# Shares of the plate's size.
+STAND_SHARE = 0.1  # hits that reach this much farther in one third are on a stand
+ENDLESS_SHARE = 0.8  # hits this far from the middle show a larger surface
+MIN_SIZE_SHARE = 0.95
+SIZE_QUANTILE = 0.45  # the median is infinite where the board stands against the sky
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +56,9 @@ def measure_board(scan: Array, lidar_from_board: Array, board: Board) -> Measure
 
     # From here on, rays are chosen by their direction, so that range noise selects nothing.
     laid = _laid_on(plane, lidar_from_board)
-    scan = scan[scan @ plane.normal > 0.05]
+    scan = scan[scan @ plane.normal > MIN_AHEAD_M]
     places = apply(invert(laid), plane.along_rays(scan))[:, :2]
-    inside = (np.abs(places) < 0.95 * half).all(1)
+    inside = (np.abs(places) < INNER_SHARE * half).all(1)
     plane, reach_m = trimmed_plane(scan[inside], plane)
     heights = plane.heights(scan)
     points = scan[inside & (np.abs(heights) < reach_m)]
@@ -55,7 +66,7 @@ def measure_board(scan: Array, lidar_from_board: Array, board: Board) -> Measure
         return None  # most rays go through it
     flat = plane.along_rays(points)
     variances, axes = np.linalg.eigh(np.cov(flat.T))
-    if variances[1] < (0.1 * half.min()) ** 2:
+    if variances[1] < (MIN_SPREAD_SHARE * half.min()) ** 2:
         return None
 
     unhidden = heights > -reach_m
@@ -79,18 +90,18 @@ def _edges(places: Array, hit: Array, half: Array, plate_m: Array) -> Array:
     edges = np.empty((2, 2, 2))
     for axis, side in np.ndindex(2, 2):
         outward = places[:, axis] * (2 * side - 1)
-        strip = np.abs(places[:, 1 - axis]) < 0.9 * half[1 - axis]
+        strip = np.abs(places[:, 1 - axis]) < STRIP_SHARE * half[1 - axis]
         rays = np.flatnonzero(strip & (outward > 0) & (outward < plate_m[axis]))
         rays = rays[np.argsort(outward[rays])]
         cut = np.r_[0, np.cumsum(np.where(hit[rays], 1, -1))].argmax()
         edges[axis, side] = np.r_[0, outward[rays], np.inf][cut : cut + 2]
         # Against the sky there are no misses to vote. A stand shows in one third of the side only.
         hits = rays[:cut][hit[rays[:cut]]]
-        third = np.digitize(places[hits, 1 - axis], np.array([-0.3, 0.3]) * half[1 - axis])
+        third = np.digitize(places[hits, 1 - axis], THIRDS * half[1 - axis])
         supported = np.median([outward[hits[third == i]].max(initial=0) for i in range(3)])
-        if edges[axis, side, 0] - supported > 0.1 * plate_m[axis]:
+        if edges[axis, side, 0] - supported > STAND_SHARE * plate_m[axis]:
             edges[axis, side, 0] = supported
-        if cut == len(rays) and supported > 0.8 * plate_m[axis]:  # the plate goes on past the strip
+        if cut == len(rays) and supported > ENDLESS_SHARE * plate_m[axis]:
             edges[axis, side, 0] = 0
     return edges
 
@@ -98,9 +109,8 @@ def _edges(places: Array, hit: Array, half: Array, plate_m: Array) -> Array:
 def plate_size(measurements: list[Measurement], board: Board) -> Array:
     """The size that the lidar sees: between the widths of the hits and of the misses."""
     bounds = np.array([m.edges_m.sum(1) for m in measurements]).transpose(1, 0, 2).reshape(2, -1)
-    # Just under the median, which is infinite where the board stands against the sky.
-    size = np.sort(bounds)[:, int(0.45 * (bounds.shape[1] - 1))]
-    return np.maximum(size, 0.95 * np.minimum(board.pattern_m, board.plate_m))
+    size = np.sort(bounds)[:, int(SIZE_QUANTILE * (bounds.shape[1] - 1))]
+    return np.maximum(size, MIN_SIZE_SHARE * np.minimum(board.pattern_m, board.plate_m))
 
 
 def plate_middle(measurement: Measurement, size_m: Array) -> tuple[Array, Array]:

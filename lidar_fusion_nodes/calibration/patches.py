@@ -22,6 +22,10 @@ from lidar_fusion_nodes.geometry.arrays import Array
 MIN_POINTS = 8
 MAX_PATCHES = 20
 MAX_COMPARED = 6  # other scans that say whether a point changed
+UNCHANGED_COST_M = 3  # a seed that every scan has counts as this much farther from the board
+SAME_PATCH = 0.1  # the distance between two patches' centres and normals, taken as one vector
+LINK_CELLS = 2.3  # takes in a knight's move
+MIN_SIDE_RATIO, MAX_SIDE_RATIO = 0.3, 3.5  # of a patch to the plate
 
 
 class Patch(NamedTuple):
@@ -60,7 +64,9 @@ def find_patches(
     """
     rng, tree = np.random.default_rng(0), cKDTree(points)
     radius_m = float(np.linalg.norm(board.plate_m)) / 2
-    seed_cost = np.abs(np.linalg.norm(points, axis=1) - distance_m) + 3 * (1 - changed)
+    seed_cost = np.abs(np.linalg.norm(points, axis=1) - distance_m) + UNCHANGED_COST_M * (
+        1 - changed
+    )
     untried = np.ones(len(points), bool)
     patches = []
     for _ in range(attempts):
@@ -87,7 +93,7 @@ def find_patches(
     distinct: list[Patch] = []
     for patch in sorted(filter(None, patches), key=lambda patch: patch.misfit):
         gaps = (np.r_[patch.center - p.center, patch.normal - p.normal] for p in distinct)
-        if all(np.linalg.norm(gap) > 0.1 for gap in gaps):
+        if all(np.linalg.norm(gap) > SAME_PATCH for gap in gaps):
             distinct.append(patch)
     return distinct[:MAX_PATCHES]
 
@@ -98,7 +104,7 @@ def joined(points: Array, seed: Array, cell_m: float, plane: Plane) -> Array:
         return np.zeros(0, bool)
     cells = np.round((points - seed) @ _axes_in(plane) / cell_m)
     keys, cell_of = np.unique(cells[:, 0] + 1j * cells[:, 1], return_inverse=True)
-    pairs = cKDTree(np.c_[keys.real, keys.imag]).query_pairs(2.3, output_type='ndarray')
+    pairs = cKDTree(np.c_[keys.real, keys.imag]).query_pairs(LINK_CELLS, output_type='ndarray')
     links = coo_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), (len(keys), len(keys)))
     groups = connected_components(links, directed=False)[1]
     return groups[cell_of] == groups[np.abs(keys).argmin()]
@@ -115,8 +121,8 @@ def _patch(points: Array, plane: Plane, changed: float, board: Board) -> Patch |
     ratio = sides / np.sort(board.plate_m)
     if (
         plane.distance_m < MIN_FACING * np.linalg.norm(center)
-        or ratio.min() < 0.3
-        or ratio.max() > 3.5
+        or ratio.min() < MIN_SIDE_RATIO
+        or ratio.max() > MAX_SIDE_RATIO
     ):
         return None
     return Patch(center, plane.normal, float(np.abs(np.log(ratio)).sum() + 1 - changed), points)

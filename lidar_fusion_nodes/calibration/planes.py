@@ -10,7 +10,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 
 THICKNESS_M = 0.05  # either side of a plane: about twice the range noise of a poor lidar
 MIN_FACING = 0.2  # cosine; one beam's points lie in a plane too, but the sensor sees that edge-on
-TRIALS = 48
+TRIALS, VOTERS = 48, 500  # planes, and the points that judge them
+TRIMMINGS, TRIM_SIGMAS, MIN_REACH_M = 5, 3.5, 0.005
 SIGMA_PER_MAD = 1.4826  # standard deviations in the median absolute deviation of a Gaussian
 
 
@@ -36,7 +37,7 @@ def likeliest_plane(
     normals = np.cross(b - a, c - a)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12
     distances = (normals * a).sum(1)
-    heights = (points[:: len(points) // 500 + 1] @ normals.T - distances) / THICKNESS_M
+    heights = (points[:: len(points) // VOTERS + 1] @ normals.T - distances) / THICKNESS_M
     support = np.maximum(1 - heights**2, 0).sum(0)
     support[np.abs(distances) <= MIN_FACING * np.linalg.norm(a, axis=1)] = 0
     best = support.argmax()
@@ -58,11 +59,11 @@ def fit_plane(points: Array) -> Plane:
 def trimmed_plane(points: Array, start: Plane) -> tuple[Plane, float]:
     """The plane refitted without stray points, and how far from it its own points lie at most."""
     plane, reach_m = start, THICKNESS_M
-    for _ in range(5):
+    for _ in range(TRIMMINGS):
         near = points[np.abs(plane.heights(points)) < reach_m]
         if len(near) < 4:
             break
         plane = fit_plane(near)
         noise_m = SIGMA_PER_MAD * float(np.median(np.abs(plane.heights(near))))
-        reach_m = float(np.clip(3.5 * noise_m, 0.005, 2 * THICKNESS_M))
+        reach_m = float(np.clip(TRIM_SIGMAS * noise_m, MIN_REACH_M, 2 * THICKNESS_M))
     return plane, reach_m

@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from lidar_fusion_nodes.calibration.board import Board
+from lidar_fusion_nodes.calibration.coverage import MIN_POSES
 from lidar_fusion_nodes.calibration.matching import match_patches
 from lidar_fusion_nodes.calibration.patches import Patch, changed_shares, find_patches, thin
 from lidar_fusion_nodes.calibration.sighting import Sighting
@@ -19,6 +20,8 @@ T = TypeVar('T')
 
 QUICK_ATTEMPTS, THOROUGH_ATTEMPTS = 60, 300  # seeds per scan
 MAX_BASELINE_M = 5.0  # how much farther the board may be from the lidar than from the camera
+MIN_RANGE_M = 0.05  # drivers put missing returns at the origin
+ENOUGH_SHARE = 0.6  # of the poses; if fewer match, the scans are searched again
 
 
 class Progress(Protocol):
@@ -33,7 +36,7 @@ def within_reach(scan: Array, distance_m: float = MAX_RANGE_M) -> Array:
     """The valid points that could be a board at that distance from the camera, as float64."""
     with np.errstate(over='ignore', invalid='ignore'):
         ranges = np.linalg.norm(scan, axis=1)
-        return scan[(ranges > 0.05) & (ranges < distance_m + MAX_BASELINE_M)].astype(float)
+        return scan[(ranges > MIN_RANGE_M) & (ranges < distance_m + MAX_BASELINE_M)].astype(float)
 
 
 def rough_transform(
@@ -56,7 +59,7 @@ def rough_transform(
         return match_patches(sightings, patches, board)
 
     guess, matched = search(changed_shares(thinned, board), QUICK_ATTEMPTS, 'Searching scans')
-    if len(matched) >= max(3, 0.6 * len(scans)):
+    if len(matched) >= max(MIN_POSES, ENOUGH_SHARE * len(scans)):
         return guess, matched
     # Change misleads where the board hardly moved, or the rig did.
     return search(

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
+from lidar_fusion_nodes.calibration.planes import SIGMA_PER_MAD
 from lidar_fusion_nodes.calibration.targetless.recording import Pair
 from lidar_fusion_nodes.fusion.alignment import edges as sides
 from lidar_fusion_nodes.fusion.alignment.edges import (
@@ -48,7 +49,6 @@ MIN_NOISE_RAD = np.radians(0.03)
 CAUCHY_STDS = 2.0  # a residual of this many standard deviations has half the weight
 NOISE_RANGE_M = 15.0  # nearer than this, an edge's own error is more a length than an angle
 REWEIGHTINGS = 3
-_STD_PER_MEDIAN = 1.4826  # of the absolute value of Gaussian noise
 
 
 class Observations(NamedTuple):
@@ -144,5 +144,5 @@ def _margin_forms(rays: Array, up: Array, side: Array) -> Array:
 def _noise_by_side(errors: Array, side: Array) -> Array:
     noise = np.zeros(len(errors))
     for which in np.unique(side):
-        noise[side == which] = _STD_PER_MEDIAN * np.median(np.abs(errors[side == which]))
+        noise[side == which] = SIGMA_PER_MAD * np.median(np.abs(errors[side == which]))
     return np.maximum(noise, MIN_NOISE_RAD)
