@@ -106,11 +106,13 @@ def test_the_low_part_of_a_sloping_roof_stays_an_obstacle():
 # A floor that is out of view
 
 
-@pytest.mark.parametrize(('outlier_share', 'knows_base'), [(0.002, False), (0.01, True)])
-def test_outliers_do_not_pull_down_a_floor_that_is_out_of_view(outlier_share, knows_base):
+@pytest.mark.parametrize(('share', 'z_m', 'knows_base'), [(0.003, -1.5, False), (0.01, -2.5, True)])
+def test_outliers_do_not_pull_down_a_floor_that_is_out_of_view(share, z_m, knows_base):
     sweep, z = seen(room(5, 4, 2.5), SENSORS['mid360 high'])
-    rng, count = np.random.default_rng(0), int(outlier_share * len(z))
-    outliers = rng.uniform((3, -1, -2.6), (4, 1, -2.4), (count, 3))  # seen down a stairwell
+    rng, count = np.random.default_rng(0), int(share * len(z))
+    outliers = rng.uniform(
+        (3, -1, z_m - 0.1), (4, 1, z_m + 0.1), (count, 3)
+    )  # seen down a stairwell
     points, z = np.r_[sweep.points, outliers], np.r_[z, outliers[:, 2] + 0.8]
     split = split_of(points, mounted(0.8) if knows_base else None)
     assert abs(np.median(split.above_ground - z[split.kind == OBSTACLE])) < 0.7
