@@ -8,17 +8,23 @@ cimport cython
 from libc.math cimport INFINITY, M_PI_2, cos, fabs, floor, log, sin, sqrt
 from libc.stdint cimport int64_t
 
+from lidar_fusion_nodes.lidar._common cimport vector_loop
+from lidar_fusion_nodes.tracking.estimation.kalman cimport (
+    Covariance, covariance_of, determinant, isotropic, plus,
+)
+from lidar_fusion_nodes.tracking.tracks cimport (
+    HEIGHT, LENGTH, MAX_GROWTH_SHARE, MOVES, NO_KIND, STANDS, UNSURE, VX, VY, WIDTH, X, Y, Z, Track,
+    Tracks, clipped, is_vehicle_sized, motion_state, next_marked, square,
+)
+
 import numpy as np
 
+from lidar_fusion_nodes.geometry.boxes import Boxes
+from lidar_fusion_nodes.tracking.tracks import checked, checked_boxes
+
 cdef enum:
-    NO_KIND = 0  # as in class_vote.py
     UNMATCHED = -1
     MAX_CANDIDATES = 3  # tracks kept for each box, so that memory stays linear in a crowd
-
-cdef enum:  # what free space has shown of a box or a track, as in evidence/belief.py
-    UNSURE = 0
-    STANDS = 1
-    MOVES = 2
 
 # Fitted yaws often differ by exactly 45 degrees. Rounding must not decide which way those turn.
 QUARTER_TIE_BREAK = 1e-4  # quarter turns
@@ -45,11 +51,12 @@ cdef double MAX_ALIKE_SIZE_RATIO = 1.8  # about a fifth on each side
 cdef double MAX_MOVER_SIZE_RATIO = 4.0  # movers are few, so one is seldom taken for another
 cdef double MAX_SIZE_RATIO = 12.0  # more than double on each side is another object
 cdef double MAX_OTHER_KIND_SIZE_RATIO = 2.5  # a detector may mistake a class, but a lidar no size
-cdef double MAX_GROWTH_SHARE = 0.25  # of a side: what outgrows a named track is something else
-cdef double MIN_GROWTH_M = 0.6  # but a stride or a bag adds this much to a person
-cdef double MAX_RISE_M = 1.0  # and a tree is no car
+cdef double MIN_GROWTH_M = 0.6  # allowed on any side: a stride or a bag adds it to a person
+cdef double MAX_RISE_M = 1.0  # a tree is no car
 cdef double MAX_HEIGHT_LOSS_M = 0.5  # a named box is no lower than its own unnamed track
 cdef double MAX_PARTIAL_TURN_RAD = 0.23  # a partial box that is turned more has a badly fitted yaw
+
+cdef double KEPT_SHARE = 0.95  # of an unnamed vehicle's size, each scan: it may have held a neighbour
 
 # Costs, in the unit of a squared Mahalanobis distance.
 cdef double SHAPE_COST = 3.0  # times the log of the size ratio; a doubled side costs about 2
@@ -62,15 +69,12 @@ cdef double STOP_COST = 12.0  # outweighs PARTIAL_COST: the bush's own track is 
 
 cdef struct Box:
     double x, y, z, length, width, height, yaw
+    double cos, sin  # of the yaw
     int64_t kind, state
 
 
-cdef struct Covariance:  # of a place, in m^2
-    double xx, xy, yy
-
-
-cdef struct Track:
-    Box box  # as predicted
+cdef struct Prediction:  # of a track
+    Box box
     Covariance covariance
     double velocity_variance
 
@@ -84,16 +88,6 @@ cdef struct Measurement:
     Covariance noise
 
 
-cdef struct Comparison:  # of a box with a track
-    Box box  # aligned with the track
-    double size_ratio
-    Measurement measurement
-
-
-cdef inline double square(double value) nogil:
-    return value * value
-
-
 cdef inline bint is_partial(const Box* box, const Box* track) nogil:
     """A named track's box was completed to full size. An unnamed box is only the part in view."""
     return track.kind != NO_KIND and box.kind == NO_KIND
@@ -105,7 +99,7 @@ cdef inline bint is_same_kind(const Box* box, const Box* track) nogil:
 
 cdef inline bint is_inside(const Box* inner, const Box* outer, double share, double margin) nogil:
     """Whether the centres are at most a `share` of the sides of `outer` and a `margin` apart."""
-    cdef double c = cos(outer.yaw), s = sin(outer.yaw)
+    cdef double c = outer.cos, s = outer.sin
     cdef double dx = inner.x - outer.x, dy = inner.y - outer.y
     return (
         fabs(dx * c + dy * s) <= share * outer.length + margin
@@ -124,10 +118,13 @@ cdef inline Box aligned(const Box* box, const Box* track) nogil:
     turned.yaw -= quarters * M_PI_2
     if quarters & 1:
         turned.length, turned.width = box.width, box.length
+        turned.cos, turned.sin = box.sin, -box.cos
+    if quarters & 2:
+        turned.cos, turned.sin = -turned.cos, -turned.sin
     cdef double turn = fabs(turned.yaw - track.yaw)
     if is_partial(box, track) and turn > MAX_PARTIAL_TURN_RAD:
-        turned.yaw = track.yaw  # and the sides become those of a box around it
-        turned.length, turned.width = (
+        turned.yaw, turned.cos, turned.sin = track.yaw, track.cos, track.sin
+        turned.length, turned.width = (  # the sides of a box around it
             turned.length * cos(turn) + turned.width * sin(turn),
             turned.length * sin(turn) + turned.width * cos(turn),
         )
@@ -151,7 +148,7 @@ cdef inline bint looks_alike(const Box* box, const Box* track, double ratio) nog
 
 
 cdef inline bint passes_shape_gate(const Box* box, const Box* track, double ratio) nogil:
-    if is_partial(box, track):
+    if is_partial(box, track):  # what outgrows a named track is something else
         return (
             box.length - track.length <= max(MIN_GROWTH_M, MAX_GROWTH_SHARE * track.length)
             and box.width - track.width <= max(MIN_GROWTH_M, MAX_GROWTH_SHARE * track.width)
@@ -181,7 +178,7 @@ cdef inline Shift face_shift(double offset, double side, double track_side, doub
 
 
 cdef inline Measurement measure(const Box* box, const Box* track) nogil:
-    cdef double c = cos(box.yaw), s = sin(box.yaw), dx = box.x - track.x, dy = box.y - track.y
+    cdef double c = box.cos, s = box.sin, dx = box.x - track.x, dy = box.y - track.y
     cdef double variance = (
         square(FACE_STD_M) + square(FACE_STD_PER_RANGE) * (square(box.x) + square(box.y))
     )
@@ -196,19 +193,7 @@ cdef inline Measurement measure(const Box* box, const Box* track) nogil:
     return measured
 
 
-cdef inline Covariance innovation_covariance(const Track* track, const Measurement* measured) nogil:
-    cdef Covariance total
-    total.xx = track.covariance.xx + measured.noise.xx + square(GATE_MARGIN_M)
-    total.xy = track.covariance.xy + measured.noise.xy
-    total.yy = track.covariance.yy + measured.noise.yy + square(GATE_MARGIN_M)
-    return total
-
-
-cdef inline double determinant(const Covariance* covariance) nogil:
-    return covariance.xx * covariance.yy - square(covariance.xy)
-
-
-cdef inline double squared_mahalanobis(double x, double y, const Covariance* covariance) nogil:
+cdef inline double squared_mahalanobis(double x, double y, Covariance covariance) nogil:
     return (
         x * x * covariance.yy - 2 * x * y * covariance.xy + y * y * covariance.xx
     ) / determinant(covariance)
@@ -226,14 +211,6 @@ cdef inline double motion_cost(const Box* box, const Box* track) nogil:
     return STOP_COST if box.state == STANDS and track.state == MOVES else 0
 
 
-cdef inline Comparison compare(const Box* box, const Box* track) nogil:
-    cdef Comparison compared
-    compared.box = aligned(box, track)
-    compared.size_ratio = size_ratio(&compared.box, track)
-    compared.measurement = measure(&compared.box, track)
-    return compared
-
-
 cdef inline bint is_same_place(const Box* box, const Box* track) nogil:
     """The same object, though completed differently, or seen to have started, or more of it."""
     if is_same_kind(box, track):
@@ -241,91 +218,88 @@ cdef inline bint is_same_place(const Box* box, const Box* track) nogil:
     return box.state != UNSURE and track.state != MOVES and is_inside(track, box, FOOTPRINT_SHARE, 0)
 
 
-cdef double gated_cost(const Comparison* compared, const Track* track) nogil:
+cdef double gated_cost(const Box* seen, const Prediction* track) nogil:
     """Twice the negative log likelihood of the place, plus shape and class; infinite if gated."""
-    cdef const Box* box = &compared.box
-    cdef double x = compared.measurement.x, y = compared.measurement.y
-    if not passes_shape_gate(box, &track.box, compared.size_ratio):
+    cdef Box turned = aligned(seen, &track.box)
+    cdef const Box* box = &turned
+    cdef double ratio = size_ratio(box, &track.box)
+    if not passes_shape_gate(box, &track.box, ratio):
         return INFINITY
+    cdef Measurement measured = measure(box, &track.box)
+    cdef double x = measured.x, y = measured.y
     if (
         track.velocity_variance > square(UNKNOWN_VELOCITY_STD_MPS)
         and x * x + y * y > square(MAX_UNLIKE_SHIFT_M)
-        and (box.state == STANDS or not looks_alike(box, &track.box, compared.size_ratio))
+        and (box.state == STANDS or not looks_alike(box, &track.box, ratio))
     ):
         return INFINITY
     if (
         track.box.state == MOVES
         and box.state == STANDS
-        and not looks_alike(box, &track.box, compared.size_ratio)
+        and not looks_alike(box, &track.box, ratio)
     ):
         return INFINITY  # a mover that goes out of sight does not turn into the bush that hides it
     cdef double slack = sqrt(GATE * max(track.covariance.xx, track.covariance.yy))
     if is_partial(box, &track.box) and not is_inside(box, &track.box, FOOTPRINT_SHARE, slack):
         return INFINITY  # a part lies in its object, and what lies beside it is a neighbour
-    cdef Covariance covariance = innovation_covariance(track, &compared.measurement)
-    cdef double distance = squared_mahalanobis(x, y, &covariance)
+    cdef Covariance covariance = plus(track.covariance, measured.noise)
+    covariance = plus(covariance, isotropic(square(GATE_MARGIN_M)))
+    cdef double distance = squared_mahalanobis(x, y, covariance)
     if not distance < GATE:
         if not is_same_place(box, &track.box):
             return INFINITY
         distance = GATE
     return (
-        distance + log(determinant(&covariance))
-        + SHAPE_COST * log(compared.size_ratio) + class_cost(box, &track.box)
+        distance + log(determinant(covariance))
+        + SHAPE_COST * log(ratio) + class_cost(box, &track.box)
         + motion_cost(box, &track.box)
     )
 
 
-def checked(values, dtype, shape):
-    """The kernel reads arrays without bounds checks, so each one passes through here."""
-    array = np.ascontiguousarray(values, dtype)
-    if array.shape != shape:
-        raise ValueError(f'an array of shape {shape} was expected, not {array.shape}')
-    return array
+cdef Prediction prediction_of(const Track* track) nogil:
+    cdef Prediction predicted
+    cdef Box* box = &predicted.box
+    set_box(box, track.center, track.size, track.yaw)
+    box.kind, box.state = track.kind, motion_state(track)
+    cdef int across = box.length < box.width
+    if track.kind != NO_KIND:  # its partial boxes must not make it grow without end
+        box.length = min(box.length, track.whole_size[across] * (1 + MAX_GROWTH_SHARE))
+        box.width = min(box.width, track.whole_size[1 - across] * (1 + MAX_GROWTH_SHARE))
+    predicted.covariance = covariance_of(track, X)
+    predicted.velocity_variance = max(track.covariance[VX][VX], track.covariance[VY][VY])
+    return predicted
+
+
+cdef inline void set_box(Box* box, const double* center, const double* size, double yaw) nogil:
+    box.x, box.y, box.z = center[X], center[Y], center[Z]
+    box.length, box.width, box.height = size[LENGTH], size[WIDTH], size[HEIGHT]
+    box.yaw, box.cos, box.sin = yaw, cos(yaw), sin(yaw)
 
 
 @cython.final
 cdef class BoxTable:
     cdef Py_ssize_t count
-    cdef const double[:, ::1] center, size
-    cdef const double[::1] yaw
-    cdef const int64_t[::1] kinds, states
+    cdef Box* rows
+    cdef unsigned char[::1] memory
+    cdef double[::1] x, y, radii  # as arrays too, for the coarse gate
 
     def __init__(self, boxes, kinds, states):
         self.count = len(boxes)
-        self.center = checked(boxes.center, np.float64, (self.count, 3))
-        self.size = checked(boxes.size, np.float64, (self.count, 3))
-        self.yaw = checked(boxes.yaw, np.float64, (self.count,))
-        self.kinds = checked(kinds, np.int64, (self.count,))
+        cdef const double[:, ::1] center, size
+        cdef const double[::1] yaw
+        center, size, yaw = checked_boxes(boxes, self.count)
+        cdef const int64_t[::1] kind = checked(kinds, np.int64, (self.count,))
         states = np.full(self.count, UNSURE) if states is None else states
-        self.states = checked(states, np.int64, (self.count,))
-
-    cdef inline Box box(self, Py_ssize_t row) nogil:
-        cdef Box box
-        box.x, box.y, box.z = self.center[row, 0], self.center[row, 1], self.center[row, 2]
-        box.length, box.width, box.height = self.size[row, 0], self.size[row, 1], self.size[row, 2]
-        box.yaw, box.kind, box.state = self.yaw[row], self.kinds[row], self.states[row]
-        return box
-
-
-@cython.final
-cdef class TrackTable:
-    cdef BoxTable boxes
-    cdef const double[:, :, ::1] covariances
-    cdef const double[::1] velocity_variances
-
-    def __init__(self, BoxTable boxes not None, covariances, velocity_variances):
-        self.boxes = boxes
-        self.covariances = checked(covariances, np.float64, (boxes.count, 2, 2))
-        self.velocity_variances = checked(velocity_variances, np.float64, (boxes.count,))
-
-    cdef inline Track track(self, Py_ssize_t row) nogil:
-        cdef Track track
-        track.box = self.boxes.box(row)
-        track.covariance.xx = self.covariances[row, 0, 0]
-        track.covariance.xy = self.covariances[row, 0, 1]
-        track.covariance.yy = self.covariances[row, 1, 1]
-        track.velocity_variance = self.velocity_variances[row]
-        return track
+        cdef const int64_t[::1] state = checked(states, np.int64, (self.count,))
+        # The spare row gives an empty table an address.
+        self.memory = np.empty((self.count + 1) * sizeof(Box), np.uint8)
+        self.x, self.y, self.radii = np.empty((3, self.count + 1))
+        self.rows = <Box*>&self.memory[0]
+        cdef Py_ssize_t b
+        for b in range(self.count):
+            set_box(&self.rows[b], &center[b, 0], &size[b, 0], yaw[b])
+            self.rows[b].kind, self.rows[b].state = kind[b], state[b]
+            self.x[b], self.y[b], self.radii[b] = center[b, X], center[b, Y], radius(&self.rows[b])
 
 
 cdef inline double radius(const Box* box) nogil:
@@ -339,49 +313,51 @@ cdef inline bint shares_height(const Box* box, const Box* track) nogil:
 cdef inline bint has_named_box(const Box* track, BoxTable boxes) nogil:
     """Whether a box of the track's own kind stands where the track is predicted."""
     cdef Py_ssize_t b
-    cdef Box box
     for b in range(boxes.count):
-        if boxes.kinds[b] == track.kind:
-            box = boxes.box(b)
-            if is_inside(track, &box, SAME_PLACE, 0):
-                return True
+        if boxes.rows[b].kind == track.kind and is_inside(track, &boxes.rows[b], SAME_PLACE, 0):
+            return True
     return False
 
 
-cdef find_candidates(TrackTable tracks, BoxTable boxes):
+cdef vector_loop mark_near(
+    const double* xs, const double* ys, const double* radii, Py_ssize_t count,
+    double x, double y, double reach, unsigned char* near,
+) nogil:
+    """A coarse gate, which spares nearly all pairs the comparison."""
+    cdef Py_ssize_t b
+    for b in range(count):
+        near[b] = square(xs[b] - x) + square(ys[b] - y) < square(reach + radii[b])
+
+
+cdef find_candidates(Tracks tracks, BoxTable boxes):
     """Each box's cheapest tracks and their costs, in rising order: two (B, 3) arrays."""
-    candidates = np.zeros((boxes.count, MAX_CANDIDATES), np.intp)
-    costs = np.full((boxes.count, MAX_CANDIDATES), np.inf)
+    cdef Py_ssize_t b, t, rank, count = boxes.count
+    candidates = np.zeros((count, MAX_CANDIDATES), np.intp)
+    costs = np.full((count, MAX_CANDIDATES), np.inf)
     cdef Py_ssize_t[:, ::1] candidate = candidates
     cdef double[:, ::1] cost = costs
-    cdef const double[:, ::1] center = boxes.center
-    cdef double[::1] radii = np.empty(boxes.count)
-    cdef Py_ssize_t b, t, rank
-    cdef Box box
-    cdef Track track
-    cdef Comparison compared
-    cdef double dx, dy, reach, new_cost
+    cdef unsigned char[::1] near = np.empty(count + 1, np.uint8)
+    cdef const Box* box
+    cdef Prediction track
+    cdef double reach, new_cost
     cdef bint only_named
     with nogil:
-        for b in range(boxes.count):
-            box = boxes.box(b)
-            radii[b] = radius(&box)
-        for t in range(tracks.boxes.count):
-            track = tracks.track(t)
+        for t in range(tracks.count):
+            track = prediction_of(&tracks.rows[t])
             reach = radius(&track.box) + sqrt(
                 GATE * (max(track.covariance.xx, track.covariance.yy) + square(GATE_MARGIN_M))
             )
+            mark_near(
+                &boxes.x[0], &boxes.y[0], &boxes.radii[0], count,
+                track.box.x, track.box.y, reach, &near[0],
+            )
             # If the track's named box is here, an unnamed one would be grown into a duplicate.
             only_named = track.box.kind != NO_KIND and has_named_box(&track.box, boxes)
-            for b in range(boxes.count):
-                dx, dy = center[b, 0] - track.box.x, center[b, 1] - track.box.y
-                if not dx * dx + dy * dy < square(reach + radii[b]):
-                    continue  # this coarse gate spares nearly all pairs the comparison
-                box = boxes.box(b)
-                if not shares_height(&box, &track.box) or (only_named and box.kind == NO_KIND):
-                    continue
-                compared = compare(&box, &track.box)
-                new_cost = gated_cost(&compared, &track)
+            b = next_marked(&near[0], 0, count)
+            while b < count:
+                box, new_cost = &boxes.rows[b], INFINITY
+                if shares_height(box, &track.box) and not (only_named and box.kind == NO_KIND):
+                    new_cost = gated_cost(box, &track)
                 rank = MAX_CANDIDATES
                 while rank > 0 and new_cost < cost[b, rank - 1]:  # an insertion sort
                     if rank < MAX_CANDIDATES:
@@ -389,6 +365,7 @@ cdef find_candidates(TrackTable tracks, BoxTable boxes):
                         candidate[b, rank] = candidate[b, rank - 1]
                     rank -= 1
                     cost[b, rank], candidate[b, rank] = new_cost, t
+                b = next_marked(&near[0], b + 1, count)
     return candidates, costs
 
 
@@ -407,40 +384,58 @@ cdef assign_greedily(candidates, costs, Py_ssize_t track_count):
     return assigned
 
 
-def match_boxes(
-    track_boxes, track_kinds, position_covariances, velocity_variances, boxes, kinds,
-    track_states=None, box_states=None,
-):
+cdef inline double grow_side(double* side, double remembered, double offset) nogil:
+    """Returns how far the middle moves, given the `offset` of the remembered one."""
+    cdef double room = max(remembered - side[0], 0) / 2
+    side[0] = max(side[0], remembered)
+    return clipped(offset, -room, room)
+
+
+cdef inline void grow(Box* box, const Box* track, const Measurement* measured) nogil:
+    """To a box that holds this one, and otherwise lies where the track's has moved to."""
+    cdef double kept = KEPT_SHARE if track.kind == NO_KIND else 1
+    cdef double dx = track.x + measured.x - box.x, dy = track.y + measured.y - box.y
+    cdef double along = grow_side(&box.length, kept * track.length, dx * box.cos + dy * box.sin)
+    cdef double across = grow_side(&box.width, kept * track.width, dy * box.cos - dx * box.sin)
+    box.x += along * box.cos - across * box.sin
+    box.y += along * box.sin + across * box.cos
+    box.z += grow_side(&box.height, kept * track.height, track.z - box.z)
+
+
+def match_boxes(Tracks tracks not None, boxes, kinds, box_states=None):
     cdef BoxTable seen = BoxTable(boxes, kinds, box_states)
-    cdef TrackTable tracks = TrackTable(
-        BoxTable(track_boxes, track_kinds, track_states), position_covariances, velocity_variances
-    )
     candidates, costs = find_candidates(tracks, seen)
-    assigned = assign_greedily(candidates, costs, tracks.boxes.count)
+    assigned = assign_greedily(candidates, costs, tracks.count)
     box_rows = (assigned != UNMATCHED).nonzero()[0]
     track_rows = assigned[box_rows]
 
     cdef Py_ssize_t m, count = len(box_rows)
     innovations, noises = np.empty((count, 2)), np.empty((count, 2, 2))
-    shape_changes, sizes, yaws = np.empty(count), np.empty((count, 3)), np.empty(count)
+    centers, sizes = np.empty((count, 3)), np.empty((count, 3))
+    shape_changes, yaws = np.empty(count), np.empty(count)
     cdef const Py_ssize_t[:] box_row = box_rows, track_row = track_rows
-    cdef double[:, ::1] innovation = innovations, size = sizes
+    cdef double[:, ::1] innovation = innovations, center = centers, size = sizes
     cdef double[:, :, ::1] noise = noises
     cdef double[::1] shape_change = shape_changes, yaw = yaws
-    cdef Box box, track
-    cdef bint is_loose_mover
-    cdef Comparison compared
-    cdef Measurement* measured = &compared.measurement
+    cdef Box box, turned, track
+    cdef bint is_loose_mover, drives
+    cdef Measurement measured
     for m in range(count):
-        box, track = seen.box(box_row[m]), tracks.boxes.box(track_row[m])
-        compared = compare(&box, &track)
-        innovation[m, 0], innovation[m, 1] = measured.x, measured.y
-        noise[m, 0, 0], noise[m, 1, 1] = measured.noise.xx, measured.noise.yy
-        noise[m, 0, 1] = noise[m, 1, 0] = measured.noise.xy
-        shape_change[m] = log(compared.size_ratio)
+        box, track = seen.rows[box_row[m]], prediction_of(&tracks.rows[track_row[m]]).box
+        turned = aligned(&box, &track)
+        measured = measure(&turned, &track)
+        innovation[m, X], innovation[m, Y] = measured.x, measured.y
+        noise[m, X, X], noise[m, Y, Y] = measured.noise.xx, measured.noise.yy
+        noise[m, X, Y] = noise[m, Y, X] = measured.noise.xy
+        shape_change[m] = log(size_ratio(&turned, &track))
         is_loose_mover = box.kind == NO_KIND and track.state == MOVES
         # The front stays the front, but a whole box that lies across its track keeps its length.
         if is_partial(&box, &track) or is_loose_mover or quarter_turns(&box, &track) % 2 == 0:
-            box = compared.box
-        size[m, 0], size[m, 1], size[m, 2], yaw[m] = box.length, box.width, box.height, box.yaw
-    return box_rows, track_rows, innovations, noises, shape_changes, sizes, yaws
+            box = turned
+        # With no detection a box is not completed, and holds only the part that the lidar sees.
+        drives = is_loose_mover and is_vehicle_sized(&tracks.rows[track_row[m]])
+        if is_partial(&box, &track) or drives:
+            grow(&box, &track, &measured)
+        center[m, X], center[m, Y], center[m, Z], yaw[m] = box.x, box.y, box.z, box.yaw
+        size[m, LENGTH], size[m, WIDTH], size[m, HEIGHT] = box.length, box.width, box.height
+    return box_rows, track_rows, innovations, noises, shape_changes, Boxes(centers, sizes, yaws)

@@ -1,11 +1,22 @@
 """How boxes lie in one another. A table has a row for each level box, laid out as a `Box`."""
 
-from libc.math cimport INFINITY, cos, fabs, hypot, sin
+from libc.math cimport INFINITY, cos, fabs, sin, sqrt
+
+from lidar_fusion_nodes.tracking.tracks cimport (
+    CONFIRMED_HITS, MOVES, NO_KIND, Track, Tracks, is_vehicle_sized, motion_state, square,
+)
 
 import numpy as np
 
+from lidar_fusion_nodes.tracking.tracks import checked
+
 cdef enum:
-    X, Y, Z, LENGTH, WIDTH, HEIGHT, YAW
+    X, Y, Z, LENGTH, WIDTH, HEIGHT, YAW, COLUMNS
+
+PART_MARGIN_M = 0.3  # how far a body's part may reach out of its predicted box
+cdef double PART_MARGIN = PART_MARGIN_M
+cdef double MERGED_EXCESS_M = 0.6  # and a mover's; a cluster that reaches further holds more
+cdef double MAX_MERGED_S = 3.0  # longer than passing a parked car; then a track must prove itself
 
 # A car that is seen end-on.
 cdef double MAX_CAR_LENGTH_M = 5.5, MAX_CAR_WIDTH_M = 2.3, MAX_CAR_HEIGHT_M = 2.2
@@ -57,27 +68,67 @@ cdef inline double top(const double* box) nogil:
     return box[Z] + box[HEIGHT] / 2
 
 
-def overlaps(const double[:, ::1] bodies, const double[:, ::1] boxes):
-    """A row for each body and box that are near one another, in the order of the bodies.
+cdef inline double radius(const double* box) nogil:
+    return sqrt(square(box[LENGTH]) + square(box[WIDTH])) / 2
 
-    It has their two rows, how far the box reaches out of the body, and how far the body's centre
-    lies outside the box.
-    """
-    cdef const double[::1] radii = np.hypot(*np.asarray(boxes).T[LENGTH:HEIGHT]) / 2
-    cdef Py_ssize_t a, b
-    cdef double reach, dx, dy
-    cdef double[7] center = [0, 0, 0, 0, 0, 0, 0]
-    pairs = []
-    for a in range(bodies.shape[0]):
-        reach = hypot(bodies[a, LENGTH], bodies[a, WIDTH]) / 2
-        center[X], center[Y], center[Z] = bodies[a, X], bodies[a, Y], bodies[a, Z]
-        for b in range(boxes.shape[0]):
-            dx, dy = boxes[b, X] - center[X], boxes[b, Y] - center[Y]
-            if dx * dx + dy * dy < (reach + radii[b]) * (reach + radii[b]):
-                pairs.append(
-                    (a, b, excess(&boxes[b, 0], &bodies[a, 0]), excess(center, &boxes[b, 0]))
-                )
-    return pairs
+
+cdef list bodies_by_size(Tracks tracks):
+    """The rows of the confirmed tracks that are surely one thing, the smallest first."""
+    cdef Py_ssize_t row
+    cdef const Track* track
+    bodies = []
+    for row in range(tracks.count):
+        track = &tracks.rows[row]
+        if track.hits >= CONFIRMED_HITS and (track.kind != NO_KIND or is_vehicle_sized(track)):
+            bodies.append((track.size[0] * track.size[1] * track.size[2], row))
+    return [body[1] for body in sorted(bodies)]
+
+
+def find_parts(Tracks tracks not None, table, unnamed):
+    cdef Py_ssize_t row, b, axis, count = len(table)
+    cdef const double[:, ::1] boxes = checked(table, np.float64, (count, COLUMNS))
+    cdef const unsigned char[::1] is_unnamed = checked(unnamed, np.uint8, (count,))
+    cdef unsigned char[::1] taken = np.zeros(count, np.uint8)
+    cdef double[::1] radii = np.empty(count)
+    for b in range(count):
+        radii[b] = radius(&boxes[b, 0])
+    cdef double[COLUMNS] body, center = [0, 0, 0, 0, 0, 0, 0]
+    cdef const Track* track
+    cdef double reach, dx, dy, excess_m
+    cdef bint moves, has_box
+    split, guests_of_host = [], {}
+    for row in bodies_by_size(tracks):
+        track = &tracks.rows[row]
+        for axis in range(3):
+            body[axis] = center[axis] = track.center[axis]
+            body[LENGTH + axis] = track.size[axis]
+        body[YAW], moves, has_box = track.yaw, motion_state(track) == MOVES, False
+        parts, hosts, reach = [], [], radius(body)
+        for b in range(count):
+            dx, dy = boxes[b, X] - body[X], boxes[b, Y] - body[Y]
+            if not dx * dx + dy * dy < square(reach + radii[b]):
+                continue
+            if not is_unnamed[b]:
+                if excess(center, &boxes[b, 0]) <= 0:
+                    break  # fusion has seen to this body
+                continue
+            excess_m = excess(&boxes[b, 0], body)
+            if excess_m <= MERGED_EXCESS_M:
+                has_box = True
+                if (excess_m <= PART_MARGIN or moves) and not taken[b]:
+                    parts.append(b)
+            elif excess(center, &boxes[b, 0]) <= PART_MARGIN:
+                hosts.append(b)
+        else:
+            for b in parts:
+                taken[b] = True
+            if len(parts) > 1:
+                split.append((row, parts))
+            may_merge = not has_box and track.since_whole_s < MAX_MERGED_S
+            if hosts and may_merge and (moves or tracks.votes[row].confirmed):
+                for b in hosts:
+                    guests_of_host.setdefault(b, []).append((row, moves))
+    return split, guests_of_host
 
 
 def extent_of(const double[:, ::1] boxes, rows, double yaw):

@@ -5,14 +5,12 @@ The lidar's point classes vote too, but only on a track that has no class from a
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.classes import WHEELED, kind_number
 from lidar_fusion_nodes.records.detections import BY_LIDAR, BY_NONE, UNKNOWN, Objects
 
-NO_KIND = 0  # of a box or track with no class; see kind_number
 MIN_WEIGHT = 0.3  # a vote weighs its score, but some detectors leave the score at 0
 FULL_VOTE_SCORE = 0.8  # fusion lowers a sure detection's score to about this if its box is poor
 MAX_LEAD = 5.0  # votes; so a wrong class is outvoted in about as many scans
@@ -42,13 +40,12 @@ class LidarVote(NamedTuple):
         return LidarVote(self.name, self.lead - 1, mean)
 
 
-@dataclass(frozen=True)
-class ClassVote:
+class ClassVote(NamedTuple):
     """Boyer and Moore's majority vote, with weights. A tentative class fades without votes."""
 
     name: str = UNKNOWN
     score: float = 0.0  # of the last detection of this class
-    kind: int = NO_KIND
+    kind: int = 0  # see kind_number, which gives no class a 0
     wheeled: bool = False
     lead: float = 0.0  # the votes for this class, less those for all others
     support: float = 0.0  # in scans; a tentative class is dropped when misses have used it up
@@ -69,7 +66,7 @@ class ClassVote:
         lead = self.lead + (weight if name == self.name else -weight)
         support = min(self.support + SUPPORT_PER_VOTE * weight, CONFIRMED_SUPPORT)
         if name != self.name and lead > 0:
-            return replace(self, lead=lead, support=support, late=late)
+            return self._replace(lead=lead, support=support, late=late)
         lead = min(abs(lead), MAX_LEAD)
         kind, wheeled = kind_number(name), name in WHEELED
         return ClassVote(name, score, kind, wheeled, lead, support, late, named_by)
@@ -85,14 +82,14 @@ class ClassVote:
     def after_miss(self, scans: float) -> ClassVote:
         if self.confirmed:
             return self
-        return replace(self, support=self.support - scans) if self.support > scans else NO_CLASS
+        return self._replace(support=self.support - scans) if self.support > scans else NO_CLASS
 
 
 NO_CLASS = ClassVote()
 
 
 def count_votes(
-    votes: Array,
+    votes: list[ClassVote],
     objects: Objects,
     late: Array | None = None,
     hits: Array | None = None,
@@ -104,13 +101,12 @@ def count_votes(
     `hits` says how many boxes each track has had, this one included, and `moves` whether there
     is evidence that it moves.
     """
-    counted, sensors = votes.tolist(), objects.sensors()
+    counted, sensors = list(votes), objects.sensors()
     is_silent = objects.names.count(UNKNOWN) + sensors.count(BY_LIDAR) == len(objects)
     miss = SILENT_SCAN if is_silent else 1.0
-    for k, (vote, name) in enumerate(zip(counted, objects.names, strict=True)):
-        if name == UNKNOWN and vote is NO_CLASS:
-            continue
-        score = float(objects.scores[k])
+    names = objects.names
+    for k in [k for k, vote in enumerate(votes) if vote is not NO_CLASS or names[k] != UNKNOWN]:
+        vote, name, score = votes[k], names[k], float(objects.scores[k])
         if name != UNKNOWN and sensors[k] != BY_LIDAR:
             is_late = late is not None and bool(late[k])
             counted[k] = vote.after_detection(name, score, is_late, sensors[k])

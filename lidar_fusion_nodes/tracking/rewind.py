@@ -13,15 +13,14 @@ import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.limits import MAX_LATE_NS, MAX_LATE_SCANS
-from lidar_fusion_nodes.records.detections import NO_ID, UNKNOWN, Objects
+from lidar_fusion_nodes.records.detections import NO_ID, Objects
 from lidar_fusion_nodes.sync.late import ScanWindow
 from lidar_fusion_nodes.tally import Tally
-from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Measurements, Tracker, check_input
-from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, NO_BOX, Tracks
+from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, NO_BOX, NO_KIND, Tracks, kinds_of
 
 PART_MARGIN_M = 0.3  # how far outside a completed box the centre of one of its parts may lie
 
@@ -72,7 +71,7 @@ class RewindingTracker(Tracker):
             }
         before = self._tracks, self._ego, self._space
         tracked, regrouped = self._tracked(scan)
-        named = np.array([name != UNKNOWN for name in tracked.names], bool)[regrouped.places]
+        named = kinds_of(tracked.names)[regrouped.places] != NO_KIND
         ids = tracked.ids[regrouped.places]
         step = _Step(*before, scan, scan.objects, named, ids, ids)
         self._steps.advance(stamp_ns, step)
@@ -107,7 +106,7 @@ def _revised(step: _Step, objects: Objects) -> _Step:
     first, boxes = step.first.boxes, objects.boxes
     row_at = {center.tobytes(): row for row, center in enumerate(first.center)}
     rows = np.array([row_at.get(center.tobytes(), -1) for center in boxes.center], int)
-    named = np.array([name != UNKNOWN for name in objects.names], bool)
+    named = kinds_of(objects.names) != NO_KIND
     free = np.ones(len(first), bool)
     free[rows[rows >= 0]] = False
 

@@ -16,26 +16,26 @@ from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.association import associate
 from lidar_fusion_nodes.tracking.class_vote import count_votes, naming_sensors
-from lidar_fusion_nodes.tracking.correction import correct
 from lidar_fusion_nodes.tracking.ego_motion import USUAL_STEP_S, EgoMotion
-from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, has_evidence, hold_still, weigh
+from lidar_fusion_nodes.tracking.estimation.correction import correct, hold_still
+from lidar_fusion_nodes.tracking.estimation.prediction import change_reference, predict
+from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, weigh
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.evidence.sweep import ScanPoints, Sweep
-from lidar_fusion_nodes.tracking.heading import face_forward
 from lidar_fusion_nodes.tracking.own_body import OwnBody
-from lidar_fusion_nodes.tracking.prediction import change_reference, predict
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
-from lidar_fusion_nodes.tracking.regrouping import Regrouped, regroup, remember_sizes
-from lidar_fusion_nodes.tracking.settings import TrackingSettings
-from lidar_fusion_nodes.tracking.sizes import with_refined_sizes
-from lidar_fusion_nodes.tracking.tracks import Tracks
-from lidar_fusion_nodes.tracking.uncertainty import with_uncertainty
-from lidar_fusion_nodes.tracking.velocity import (
+from lidar_fusion_nodes.tracking.regrouping import Regrouped, regroup
+from lidar_fusion_nodes.tracking.report.heading import face_forward
+from lidar_fusion_nodes.tracking.report.sizes import with_refined_sizes
+from lidar_fusion_nodes.tracking.report.uncertainty import uncertainty_of
+from lidar_fusion_nodes.tracking.report.velocity import (
     Speeds,
     moving_flags,
     reported_velocities,
     velocity_prior,
 )
+from lidar_fusion_nodes.tracking.settings import TrackingSettings
+from lidar_fusion_nodes.tracking.tracks import Tracks, kinds_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,47 +121,35 @@ class Tracker:
             space = space.with_joined(regrouped.places, len(boxes))
         evidence = BoxEvidence.of(space, len(boxes))
         if not evidence.usable:
-            tracks.motion_odds = np.zeros(len(tracks))
+            tracks.motion_odds = 0.0
 
         matches = associate(tracks, boxes, objects.names, evidence.states)
         continued = tracks.take(matches.track_rows)
-        unmatched = np.delete(np.arange(len(boxes)), matches.box_rows)
+        unmatched = (np.bincount(matches.box_rows, minlength=len(boxes)) == 0).nonzero()[0]
         started = Tracks.start(boxes.take(unmatched), self._next_id, velocity_prior(tracks, ego))
         if evidence.usable:
-            continued = weigh(continued, evidence, matches.box_rows, space, ego.step_s)
+            weigh(continued, evidence, matches.box_rows, space, ego.step_s)
             started.motion_odds = evidence.first_odds(unmatched)
-        continued = correct(continued, matches, ego.step_s)
+        correct(continued, matches, ego.step_s)
         coasting = tracks.coasting(matches.track_rows, self.settings.max_unseen_s, evidence.usable)
 
         in_order_of_boxes = np.concatenate([matches.box_rows, unmatched]).argsort(kind='stable')
-        seen = hold_still(continued.joined(started).take(in_order_of_boxes))
+        seen = continued.joined(started).take(in_order_of_boxes)
+        hold_still(seen)
         if radar:
             both = self._radar_update(seen.joined(coasting), radar, ego, self.settings)
             seen, coasting = map(both.take, np.split(np.arange(len(both)), [len(seen)]))
         late = None if scan.late is None else np.append(scan.late, False)[regrouped.sources]
-        votes = count_votes(seen.votes, objects, late, seen.hits, has_evidence(seen))
-        seen.set_votes(votes)
-        remember_sizes(seen, regrouped, ego.step_s or USUAL_STEP_S)
+        seen.set_votes(count_votes(seen.votes, objects, late, seen.hits, seen.has_evidence()))
+        seen.remember_sizes(kinds_of(objects.names), regrouped.whole, ego.step_s or USUAL_STEP_S)
         own = scan.body.holds(boxes.tilted(up))  # it moves, but is no traffic
         seen.motion_odds[own] = seen.doppler_hits[own] = 0
-        speeds = Speeds.of(seen, ego, evidence)
-        kept, published = face_forward(seen, speeds, ego.over_ground, boxes)
-        seen.size, seen.yaw = kept.size, kept.yaw
-        tracked = Objects(
-            with_refined_sizes(seen, objects, published),
-            [vote.name for vote in votes],
-            np.array([vote.score for vote in votes], float),
-            seen.ids,
-            reported_velocities(seen, speeds),
-            named_by=naming_sensors(votes),
-        )
-        tracked = replace(tracked, moving=moving_flags(tracked, seen, speeds, evidence.usable))
-        tracked = with_uncertainty(tracked, seen)
+        tracked = _reported(seen, objects, ego, evidence)
         tracked = tracked if up == Z_UP else tracked.tilted(up)
 
         # Nothing above has changed what the tracker remembers.
         tracks, next_id = seen.joined(coasting), self._next_id + len(started)
-        tracks.sightings = space.noted(tracks.sightings, len(seen))
+        space.note(tracks.sightings, len(seen))
         memory = tracks, ego, space, scan.body, next_id
         self._tracks, self._ego, self._space, self.body, self._next_id = memory
         return tracked, regrouped
@@ -182,6 +170,29 @@ class Tracker:
         if ego.over_ground != before.over_ground:
             tracks = change_reference(tracks, ego)
         return predict(tracks, ego, self.settings.acceleration_mps2, self.settings.filter), ego
+
+
+def _reported(tracks: Tracks, seen: Objects, ego: EgoMotion, evidence: BoxEvidence) -> Objects:
+    """What is published of the tracks of the `seen` objects. Their boxes change in place."""
+    speeds, votes = Speeds.of(tracks, ego, evidence), tracks.votes
+    kept, published = face_forward(tracks, speeds, ego.over_ground, seen.boxes)
+    tracks.size, tracks.yaw = kept.size, kept.yaw
+    boxes = with_refined_sizes(tracks, seen, published)
+    velocities = reported_velocities(tracks, speeds)
+    pose_covariance, velocity_covariance, yaw_rate = uncertainty_of(tracks, boxes, velocities)
+    tracked = Objects(
+        boxes,
+        [vote.name for vote in votes],
+        np.array([vote.score for vote in votes], float),
+        tracks.ids.copy(),
+        velocities,
+        pose_covariance=pose_covariance,
+        velocity_covariance=velocity_covariance,
+        yaw_rate=yaw_rate,
+        age_s=tracks.age_s.copy(),
+        named_by=naming_sensors(votes),
+    )
+    return replace(tracked, moving=moving_flags(tracked, tracks, speeds, evidence.usable))
 
 
 def _blank() -> tuple[Tracks, EgoMotion]:

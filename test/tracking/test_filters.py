@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from lidar_fusion_nodes.tracking import kalman, motion_model
-from lidar_fusion_nodes.tracking.correction import POSITION_JACOBIAN
-from lidar_fusion_nodes.tracking.filters import FILTERS
-from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, TURN_RATE
+from lidar_fusion_nodes.tracking.estimation import kalman, motion_model
+from lidar_fusion_nodes.tracking.estimation.filters import FILTERS
+from lidar_fusion_nodes.tracking.estimation.motion_model import POSITION, STATE_SIZE, TURN_RATE
 from lidar_fusion_nodes.tracking.radar.measurement import RadarModel
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracks import INITIAL_COVARIANCE
@@ -78,7 +77,8 @@ def bicycle_rmse(path, name):
             states, P = kind.predict(states, P, step_s, Q)
             if sensor == 'L':
                 innovations, R = measured - states[:, POSITION], 0.15**2 * np.eye(2)
-                states, P = kalman.update(states, P, innovations, POSITION_JACOBIAN, R)
+                Pzz, Pxz = P[:, POSITION, POSITION], P[:, :, POSITION]
+                states, P = kalman.apply_gain(states, P, innovations, Pxz, Pzz + R)
             else:
                 range_m, bearing, rate = measured
                 direction = np.array([[np.cos(bearing), np.sin(bearing)]])

@@ -1,9 +1,20 @@
 import numpy as np
 import pytest
+from fusion_scenes import CAR, standing
 from scipy.integrate import solve_ivp
+from scipy.linalg import block_diag
 
-from lidar_fusion_nodes.tracking import kalman, motion_model
-from lidar_fusion_nodes.tracking.motion_model import SMALL_ANGLE_RAD, STATE_SIZE
+from lidar_fusion_nodes.geometry.transforms import about_z, rigid
+from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.estimation import kalman, motion_model
+from lidar_fusion_nodes.tracking.estimation.correction import hold_still
+from lidar_fusion_nodes.tracking.estimation.motion_model import (
+    SMALL_ANGLE_RAD,
+    STATE_SIZE,
+    VELOCITY,
+)
+from lidar_fusion_nodes.tracking.estimation.prediction import predict
+from lidar_fusion_nodes.tracking.tracks import MIN_ODDS, Tracks
 
 STEP_S = 0.4
 TURN_RATES = (0, 0.9 * SMALL_ANGLE_RAD / STEP_S, 1.1 * SMALL_ANGLE_RAD / STEP_S, -0.7, 2)
@@ -34,25 +45,47 @@ def test_the_jacobians_are_the_models_derivatives():
     np.testing.assert_allclose(motion_model.jacobians(STATES, STEP_S), derivatives, atol=1e-5)
 
 
-@pytest.mark.parametrize('shared', [True, False])
-@pytest.mark.parametrize('values', [1, 2, 3])
-def test_the_update_agrees_with_the_information_filter(values, shared):
-    rng = np.random.default_rng(0)
-    P, R = covariances(rng, STATE_SIZE), covariances(rng, values)
-    H = rng.normal(size=(values, STATE_SIZE) if shared else (len(STATES), values, STATE_SIZE))
-    innovations = rng.normal(size=(len(STATES), values))
+def assert_as_the_information_filter(states, updated, P, innovations, H, R):
     weights = H.swapaxes(-1, -2) @ np.linalg.inv(R)
     expected = np.linalg.inv(np.linalg.inv(P) + weights @ H)
-    states, updated = kalman.update(STATES, P, innovations, H, R)
     np.testing.assert_allclose(updated, expected, atol=1e-9)
     np.testing.assert_allclose(
         states - STATES, (expected @ weights @ innovations[..., None])[..., 0], atol=1e-9
     )
 
 
-def test_a_change_of_axes_turns_the_covariances_too():
+def tracks_with(P):
+    tracks = Tracks.start(standing(*[(3, -2, CAR)] * len(STATES)), 0)
+    tracks.states, tracks.covariances = STATES, P
+    return tracks
+
+
+@pytest.mark.parametrize('values', [1, 2, 3])
+def test_the_update_agrees_with_the_information_filter(values):
     rng = np.random.default_rng(0)
-    P, A = covariances(rng, STATE_SIZE), rng.normal(size=(STATE_SIZE, STATE_SIZE))
-    states, turned = kalman.transform(STATES, P, A)
-    np.testing.assert_allclose(states, [A @ state for state in STATES])
-    np.testing.assert_allclose(turned, A @ P @ A.T)
+    P, R = covariances(rng, STATE_SIZE), covariances(rng, values)
+    H = rng.normal(size=(len(STATES), values, STATE_SIZE))
+    innovations = rng.normal(size=(len(STATES), values))
+    Pzz, Pxz = kalman.project(P, H)
+    updated = kalman.apply_gain(STATES, P, innovations, Pxz, Pzz + R)
+    assert_as_the_information_filter(*updated, P, innovations, H, R)
+
+
+def test_the_update_of_a_pair_agrees_with_it_too():
+    P = covariances(np.random.default_rng(0), STATE_SIZE)
+    tracks = tracks_with(P)
+    tracks.motion_odds = MIN_ODDS
+    hold_still(tracks)
+    measured = -STATES[:, VELOCITY], np.eye(STATE_SIZE)[VELOCITY], 0.25**2 * np.eye(2)
+    assert_as_the_information_filter(tracks.states, tracks.covariances, P, *measured)
+
+
+def test_a_turn_of_the_sensor_turns_the_covariances_too():
+    tracks, turn = tracks_with(covariances(np.random.default_rng(0), STATE_SIZE)), about_z(0.7)
+    straight, turned = (
+        predict(tracks, EgoMotion(step_s=STEP_S, now_from_before=rigid(rotation)), 2.0)
+        for rotation in (None, turn)
+    )
+    A = block_diag(turn[:2, :2], turn[:2, :2], 1)
+    np.testing.assert_allclose(turned.states, straight.states @ A.T)
+    np.testing.assert_allclose(turned.covariances, A @ straight.covariances @ A.T)

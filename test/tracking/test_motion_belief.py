@@ -8,25 +8,15 @@ from fusion_scenes import CAR, PERSON, standing
 
 from lidar_fusion_nodes.records.classes import PERSON_OR_CYCLE
 from lidar_fusion_nodes.tracking.association import associate
-from lidar_fusion_nodes.tracking.correction import correct
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
+from lidar_fusion_nodes.tracking.estimation.correction import correct, hold_still
+from lidar_fusion_nodes.tracking.estimation.motion_model import VX
+from lidar_fusion_nodes.tracking.estimation.prediction import predict
 from lidar_fusion_nodes.tracking.evidence import _signs
-from lidar_fusion_nodes.tracking.evidence.belief import (
-    MAX_ODDS,
-    MIN_ODDS,
-    MOVES,
-    STANDS,
-    UNSURE,
-    BoxEvidence,
-    has_evidence,
-    hold_still,
-    weigh,
-)
+from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence, weigh
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
-from lidar_fusion_nodes.tracking.motion_model import VX
-from lidar_fusion_nodes.tracking.prediction import predict
-from lidar_fusion_nodes.tracking.tracks import Tracks
-from lidar_fusion_nodes.tracking.velocity import Speeds
+from lidar_fusion_nodes.tracking.report.velocity import Speeds
+from lidar_fusion_nodes.tracking.tracks import MAX_ODDS, MIN_ODDS, MOVES, STANDS, UNSURE, Tracks
 
 BUSH = (1.0, 1.0, 1.0)
 STEP = EgoMotion(step_s=0.1, over_ground=True)
@@ -51,12 +41,14 @@ def counts(hidden=0, occupied=0, free=0, empty=0, doubtful=0, pierced=0):
 
 
 def evidence(state=UNSURE, **verdicts):
-    signs, occupied = _signs.box_signs(counts(**verdicts))
+    signs, occupied, _, _ = _signs.judge_boxes(counts(), counts(**verdicts), False)
     return BoxEvidence(counts(**verdicts), signs, occupied, np.array([state]), occupied < 0.5, True)
 
 
 def weighed(tracks, boxes):
-    return weigh(tracks, boxes, np.array([0]), FreeSpace(), 0.1)
+    tracks = tracks.copy()
+    weigh(tracks, boxes, np.array([0]), FreeSpace(), 0.1)
+    return tracks
 
 
 @pytest.mark.parametrize(
@@ -106,7 +98,7 @@ def test_an_unnamed_vehicle_that_moves_keeps_most_of_its_size():
     ],
 )
 def test_signs_of_motion(arrivals, departures, sign):
-    assert _signs.track_signs(arrivals, departures).tolist() == [sign]
+    assert _signs.track_signs(arrivals, departures, np.ones(1)).tolist() == [sign]
 
 
 @pytest.mark.parametrize(
@@ -120,7 +112,7 @@ def test_signs_of_motion(arrivals, departures, sign):
 )
 def test_how_long_a_mover_is_believed_without_a_sign(boxes, speed, scans):
     tracks, believed = settled(MAX_ODDS, (10, 0, CAR), speed=speed), 0
-    while has_evidence(tracks)[0]:
+    while tracks.has_evidence()[0]:
         tracks, believed = weighed(tracks, boxes), believed + 1
     assert believed == scans
 
@@ -128,7 +120,7 @@ def test_how_long_a_mover_is_believed_without_a_sign(boxes, speed, scans):
 def test_a_track_that_stands_is_held_still_until_a_sign_frees_it():
     tracks = settled(MIN_ODDS, (10, 0, CAR), speed=2)
     tracks.covariances[:, VX, VX] = 1
-    tracks = hold_still(tracks)
+    hold_still(tracks)
     assert abs(tracks.states[0, VX]) < 0.2
     freed = weighed(tracks, evidence(MOVES, free=20))
     assert freed.covariances[0, VX, VX] > 4 > 40 * tracks.covariances[0, VX, VX]
@@ -136,10 +128,10 @@ def test_a_track_that_stands_is_held_still_until_a_sign_frees_it():
 
 def test_a_young_mover_takes_its_speed_from_one_clear_step():
     def speed(odds):
-        tracks = predict(replace(settled(odds, (10, 0, CAR)), hits=np.array([2])), STEP, 2.0)
-        return correct(tracks, associate(tracks, standing((10.9, 0, CAR)), ['unknown'])).states[
-            0, VX
-        ]
+        tracks = predict(settled(odds, (10, 0, CAR)), STEP, 2.0)
+        tracks.hits = 2
+        correct(tracks, associate(tracks, standing((10.9, 0, CAR)), ['unknown']))
+        return tracks.states[0, VX]
 
     assert speed(1) == pytest.approx(9, abs=1) and speed(0) < 1
 

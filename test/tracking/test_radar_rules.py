@@ -9,7 +9,7 @@ from fusion_scenes import standing
 from lidar_fusion_nodes.geometry.transforms import rigid
 from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
-from lidar_fusion_nodes.tracking.motion_model import VX, X
+from lidar_fusion_nodes.tracking.estimation.motion_model import VX, X
 from lidar_fusion_nodes.tracking.radar.returns import Returns
 from lidar_fusion_nodes.tracking.radar.update import RadarUpdate
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
@@ -24,7 +24,9 @@ def car(speed_mps=None, **columns):
     tracks = Tracks.start(standing((20, 0, CAR)), 0, np.array([speed_mps or 0.0, 0]))
     if speed_mps is not None:
         tracks.covariances[:] = 0.2**2 * np.eye(5)
-    return replace(tracks, **columns)
+    for column, values in columns.items():
+        setattr(tracks, column, values)
+    return tracks
 
 
 def scan_of(points, rates, **options):

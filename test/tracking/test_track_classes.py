@@ -61,5 +61,5 @@ def test_a_stray_vote_of_the_lidar_names_no_track_that_it_has_long_left_unknown(
 @pytest.mark.parametrize(('moves', 'name'), [(False, 'unknown'), (True, 'car')])
 def test_a_track_that_moves_needs_fewer_votes_of_the_lidar(moves, name):
     objects = replace(scan('car', (12, 3, CAR), score=0.7), named_by=['lidar'])
-    (vote,) = count_votes(np.array([NO_CLASS]), objects, None, np.array([2]), np.array([moves]))
+    (vote,) = count_votes([NO_CLASS], objects, None, np.array([2]), np.array([moves]))
     assert vote.name == name

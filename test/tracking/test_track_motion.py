@@ -7,8 +7,8 @@ from tracked_scenes import STILL, ids, scan, top_speed, track
 
 from lidar_fusion_nodes.geometry.transforms import rigid
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
-from lidar_fusion_nodes.tracking.motion_model import TURN_RATE
-from lidar_fusion_nodes.tracking.prediction import predict
+from lidar_fusion_nodes.tracking.estimation.motion_model import TURN_RATE
+from lidar_fusion_nodes.tracking.estimation.prediction import predict
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
 BUSH = (1.0, 1.0, 1.0)

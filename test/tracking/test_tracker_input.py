@@ -1,5 +1,6 @@
 """Nothing that goes wrong in one update may reach a later one."""
 
+import copy
 import itertools
 import sys
 from dataclasses import replace
@@ -14,6 +15,7 @@ from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking._matching import match_boxes
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Tracker
+from lidar_fusion_nodes.tracking.tracks import Tracks
 
 # A car drives and loses its name, a person stands, and clutter comes and goes.
 SCANS = [
@@ -143,12 +145,22 @@ def test_boxes_of_any_number_type_and_layout_are_tracked(dtype):
     np.testing.assert_allclose(last.velocity, [[10, 0, 0], [0, 0, 0]], atol=0.1)
 
 
-@pytest.mark.parametrize('short', range(6))
+@pytest.mark.parametrize('short', range(3))
 def test_the_kernel_refuses_arrays_that_do_not_agree(short):
     boxes, kinds = standing((10, 3, CAR), (20, 3, CAR)), np.zeros(2, int)
-    arguments = [boxes, kinds, np.array([np.eye(2)] * 2), np.ones(2), boxes, kinds]
-    assert match_boxes(*arguments)[1].tolist() == [0, 1]
+    arguments = [boxes, kinds, kinds]
+    assert match_boxes(Tracks.start(boxes, 0), *arguments)[1].tolist() == [0, 1]
     whole = arguments[short]
     arguments[short] = replace(boxes, size=boxes.size[:1]) if whole is boxes else whole[:1]
     with pytest.raises(ValueError, match='shape'):
-        match_boxes(*arguments)
+        match_boxes(Tracks.start(boxes, 0), *arguments)
+
+
+@pytest.mark.parametrize('row', [-1, 2])
+def test_a_row_that_is_not_in_the_table_is_refused(row):
+    with pytest.raises(IndexError, match='no row'):
+        Tracks.start(standing((10, 3, CAR), (20, 3, CAR)), 0).take([row])
+
+
+def test_a_copy_of_a_tracker_goes_on_as_the_tracker_does():
+    assert_goes_on_as_ever(copy.deepcopy(started()))

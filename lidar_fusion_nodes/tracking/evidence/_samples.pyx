@@ -1,10 +1,13 @@
 """A few points of each cluster, and the box that each of them belongs to."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of
+from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of, vector_loop
+from lidar_fusion_nodes.tracking.tracks cimport NO_BOX, X, Y, Z, next_marked
 
 import numpy as np
+
+from lidar_fusion_nodes.tracking.tracks import checked, checked_rows
 
 cdef float MAX_SAMPLES = 128  # of a cluster; what has more points is a wall
 cdef Py_ssize_t MAX_RUN = 24  # neighbouring points, whose areas are about the same
@@ -80,52 +83,117 @@ def draw_samples(
     return samples, starts
 
 
+cdef struct Box:
+    float center[3]
+    float half[3]  # of its sides, with the margin
+    float axes[3][3]  # one in each row
+    int32_t row
+
+
+cdef enum:  # the bounds of a box or a cluster, seen from above
+    LOW_X, HIGH_X, LOW_Y, HIGH_Y, BOUNDS
+
+
+cdef inline bint holds(const Box* box, const float* point) nogil:
+    cdef float x = point[X] - box.center[X], y = point[Y] - box.center[Y]
+    cdef float z = point[Z] - box.center[Z]
+    cdef bint inside = True
+    cdef int i
+    for i in range(3):
+        inside &= fabsf(x * box.axes[i][X] + y * box.axes[i][Y] + z * box.axes[i][Z]) <= box.half[i]
+    return inside
+
+
+cdef inline float reach_along(const Box* box, int axis) nogil:
+    return (
+        fabsf(box.axes[0][axis]) * box.half[0] + fabsf(box.axes[1][axis]) * box.half[1]
+        + fabsf(box.axes[2][axis]) * box.half[2]
+    )
+
+
+cdef vector_loop mark_overlaps(
+    const float* bounds, Py_ssize_t count, const float* samples, Py_ssize_t sample_count,
+    uint8_t* overlaps,
+) nogil:
+    """Which of `count` boxes may hold one of the samples. `bounds` is (BOUNDS, count)."""
+    cdef float low_x = samples[X], high_x = samples[X], low_y = samples[Y], high_y = samples[Y]
+    cdef Py_ssize_t i
+    for i in range(sample_count):
+        low_x, high_x = min(low_x, samples[3 * i + X]), max(high_x, samples[3 * i + X])
+        low_y, high_y = min(low_y, samples[3 * i + Y]), max(high_y, samples[3 * i + Y])
+    for i in range(count):
+        overlaps[i] = not (
+            (bounds[HIGH_X * count + i] < low_x) | (bounds[LOW_X * count + i] > high_x)
+            | (bounds[HIGH_Y * count + i] < low_y) | (bounds[LOW_Y * count + i] > high_y)
+        )
+
+
 def find_owners(
-    const float[:, ::1] samples,
-    const int32_t[::1] starts,
-    const float[:, ::1] centers,
-    const float[:, :, ::1] axes,
-    const float[:, ::1] halves,
-    const float[:, ::1] reaches,
+    const float[:, ::1] samples, const int32_t[::1] starts, centers, rotations, sizes, order,
+    double margin_m,
 ):
-    """The first box that holds each sample, or -1. `reaches` are the half sides along x, y, z."""
-    owners = np.full(samples.shape[0], -1, np.int32)
+    cdef Py_ssize_t cluster, b, i, axis, first, end, left, count = len(order)
+    cdef const Py_ssize_t[::1] rows = checked_rows(order, count)
+    cdef const double[:, ::1] center = checked(centers, np.float64, (count, 3))
+    cdef const double[:, ::1] size = checked(sizes, np.float64, (count, 3))
+    cdef const double[:, :, ::1] rotation = checked(rotations, np.float64, (count, 3, 3))
+    owners = np.full(samples.shape[0], NO_BOX, np.int32)
+    if not count:
+        return owners
     cdef int32_t[::1] owner = owners
-    cdef Py_ssize_t cluster, b, i, axis, left
-    cdef float low[3]
-    cdef float high[3]
-    cdef float x, y, z
-    cdef bint inside
+    cdef uint8_t[::1] memory = np.empty(count * sizeof(Box), np.uint8)
+    cdef uint8_t[::1] overlaps = np.empty(count, np.uint8)
+    cdef float[:, ::1] bounds = np.empty((BOUNDS, count), np.float32)
+    cdef Box* boxes = <Box*>&memory[0]
+    cdef Box* box
+    cdef bint takes
     with nogil:
+        for b in range(count):
+            box = &boxes[b]
+            box.row = rows[b]
+            for axis in range(3):
+                box.center[axis] = center[box.row, axis]
+                box.half[axis] = size[box.row, axis] / 2 + margin_m
+                for i in range(3):
+                    box.axes[axis][i] = rotation[box.row, i, axis]
+            bounds[LOW_X, b] = box.center[X] - reach_along(box, X)
+            bounds[HIGH_X, b] = box.center[X] + reach_along(box, X)
+            bounds[LOW_Y, b] = box.center[Y] - reach_along(box, Y)
+            bounds[HIGH_Y, b] = box.center[Y] + reach_along(box, Y)
         for cluster in range(starts.shape[0] - 1):
-            left = starts[cluster + 1] - starts[cluster]
+            first, end = starts[cluster], starts[cluster + 1]
+            left = end - first
             if not left:
                 continue
-            for axis in range(3):
-                low[axis] = high[axis] = samples[starts[cluster], axis]
-                for i in range(starts[cluster], starts[cluster + 1]):
-                    low[axis] = min(low[axis], samples[i, axis])
-                    high[axis] = max(high[axis], samples[i, axis])
-            for b in range(centers.shape[0]):
-                if (
-                    (centers[b, 0] + reaches[b, 0] < low[0])
-                    | (centers[b, 0] - reaches[b, 0] > high[0])
-                    | (centers[b, 1] + reaches[b, 1] < low[1])
-                    | (centers[b, 1] - reaches[b, 1] > high[1])
-                ):
-                    continue
-                for i in range(starts[cluster], starts[cluster + 1]):
-                    x = samples[i, 0] - centers[b, 0]
-                    y = samples[i, 1] - centers[b, 1]
-                    z = samples[i, 2] - centers[b, 2]
-                    inside = owner[i] < 0
-                    for axis in range(3):
-                        inside &= fabsf(
-                            x * axes[b, 0, axis] + y * axes[b, 1, axis] + z * axes[b, 2, axis]
-                        ) <= halves[b, axis]
-                    if inside:
-                        owner[i] = b
-                        left -= 1
-                if not left:
-                    break
+            mark_overlaps(&bounds[0, 0], count, &samples[first, 0], left, &overlaps[0])
+            b = next_marked(&overlaps[0], 0, count)
+            while left and b < count:
+                for i in range(first, end):
+                    takes = (owner[i] == NO_BOX) & holds(&boxes[b], &samples[i, 0])
+                    owner[i] = boxes[b].row if takes else owner[i]
+                    left -= takes
+                b = next_marked(&overlaps[0], b + 1, count)
     return owners
+
+
+def samples_of_tracks(
+    const float[:, ::1] samples, const int32_t[::1] owners, Py_ssize_t box_count,
+    const int64_t[:] boxes, uint8_t[::1] waiting,
+):
+    if owners.shape[0] != samples.shape[0] or waiting.shape[0] != boxes.shape[0]:
+        raise ValueError('the arrays must agree in shape')
+    cdef int32_t[::1] track_of_box = np.full(box_count, -1, np.int32)
+    cdef Py_ssize_t track, i, axis, count = 0
+    for track in range(boxes.shape[0]):
+        if waiting[track] and NO_BOX < boxes[track] < box_count:
+            track_of_box[boxes[track]], waiting[track] = track, False
+    places, tracks = np.empty((owners.shape[0], 3), np.float32), np.empty(owners.shape[0], np.int32)
+    cdef float[:, ::1] place = places
+    cdef int32_t[::1] track_of_place = tracks
+    for i in range(owners.shape[0]):
+        if NO_BOX < owners[i] < box_count and track_of_box[owners[i]] >= 0:
+            for axis in range(3):
+                place[count, axis] = samples[i, axis]
+            track_of_place[count] = track_of_box[owners[i]]
+            count += 1
+    return places[:count], tracks[:count]

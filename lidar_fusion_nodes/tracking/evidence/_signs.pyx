@@ -3,23 +3,19 @@
 Counts have a row for each box, and a column for each verdict.
 """
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from lidar_fusion_nodes.tracking.evidence._verdicts cimport (
-    DOUBTFUL,
-    FREE,
-    OCCUPIED,
-    OPEN,
-    PIERCED,
-    VERDICTS,
+    CLEAR, DOUBTFUL, FREE, HIDDEN, MIN_IN_PLACE_SHARE, MIN_STANDING_SHARE, NONE, OCCUPIED, OPEN,
+    PIERCED, VERDICTS, WEAK,
 )
+from lidar_fusion_nodes.tracking.tracks cimport MOVES, NO_BOX, STANDS, UNSURE
 
 import numpy as np
 
-cdef enum:
-    NONE = 0
-    WEAK = 1
-    CLEAR = 2
+from lidar_fusion_nodes.tracking.tracks import checked
+
+globals().update(MIN_IN_PLACE_SHARE=MIN_IN_PLACE_SHARE)
 
 cdef int64_t MIN_SAMPLES = 3  # a ray or two slip past the edge of anything
 cdef double MIN_FREE_SHARE = 0.1  # and some more through leaves and fences
@@ -27,16 +23,21 @@ cdef int64_t CLEAR_SAMPLES = 8
 cdef double CLEAR_SHARE = 0.25
 cdef double MIN_OPEN_SHARE = 0.3  # with only sky behind an object, of both its old and new place
 cdef double MOST = 0.5
+cdef double MIN_UPRIGHT_M = 0.5  # a road user's box reaches the ground, even if one beam hits it
 MIN_END_SHARE = 0.04  # a slow bus shows only this much, but at both of its ends
 cdef double END_SHARE = MIN_END_SHARE
 
 
+cdef inline int64_t total(const int64_t* counts) nogil:
+    cdef int64_t verdict, samples = 0
+    for verdict in range(VERDICTS):
+        samples += counts[verdict]
+    return samples
+
+
 cdef inline double share(const int64_t* counts, int64_t some, int64_t least) nogil:
     """Of all samples; 0 for fewer than `least`."""
-    cdef int64_t verdict, total = 0
-    for verdict in range(VERDICTS):
-        total += counts[verdict]
-    return <double>some / total if some >= least else 0
+    return <double>some / total(counts) if some >= least else 0
 
 
 cdef inline double occupied(const int64_t* counts) nogil:
@@ -59,12 +60,13 @@ cdef inline int64_t free_sign(const int64_t* counts) nogil:
     return WEAK if share(counts, free, MIN_SAMPLES) >= MIN_FREE_SHARE else NONE
 
 
-cdef inline int64_t track_sign(const int64_t* fresh, const int64_t* old) nogil:
+cdef inline int64_t track_sign(const int64_t* fresh, const int64_t* old, double height_m) nogil:
     cdef double in_place = max(occupied(fresh), occupied(old))
     # What moves both leaves a place and takes one. Glass and leaves only let rays through at times.
     if in_place >= 1 - END_SHARE:
         return NONE
-    cdef bint weak = (
+    # One beam's trace on a slope slides over it, with open sky above. It needs free space proper.
+    cdef bint weak = height_m >= MIN_UPRIGHT_M and (
         min(pierced(fresh), pierced(old)) >= END_SHARE
         or min(empty(fresh), empty(old)) >= MIN_OPEN_SHARE
         or (max(pierced(fresh), pierced(old)) >= MOST and in_place < MOST)
@@ -73,22 +75,49 @@ cdef inline int64_t track_sign(const int64_t* fresh, const int64_t* old) nogil:
     return max(free_sign(fresh), free_sign(old), <int64_t>(WEAK if weak else NONE))
 
 
-def box_signs(const int64_t[:, ::1] counts):
-    """Each box's sign, and the share of it that is occupied."""
-    signs, shares = np.empty(counts.shape[0], np.int64), np.empty(counts.shape[0])
-    cdef int64_t[::1] sign = signs
+cdef inline bint is_displaced(const int64_t* oldest, double in_place) nogil:
+    """What the oldest sweep could not see was there only if a later one has found it there."""
+    cdef int64_t was_there = oldest[OCCUPIED]
+    if in_place >= MIN_IN_PLACE_SHARE:
+        was_there += oldest[HIDDEN]
+    return was_there < MIN_IN_PLACE_SHARE * total(oldest)
+
+
+def count(const int32_t[::1] owners, verdicts, Py_ssize_t box_count):
+    cdef const uint8_t[::1] verdict = checked(verdicts, np.uint8, (owners.shape[0],))
+    counts = np.zeros((box_count, VERDICTS), np.int64)
+    cdef int64_t[:, ::1] counted = counts
+    cdef Py_ssize_t i
+    for i in range(owners.shape[0]):
+        if NO_BOX < owners[i] < box_count and verdict[i] < VERDICTS:
+            counted[owners[i], verdict[i]] += 1
+    return counts
+
+
+def judge_boxes(oldest_counts, counts, bint may_stand):
+    cdef Py_ssize_t row, boxes = len(counts)
+    cdef const int64_t[:, ::1] oldest = checked(oldest_counts, np.int64, (boxes, VERDICTS))
+    cdef const int64_t[:, ::1] fresh = checked(counts, np.int64, (boxes, VERDICTS))
+    signs, states = np.empty(boxes, np.int64), np.empty(boxes, np.int64)
+    shares, marks = np.empty(boxes), np.empty(boxes, np.uint8)
+    cdef int64_t[::1] sign = signs, state = states
     cdef double[::1] in_place = shares
-    cdef Py_ssize_t row
-    for row in range(counts.shape[0]):
-        sign[row], in_place[row] = free_sign(&counts[row, 0]), occupied(&counts[row, 0])
-    return signs, shares
+    cdef uint8_t[::1] displaced = marks
+    cdef bint stands
+    for row in range(boxes):
+        sign[row], in_place[row] = free_sign(&fresh[row, 0]), occupied(&fresh[row, 0])
+        stands = may_stand and occupied(&oldest[row, 0]) >= MIN_STANDING_SHARE
+        state[row] = MOVES if sign[row] else STANDS if stands else UNSURE
+        displaced[row] = is_displaced(&oldest[row, 0], in_place[row])
+    return signs, shares, states, marks.view(bool)
 
 
-def track_signs(const int64_t[:, ::1] arrivals, const int64_t[:, ::1] departures):
-    """From what earlier sweeps say of each track's new place, and the latest of its old one."""
-    signs = np.empty(arrivals.shape[0], np.int64)
+def track_signs(arrivals, departures, const double[:] heights_m):
+    cdef Py_ssize_t row, tracks = heights_m.shape[0]
+    cdef const int64_t[:, ::1] fresh = checked(arrivals, np.int64, (tracks, VERDICTS))
+    cdef const int64_t[:, ::1] old = checked(departures, np.int64, (tracks, VERDICTS))
+    signs = np.empty(tracks, np.int64)
     cdef int64_t[::1] sign = signs
-    cdef Py_ssize_t row
-    for row in range(arrivals.shape[0]):
-        sign[row] = track_sign(&arrivals[row, 0], &departures[row, 0])
+    for row in range(tracks):
+        sign[row] = track_sign(&fresh[row, 0], &old[row, 0], heights_m[row])
     return signs

@@ -13,6 +13,7 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import invert
+from lidar_fusion_nodes.tracking.evidence import _samples, _signs
 from lidar_fusion_nodes.tracking.evidence.sweep import HIDDEN, OCCUPIED, OPEN, VERDICTS, Sweep
 from lidar_fusion_nodes.tracking.tracks import NO_BOX, SWEEPS_KEPT
 
@@ -34,15 +35,9 @@ class Sighting:
     box_count: int
     slot: int  # its column of Tracks.sightings
 
-    def verdicts(self, other: Sighting, which: Array) -> Array:
-        """What this sweep says of those samples of the `other`."""
-        motion = self.lidar_from_fixed @ other.fixed_from_lidar
-        return self.sweep.verdicts(other.sweep.samples.take(which, axis=0), motion)
-
-    def counted(self, owners: Array, verdicts: Array) -> Array:
-        """(boxes, VERDICTS): how many samples of each box have each verdict."""
-        cells, rows = (owners - NO_BOX) * len(VERDICTS) + verdicts, self.box_count + 1
-        return np.bincount(cells, minlength=rows * len(VERDICTS)).reshape(rows, -1)[1:]
+    def verdicts(self, other: Sighting, samples: Array) -> Array:
+        """What this sweep says of some samples of the `other`."""
+        return self.sweep.verdicts(samples, self.lidar_from_fixed @ other.fixed_from_lidar)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +84,14 @@ class FreeSpace:
         """As `with_boxes`, and faster, where each box has only become part of one of `places`."""
         if self.now is None:
             return self
-        owners = np.append(places, NO_BOX)[self.now.owners]
+        owners = np.append(places, NO_BOX).astype(np.int32).take(self.now.owners)
         return replace(self, now=replace(self.now, owners=owners, box_count=box_count))
 
     def arrivals(self, box_count: int) -> tuple[Array, Array]:
         """Counts by box of what the oldest sweep says of its samples, and of what any says."""
         if not (self.now and self.verdicts):
             return (np.zeros((box_count, len(VERDICTS)), np.int64),) * 2
-        oldest, any_sweep = (self.now.counted(self.now.owners, each) for each in self.verdicts)
+        oldest, any_sweep = (_signs.count(self.now.owners, v, box_count) for v in self.verdicts)
         return oldest, any_sweep
 
     def departures(self, sightings: Array) -> Array:
@@ -104,38 +99,36 @@ class FreeSpace:
         counts = np.zeros((len(sightings), len(VERDICTS)), np.int64)
         if self.now is None:
             return counts
-        waiting = np.ones(len(sightings), bool)
+        waiting = np.ones(len(sightings), np.uint8)
         for old in self.earlier:
-            rows = (waiting & (sightings[:, old.slot] != NO_BOX)).nonzero()[0]
-            if len(rows):
-                boxes, wanted = sightings[rows, old.slot], np.zeros(old.box_count + 1, bool)
-                wanted[boxes], waiting[rows] = True, False
-                which = wanted[old.owners].nonzero()[0]
-                counts[rows] = old.counted(old.owners[which], self.now.verdicts(old, which))[boxes]
+            samples, tracks = _samples.samples_of_tracks(
+                old.sweep.samples, old.owners, old.box_count, sightings[:, old.slot], waiting
+            )
+            if len(tracks):
+                counts += _signs.count(tracks, self.now.verdicts(old, samples), len(counts))
         return counts
 
-    def noted(self, sightings: Array, seen: int) -> Array:
-        """`sightings` with the latest sweep's column. Its first `seen` rows are that's boxes."""
-        sightings = sightings.copy()
+    def note(self, sightings: Array, seen: int) -> None:
+        """Fill the latest sweep's column. The first `seen` tracks are those of its boxes."""
         if self.now:
-            sightings[:, self.now.slot] = NO_BOX
             sightings[:seen, self.now.slot] = np.arange(seen)
-        return sightings
+            sightings[seen:, self.now.slot] = NO_BOX
 
 
 def _stands(now: Sighting, oldest: Sighting) -> bool:
     owned = (now.owners != NO_BOX).nonzero()[0]
-    verdicts = oldest.verdicts(now, owned[:: max(len(owned) // STILLNESS_PROBES, 1)])
+    probes = owned[:: max(len(owned) // STILLNESS_PROBES, 1)]
+    verdicts = oldest.verdicts(now, now.sweep.samples.take(probes, axis=0))
     return bool(np.count_nonzero(verdicts == OCCUPIED) >= MIN_STILL_SHARE * len(verdicts))
 
 
 def _verdicts(now: Sighting, earlier: list[Sighting]) -> tuple[Array, Array]:
     """The oldest sweep shows the slowest motion. Where it cannot tell, a later one is asked."""
-    oldest = earlier[0].verdicts(now, np.arange(len(now.owners)))
+    oldest = earlier[0].verdicts(now, now.sweep.samples)
     verdicts = oldest.copy()
     if len(earlier) > 1:
         untold = ((oldest == HIDDEN) | (oldest == OPEN)).nonzero()[0]
-        later = earlier[(len(earlier) + 1) // 2].verdicts(now, untold)
+        later = earlier[(len(earlier) + 1) // 2].verdicts(now, now.sweep.samples.take(untold, 0))
         verdicts[untold] = np.where(later == OPEN, oldest[untold], later)
     return oldest, verdicts
 

@@ -10,7 +10,6 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking.evidence import _range_image, _samples
-from lidar_fusion_nodes.tracking.tracks import NO_BOX
 
 # What a sweep says of a place. OPEN: nothing was met there, but no rays passed on every side.
 # DOUBTFUL: free, unless the pose is off by twice TRAVEL_ERROR.
@@ -79,12 +78,9 @@ class Sweep:
 
     def owners(self, boxes: Boxes) -> Array:
         """The smallest box that holds each sample, or NO_BOX. A wall's may hold a car's too."""
-        halves = boxes.size / 2 + BOX_MARGIN_M
-        by_size = np.argsort(halves.prod(axis=1), kind='stable')
-        axes, halves = boxes.rotations()[by_size], halves[by_size]
-        reaches = np.einsum('kij,kj->ki', np.abs(axes), halves)
-        arrays = map(_floats, (boxes.center[by_size], axes, halves, reaches))
-        return np.append(by_size, NO_BOX)[_samples.find_owners(self.samples, self.starts, *arrays)]
+        by_size = (boxes.size / 2 + BOX_MARGIN_M).prod(axis=1).argsort(kind='stable')
+        arrays = boxes.center, boxes.rotations(), boxes.size
+        return _samples.find_owners(self.samples, self.starts, *arrays, by_size, BOX_MARGIN_M)
 
 
 def _floats(values: Array) -> Array:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.tracking import kalman, motion_model
-from lidar_fusion_nodes.tracking.motion_model import POSITION, TURN_RATE, VELOCITY
+from lidar_fusion_nodes.tracking.estimation import kalman, motion_model
+from lidar_fusion_nodes.tracking.estimation.motion_model import POSITION, TURN_RATE, VELOCITY
 from lidar_fusion_nodes.tracking.radar.clutter import chance_agreements, false_alarm_densities
 from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, dot, left_of
 from lidar_fusion_nodes.tracking.radar.returns import Returns

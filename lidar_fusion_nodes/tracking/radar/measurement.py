@@ -7,8 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.tracking import motion_model
-from lidar_fusion_nodes.tracking.motion_model import POSITION, STATE_SIZE, TURN_RATE, VELOCITY
+from lidar_fusion_nodes.tracking.estimation import motion_model
+from lidar_fusion_nodes.tracking.estimation.motion_model import (
+    POSITION,
+    STATE_SIZE,
+    TURN_RATE,
+    VELOCITY,
+)
 
 RANGE, BEARING, RANGE_RATE = range(3)
 MIN_RANGE_M = 0.01  # at the radar itself there is no line of sight

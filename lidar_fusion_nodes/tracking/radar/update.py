@@ -16,8 +16,8 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.radar import RadarScan
 from lidar_fusion_nodes.tally import Tally
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
-from lidar_fusion_nodes.tracking.filters import FILTERS
-from lidar_fusion_nodes.tracking.motion_model import POSITION, VELOCITY
+from lidar_fusion_nodes.tracking.estimation.filters import FILTERS
+from lidar_fusion_nodes.tracking.estimation.motion_model import POSITION, VELOCITY
 from lidar_fusion_nodes.tracking.radar.agreement import CERTAIN_VOTES, LIKELY_VOTES, Agreement
 from lidar_fusion_nodes.tracking.radar.assignment import Pairs, assign, pair
 from lidar_fusion_nodes.tracking.radar.measurement import RANGE_RATE, RadarModel, dot, ranges_of
@@ -89,7 +89,8 @@ def _updated(
     rays = mean(returns.points[pairs.returns]) - returns.radar
     ranges = ranges_of(rays)
     model = RadarModel(returns.radar, rays / ranges[:, None], mean(pairs.offsets), returns.step_s)
-    states, covariances = tracks.states.copy(), tracks.covariances.copy()
+    tracks = tracks.copy()
+    states, covariances = tracks.states, tracks.covariances
     # Each return has a line of sight of its own, so it is their innovations that are averaged.
     innovations, rate_noise = mean(pairs.innovations), mean(pairs.noise) / counts
     rates = model(states[rows, None])[:, 0, RANGE_RATE] + innovations
@@ -117,12 +118,10 @@ def _updated(
     )
 
     # The box of a track that coasts is only the prediction, and follows the state.
-    center, coasts = tracks.center.copy(), rows[tracks.coasting_s[rows] > 0]
-    center[coasts, :2] = states[coasts, POSITION]
-    tracks = replace(tracks, states=states, covariances=covariances, center=center)
-    if not over_ground:
-        return tracks
-    moves = (np.abs(mean(pairs.range_rates)) > MIN_MOVING_MPS) & (mean(pairs.standing) < 1 / 2)
-    hits, since_s = tracks.doppler_hits.copy(), tracks.since_doppler_s.copy()
-    hits[rows], since_s[rows] = (hits[rows] + 1) * moves, 0
-    return replace(tracks, doppler_hits=hits, since_doppler_s=since_s)
+    coasts = rows[tracks.coasting_s[rows] > 0]
+    tracks.center[coasts, :2] = states[coasts, POSITION]
+    if over_ground:
+        moves = (np.abs(mean(pairs.range_rates)) > MIN_MOVING_MPS) & (mean(pairs.standing) < 1 / 2)
+        tracks.doppler_hits[rows] = (tracks.doppler_hits[rows] + 1) * moves
+        tracks.since_doppler_s[rows] = 0
+    return tracks

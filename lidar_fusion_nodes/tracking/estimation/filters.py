@@ -1,7 +1,7 @@
 """The extended and the unscented Kalman filter, for all tracks at once.
 
 They differ in one thing: how they pass a Gaussian through a function that is not linear. A box
-measures the position linearly, so for a box both come down to `kalman.update`.
+measures the position linearly, so for a box both come down to `update_pair` in kalman.pxd.
 """
 
 from __future__ import annotations
@@ -10,10 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.tracking import kalman, motion_model, unscented
+from lidar_fusion_nodes.tracking.estimation import kalman, motion_model, unscented
 
 
 class Model(Protocol):
@@ -58,9 +56,8 @@ class Filter:
 
 
 def _linearised(states: Array, P: Array, model: Model) -> tuple[Array, Array, Array]:
-    H = model.jacobians(states[:, None])[:, 0]
-    PHt = P @ np.ascontiguousarray(H.swapaxes(1, 2))
-    return model(states[:, None])[:, 0], H @ PHt, PHt
+    points = states[:, None]
+    return model(points)[:, 0], *kalman.project(P, model.jacobians(points)[:, 0])
 
 
 FILTERS = {'ekf': Filter(_linearised), 'ukf': Filter(unscented.transform)}

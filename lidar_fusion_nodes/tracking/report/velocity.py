@@ -9,16 +9,12 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.records.detections import Objects
 from lidar_fusion_nodes.records.moving import seems_to_move
-from lidar_fusion_nodes.tracking import kalman
-from lidar_fusion_nodes.tracking.class_vote import NO_KIND
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
-from lidar_fusion_nodes.tracking.evidence.belief import (
-    MIN_IN_PLACE_SHARE,
-    BoxEvidence,
-    has_evidence,
-)
-from lidar_fusion_nodes.tracking.motion_model import VELOCITY, VX, VY
-from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, Tracks
+from lidar_fusion_nodes.tracking.estimation import kalman
+from lidar_fusion_nodes.tracking.estimation.motion_model import VELOCITY, VX, VY
+from lidar_fusion_nodes.tracking.evidence._signs import MIN_IN_PLACE_SHARE
+from lidar_fusion_nodes.tracking.evidence.belief import BoxEvidence
+from lidar_fusion_nodes.tracking.tracks import CONFIRMED_HITS, NO_KIND, Tracks
 
 SIGNIFICANT_STDS = 2.5  # noise alone seldom reaches this many standard deviations
 SETTLED_SPEED_STD_MPS = 1.0  # a speed known this well is reported even if it is not significant
@@ -54,7 +50,7 @@ class Speeds:
         if evidence.usable:
             may_slide = (evidence.occupied >= MIN_IN_PLACE_SHARE) & (tracks.doppler_hits == 0)
             least = MIN_MOVING_MPS + may_slide * SLIDING_SHARE * np.hypot(*ego.velocity)
-            believed = confirmed & has_evidence(tracks) & (speed >= least)
+            believed = confirmed & tracks.has_evidence() & (speed >= least)
         elif ego.over_ground:
             believed &= ~_is_scenery(tracks)
         elif ego.fixed_from_level is not None:
@@ -71,17 +67,17 @@ def reported_velocities(tracks: Tracks, speeds: Speeds) -> Array:
 
 def moving_flags(tracked: Objects, tracks: Tracks, speeds: Speeds, needs_evidence: bool) -> Array:
     """With no free space to ask, a radar's word counts, or else a guess by size and speed."""
-    shown = has_evidence(tracks) & speeds.believed & (speeds.mps >= MIN_MOVING_MPS)
+    shown = tracks.has_evidence() & speeds.believed & (speeds.mps >= MIN_MOVING_MPS)
     return shown if needs_evidence else shown | seems_to_move(tracked)
 
 
-def velocity_prior(tracks: Tracks, ego: EgoMotion) -> Array | float:
+def velocity_prior(tracks: Tracks, ego: EgoMotion) -> Array:
     """The best guess for a new track: most things stand still, however the sensor moves."""
     if ego.over_ground:
-        return 0.0
+        return np.zeros(2)
     velocities = tracks.states[tracks.hits > 1, VELOCITY]
     if len(velocities) < MIN_SCENE_TRACKS:
-        return 0.0
+        return np.zeros(2)
     return np.sort(velocities, axis=0)[len(velocities) // 2]  # the median
 
 

@@ -10,10 +10,9 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import about_z
 from lidar_fusion_nodes.tracking._matching import QUARTER_TIE_BREAK
-from lidar_fusion_nodes.tracking.evidence.belief import has_evidence
-from lidar_fusion_nodes.tracking.motion_model import VX, VY
+from lidar_fusion_nodes.tracking.estimation.motion_model import VX, VY
+from lidar_fusion_nodes.tracking.report.velocity import SIGNIFICANT_STDS, Speeds
 from lidar_fusion_nodes.tracking.tracks import Tracks
-from lidar_fusion_nodes.tracking.velocity import SIGNIFICANT_STDS, Speeds
 
 QUARTER_TURN = math.pi / 2
 LENGTH, WIDTH, HEIGHT = range(3)  # the columns of Boxes.size
@@ -32,14 +31,15 @@ def face_forward(
     gets its exact course. A wheeled track that does not drive never turns sideways, since it may
     well slide that way when it is seen from a moving sensor.
     """
-    driving = speeds.significant & tracks.wheeled & over_ground
-    driving &= (speeds.mps > MIN_DRIVING_MPS) | has_evidence(tracks)
+    wheeled = tracks.wheeled != 0
+    driving = speeds.significant & wheeled & over_ground
+    driving &= (speeds.mps > MIN_DRIVING_MPS) | tracks.has_evidence()
     driving &= tracks.hits >= MIN_DRIVING_HITS
 
     course_error = np.arctan2(tracks.states[:, VY], tracks.states[:, VX]) - tracks.yaw
     quarters = np.floor(course_error / QUARTER_TURN + (0.5 + QUARTER_TIE_BREAK)).astype(int)
     sideways = quarters % 2 == 1
-    turned = speeds.significant & (~sideways | driving | (over_ground & ~tracks.wheeled))
+    turned = speeds.significant & (~sideways | driving | (over_ground & ~wheeled))
     size, yaw = tracks.size.copy(), tracks.yaw + turned * quarters * QUARTER_TURN
     swapped = (turned & sideways).nonzero()[0]
     size[swapped, LENGTH], size[swapped, WIDTH] = size[swapped, WIDTH], size[swapped, LENGTH]

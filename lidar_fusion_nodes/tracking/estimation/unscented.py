@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lidar_fusion_nodes.geometry.arrays import Array
-from lidar_fusion_nodes.tracking.motion_model import STATE_SIZE
+from lidar_fusion_nodes.tracking.estimation.motion_model import STATE_SIZE
 
 # Of the scaled transform's parameters, alpha = 1 and kappa = 0 leave no weight negative, so every
 # covariance stays positive. beta = 2 is the best for a Gaussian. The first point is the mean.

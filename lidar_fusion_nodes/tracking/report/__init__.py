@@ -1,0 +1,1 @@
+"""What is published of a track: its velocity, heading, size and uncertainty."""
