@@ -2,7 +2,6 @@ from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.tracking.tracks import Tracks
 
-QUARTER_TIE_BREAK: float
 SAME_PLACE_SHARE: float
 
 def match_boxes(

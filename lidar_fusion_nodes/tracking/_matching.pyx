@@ -5,7 +5,7 @@ the faces: along each axis, at the one that best agrees with the prediction.
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI_2, cos, fabs, floor, log, sin, sqrt
+from libc.math cimport INFINITY, M_PI_2, cos, fabs, log, sin, sqrt
 from libc.stdint cimport int64_t
 
 from lidar_fusion_nodes.lidar._common cimport vector_loop
@@ -14,7 +14,7 @@ from lidar_fusion_nodes.tracking.estimation.kalman cimport (
 )
 from lidar_fusion_nodes.tracking.tracks cimport (
     HEIGHT, LENGTH, MAX_GROWTH_SHARE, MOVES, NO_KIND, STANDS, UNSURE, VX, VY, WIDTH, X, Y, Z, Track,
-    Tracks, clipped, is_vehicle_sized, motion_state, next_marked, square,
+    Tracks, clipped, is_vehicle_sized, motion_state, next_with, quarter_turns, square,
 )
 
 import numpy as np
@@ -25,10 +25,6 @@ from lidar_fusion_nodes.tracking.tracks import checked, checked_boxes
 cdef enum:
     UNMATCHED = -1
     MAX_CANDIDATES = 3  # tracks kept for each box, so that memory stays linear in a crowd
-
-# Fitted yaws often differ by exactly 45 degrees. Rounding must not decide which way those turn.
-QUARTER_TIE_BREAK = 1e-4  # quarter turns
-cdef double TIE_BREAK = QUARTER_TIE_BREAK
 
 # The measurement noise of a face, as standard deviations that add in squares.
 cdef double FACE_STD_M = 0.1  # range noise, rough surfaces and the fit
@@ -107,14 +103,10 @@ cdef inline bint is_inside(const Box* inner, const Box* outer, double share, dou
     )
 
 
-cdef inline int64_t quarter_turns(const Box* box, const Box* track) nogil:
-    return <int64_t>floor((box.yaw - track.yaw) / M_PI_2 + 0.5 + TIE_BREAK)
-
-
 cdef inline Box aligned(const Box* box, const Box* track) nogil:
     """The box described along the track's axes, so that their sides can be compared."""
     cdef Box turned = box[0]
-    cdef int64_t quarters = quarter_turns(box, track)
+    cdef int64_t quarters = quarter_turns(box.yaw - track.yaw)
     turned.yaw -= quarters * M_PI_2
     if quarters & 1:
         turned.length, turned.width = box.width, box.length
@@ -353,7 +345,7 @@ cdef find_candidates(Tracks tracks, BoxTable boxes):
             )
             # If the track's named box is here, an unnamed one would be grown into a duplicate.
             only_named = track.box.kind != NO_KIND and has_named_box(&track.box, boxes)
-            b = next_marked(&near[0], 0, count)
+            b = next_with(1, &near[0], 0, count)
             while b < count:
                 box, new_cost = &boxes.rows[b], INFINITY
                 if shares_height(box, &track.box) and not (only_named and box.kind == NO_KIND):
@@ -365,7 +357,7 @@ cdef find_candidates(Tracks tracks, BoxTable boxes):
                         candidate[b, rank] = candidate[b, rank - 1]
                     rank -= 1
                     cost[b, rank], candidate[b, rank] = new_cost, t
-                b = next_marked(&near[0], b + 1, count)
+                b = next_with(1, &near[0], b + 1, count)
     return candidates, costs
 
 
@@ -418,7 +410,7 @@ def match_boxes(Tracks tracks not None, boxes, kinds, box_states=None):
     cdef double[:, :, ::1] noise = noises
     cdef double[::1] shape_change = shape_changes, yaw = yaws
     cdef Box box, turned, track
-    cdef bint is_loose_mover, drives
+    cdef bint is_loose_mover, lies_across, drives
     cdef Measurement measured
     for m in range(count):
         box, track = seen.rows[box_row[m]], prediction_of(&tracks.rows[track_row[m]]).box
@@ -429,8 +421,9 @@ def match_boxes(Tracks tracks not None, boxes, kinds, box_states=None):
         noise[m, X, Y] = noise[m, Y, X] = measured.noise.xy
         shape_change[m] = log(size_ratio(&turned, &track))
         is_loose_mover = box.kind == NO_KIND and track.state == MOVES
+        lies_across = quarter_turns(box.yaw - track.yaw) & 1
         # The front stays the front, but a whole box that lies across its track keeps its length.
-        if is_partial(&box, &track) or is_loose_mover or quarter_turns(&box, &track) % 2 == 0:
+        if is_partial(&box, &track) or is_loose_mover or not lies_across:
             box = turned
         # With no detection a box is not completed, and holds only the part that the lidar sees.
         drives = is_loose_mover and is_vehicle_sized(&tracks.rows[track_row[m]])

@@ -5,6 +5,7 @@ The lidar's point classes vote too, but only on a track that has no class from a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from lidar_fusion_nodes.geometry.arrays import Array
@@ -89,7 +90,7 @@ NO_CLASS = ClassVote()
 
 
 def count_votes(
-    votes: list[ClassVote],
+    votes: Sequence[ClassVote],
     objects: Objects,
     late: Array | None = None,
     hits: Array | None = None,
@@ -118,7 +119,7 @@ def count_votes(
     return counted
 
 
-def naming_sensors(votes: list[ClassVote]) -> list[str] | None:
+def naming_sensors(votes: Sequence[ClassVote]) -> list[str] | None:
     """For Objects.named_by."""
     sensors = [vote.named_by for vote in votes]
     return sensors if any(sensors) else None

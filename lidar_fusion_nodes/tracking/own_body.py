@@ -5,6 +5,7 @@ A wall beside the road keeps its place too, but no sweep ever sees through where
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,13 +14,11 @@ import numpy as np
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.boxes import Boxes
 from lidar_fusion_nodes.geometry.transforms import apply, invert
-from lidar_fusion_nodes.records.split import NOISE
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking import _own_body
 from lidar_fusion_nodes.tracking.evidence.sweep import FREE, ScanPoints, Sweep
 
 REACH_M = 4.0  # from the lidar, along each axis
-RIM_M = 0.5  # beyond the reach, and wider than any gap within a cluster there
-SIDE_REACH_M = 2.0  # from the line of travel, which leaves out a car that keeps pace one lane over
 VOXEL_M = 0.1
 MIN_STEP_M = 0.5  # between two looks: far enough for free space to show a change
 MIN_STEP_S = 0.15  # spares work on a fast vehicle
@@ -53,15 +52,16 @@ class OwnBody:
     ) -> OwnBody:
         last, pose = self.last, np.array(fixed_from_lidar, float)
         if last is None or stamp_ns < last.stamp_ns:
-            near = _within_reach(points)
+            near = _own_body.near_points(points.obstacles, points.labels, REACH_M, np.zeros(3))
             return OwnBody(_Look(sweep, stamp_ns, pose, near), (_voxels(near),))
+        if stamp_ns - last.stamp_ns < MIN_STEP_S * 1e9:
+            return self
         now_from_last = invert(pose) @ last.fixed_from_lidar
         step = now_from_last[:3, 3]
-        step_m = np.linalg.norm(step)
-        if step_m < MIN_STEP_M or stamp_ns - last.stamp_ns < MIN_STEP_S * 1e9:
+        step_m = math.hypot(*step.tolist())
+        if step_m < MIN_STEP_M:
             return self
-        near = _within_reach(points)
-        near = near[np.linalg.norm(np.cross(near, step / step_m), axis=1) < SIDE_REACH_M]
+        near = _own_body.near_points(points.obstacles, points.labels, REACH_M, step / step_m)
         arrived = near[last.sweep.verdicts(near, invert(now_from_last)) == FREE]
         departed = last.points[sweep.verdicts(last.points, now_from_last) == FREE]
         seen = (*self.seen, _voxels(near))[-LOOKS_KEPT:]
@@ -81,15 +81,9 @@ class OwnBody:
 
     def holds(self, boxes: Boxes) -> Array:
         """Which boxes lie on the body. Their lower corners do not count: they reach the ground."""
-        held = np.zeros(len(boxes), bool)
-        if self.bounds is not None:
-            low, high = self.bounds + np.array([[-CORNER_MARGIN_M], [CORNER_MARGIN_M]])
-            rows = np.flatnonzero((np.abs(boxes.center) < REACH_M).all(axis=1))
-            near = boxes.take(rows)
-            corners = near.corners()
-            is_lower = (corners - near.center[:, None]) @ boxes.up < 0
-            held[rows] = (((low <= corners) & (corners <= high)).all(axis=2) | is_lower).all(axis=1)
-        return held
+        if self.bounds is None:
+            return np.zeros(len(boxes), bool)
+        return _own_body.tops_within(boxes, self.bounds, CORNER_MARGIN_M, REACH_M)
 
     def advise(
         self, base_from_lidar: Array | None, body_m: tuple[float, ...], tally: Tally
@@ -111,16 +105,6 @@ class OwnBody:
         )
 
 
-def _within_reach(points: ScanPoints) -> Array:
-    """The points near the lidar, less those of clusters that go on beyond the reach."""
-    rows = (np.abs(points.obstacles[:, 0]) < REACH_M + RIM_M).nonzero()[0]
-    near, labels = points.obstacles.take(rows, axis=0), points.labels.take(rows)
-    distance = np.maximum.reduce(np.abs(near.T, order='C'))
-    on_rim = np.unique(labels[(distance >= REACH_M) & (distance < REACH_M + RIM_M)])
-    rows = (distance < REACH_M).nonzero()[0]
-    return near[rows[~np.isin(labels[rows], on_rim[on_rim != NOISE])]]
-
-
 def _voxels(points: Array) -> Array:
     indices = np.round((points + REACH_M) / VOXEL_M).astype(np.intp)
     return np.unique(np.ravel_multi_index(tuple(indices.T), _GRID_SHAPE))
@@ -132,7 +116,7 @@ def _in_share_of(looks: tuple[Array, ...], share: float) -> Array:
 
 
 def _riding_bounds(seen: tuple[Array, ...], free: tuple[Array, ...]) -> Array | None:
-    riding = np.intersect1d(_in_share_of(seen, MIN_SEEN_SHARE), _in_share_of(free, MIN_FREE_SHARE))
+    riding = np.intersect1d(_in_share_of(seen, MIN_SEEN_SHARE), _in_share_of(free, MIN_FREE_SHARE), assume_unique=True)
     if not len(riding):
         return None
     places = np.transpose(np.unravel_index(riding, _GRID_SHAPE)) * VOXEL_M - REACH_M

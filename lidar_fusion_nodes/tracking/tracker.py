@@ -175,8 +175,7 @@ class Tracker:
 def _reported(tracks: Tracks, seen: Objects, ego: EgoMotion, evidence: BoxEvidence) -> Objects:
     """What is published of the tracks of the `seen` objects. Their boxes change in place."""
     speeds, votes = Speeds.of(tracks, ego, evidence), tracks.votes
-    kept, published = face_forward(tracks, speeds, ego.over_ground, seen.boxes)
-    tracks.size, tracks.yaw = kept.size, kept.yaw
+    published = face_forward(tracks, speeds, ego.over_ground, seen.boxes)
     boxes = with_refined_sizes(tracks, seen, published)
     velocities = reported_velocities(tracks, speeds)
     pose_covariance, velocity_covariance, yaw_rate = uncertainty_of(tracks, boxes, velocities)

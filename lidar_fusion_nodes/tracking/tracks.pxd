@@ -1,6 +1,7 @@
 # A track as the kernels see it. Places are in the levelled frame of the latest scan.
 
-from libc.stdint cimport int64_t
+from libc.math cimport M_PI_2, floor
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr
 
 cdef enum:  # a state's values: m, m, m/s, m/s, rad/s
@@ -16,7 +17,7 @@ cdef enum:
     Z = 2  # of a centre
     NO_KIND = 0  # of a box or a track with no class; see kind_number
     NO_BOX = -1
-    CONFIRMED_HITS = 3  # any two boxes make a velocity; the third is the first that can contradict it
+    CONFIRMED_HITS = 3  # any two boxes make a velocity; the third can contradict it
     MIN_DOPPLER_HITS = 2  # one return may be clutter
     SWEEPS_KEPT = 9  # for the evidence of motion, the latest included
 
@@ -25,6 +26,7 @@ cdef extern from *:  # a .pxd can give a real number a name in no other way
     const double MOVING_ODDS "1.5"
     const double MAX_ODDS "4.0"
     const double MAX_GROWTH_SHARE "0.25"  # completion may fall this short of a long vehicle's side
+    const double QUARTER_TIE_BREAK "1e-4"  # quarter turns
 
 
 cdef struct Track:  # every value has eight bytes, so there is no padding
@@ -56,7 +58,7 @@ cdef class Tracks:
     cdef Track* rows
     cdef Py_ssize_t count
     cdef object table  # the same memory, as a structured array
-    cdef readonly list votes
+    cdef readonly tuple votes
 
 
 cdef inline double square(double value) nogil:
@@ -67,9 +69,16 @@ cdef inline double clipped(double value, double least, double most) nogil:
     return min(max(value, least), most)
 
 
-cdef inline Py_ssize_t next_marked(const unsigned char* marks, Py_ssize_t start, Py_ssize_t end) nogil:
-    """The first mark from `start` on that is 1, or `end`. It is fast where few are."""
-    cdef const unsigned char* found = <const unsigned char*>memchr(marks + start, 1, end - start)
+cdef inline int64_t quarter_turns(double angle) nogil:
+    """The nearest number. Fitted yaws often differ by just 45 degrees: rounding must not decide."""
+    return <int64_t>floor(angle / M_PI_2 + 0.5 + QUARTER_TIE_BREAK)
+
+
+cdef inline Py_ssize_t next_with(
+    uint8_t mark, const uint8_t* marks, Py_ssize_t start, Py_ssize_t end
+) nogil:
+    """The first index from `start` on that has the `mark`, or `end`. It is fast where few do."""
+    cdef const uint8_t* found = <const uint8_t*>memchr(marks + start, mark, end - start)
     return end if found == NULL else found - marks
 
 
@@ -77,6 +86,10 @@ cdef inline int64_t motion_state(const Track* track) nogil:
     if track.motion_odds >= MOVING_ODDS:
         return MOVES
     return STANDS if track.motion_odds <= MIN_ODDS else UNSURE
+
+
+cdef inline bint has_evidence(const Track* track) nogil:
+    return motion_state(track) == MOVES or track.doppler_hits >= MIN_DOPPLER_HITS
 
 
 cdef inline bint is_vehicle_sized(const Track* track) nogil:

@@ -3,7 +3,7 @@
 A row is a `Track` of tracks.pxd. Kernels work on rows, and NumPy on columns, which are views.
 """
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -87,7 +87,7 @@ cdef inline void note_whole_size(Track* track) nogil:
 
 
 cdef class Tracks:
-    def __cinit__(self, list votes not None):
+    def __cinit__(self, tuple votes not None):
         """A row for each vote, which the caller fills."""
         self.count, self.votes = len(votes), votes
         memory = np.empty((self.count + 1) * sizeof(Track), np.uint8)  # so it has a first byte
@@ -113,7 +113,7 @@ cdef class Tracks:
 
     @staticmethod
     def start(boxes, first_id, velocity=(0.0, 0.0)):
-        cdef Tracks tracks = Tracks([NO_CLASS] * len(boxes))
+        cdef Tracks tracks = Tracks((NO_CLASS,) * len(boxes))
         cdef const double[:, ::1] center, size
         cdef const double[::1] yaw
         center, size, yaw = checked_boxes(boxes, tracks.count)
@@ -139,19 +139,18 @@ cdef class Tracks:
     def take(self, rows):
         cdef const Py_ssize_t[::1] source = checked_rows(rows, self.count)
         cdef Py_ssize_t row
-        cdef Tracks taken = Tracks([self.votes[source[row]] for row in range(source.shape[0])])
+        cdef Tracks taken = Tracks(tuple([self.votes[source[row]] for row in range(len(source))]))
         for row in range(taken.count):
-            taken.rows[row] = self.rows[source[row]]
+            memcpy(&taken.rows[row], &self.rows[source[row]], sizeof(Track))
         return taken
 
     def copy(self):
-        return self.take(np.arange(self.count))
+        return self.joined(Tracks(()))
 
     def joined(self, Tracks other not None):
-        cdef Tracks both = Tracks(self.votes[: self.count] + other.votes[: other.count])
-        cdef Py_ssize_t row
-        for row in range(both.count):
-            both.rows[row] = self.rows[row] if row < self.count else other.rows[row - self.count]
+        cdef Tracks both = Tracks(self.votes + other.votes)
+        memcpy(both.rows, self.rows, self.count * sizeof(Track))
+        memcpy(both.rows + self.count, other.rows, other.count * sizeof(Track))
         return both
 
     def set_votes(self, list votes not None):
@@ -162,17 +161,14 @@ cdef class Tracks:
             vote = votes[row]
             if vote is not self.votes[row]:
                 self.rows[row].kind, self.rows[row].wheeled = vote.kind, vote.wheeled
-        self.votes = votes
+        self.votes = tuple(votes)
 
     def has_evidence(self):
         marks = np.empty(self.count, np.uint8)
         cdef unsigned char[::1] mark = marks
         cdef Py_ssize_t row
         for row in range(self.count):
-            mark[row] = (
-                motion_state(&self.rows[row]) == MOVES
-                or self.rows[row].doppler_hits >= MIN_DOPPLER_HITS
-            )
+            mark[row] = has_evidence(&self.rows[row])
         return marks.view(bool)
 
     def remember_sizes(self, box_kinds, whole, double step_s):

@@ -15,6 +15,7 @@ from lidar_fusion_nodes.tracking.evidence._verdicts cimport (
     OPEN,
     PIERCED,
 )
+from lidar_fusion_nodes.tracking.tracks cimport next_with
 
 import numpy as np
 
@@ -24,6 +25,7 @@ cdef enum:
     NO_RETURN = 0xFFFF
     ON_GROUND = 1  # a pixel's lowest bit
     BATCH = 256  # points that are projected at a time, in a loop that vectorises
+    TURNS = 4  # in which a batch is drawn: neighbours share a pixel, and would wait for one another
     MAX_REACH = 10  # pixels from a place to the rays around it: 3 degrees, the sparsest lidars' gap
 
 cdef enum:  # the sides of a place
@@ -78,30 +80,52 @@ def blank():
     return np.full((ROWS, COLUMNS), NO_RETURN, np.uint16)
 
 
-cdef inline void draw_batch(uint16_t* image, Pixels* pixels, int32_t count, bint ground) nogil:
-    cdef int32_t i, steps
+cdef vector_loop draw_batch(uint16_t* image, Pixels* pixels, int32_t count, bint ground) nogil:
+    cdef int32_t i, turn, k, steps
     project(pixels, count)
     for i in range(count):  # this loop vectorises, and leaves the next one little to do
         steps = pixels.steps[i]
         pixels.steps[i] = steps & ~ON_GROUND | ground | (steps == NO_RETURN)
         pixels.column[i] += pixels.row[i] * COLUMNS
-    for i in range(count):
-        image[pixels.column[i]] = min(<int32_t>image[pixels.column[i]], pixels.steps[i])
+    for turn in range(TURNS):
+        for k in range((count - turn + TURNS - 1) // TURNS):
+            i = turn + k * TURNS
+            image[pixels.column[i]] = min(<int32_t>image[pixels.column[i]], pixels.steps[i])
+
+
+cdef vector_loop gather(
+    const float* point, Py_ssize_t to_next, Py_ssize_t to_y, int32_t count, Pixels* pixels,
+    int32_t at,
+) nogil:
+    """Copy `count` points into a batch, from its index `at` on. The strides count floats."""
+    cdef Py_ssize_t i
+    if to_next == 3 and to_y == 1:  # this loop vectorises
+        for i in range(count):
+            pixels.x[at + i], pixels.y[at + i] = point[3 * i], point[3 * i + 1]
+            pixels.z[at + i] = point[3 * i + 2]
+    else:
+        for i in range(count):
+            pixels.x[at + i], pixels.y[at + i] = point[to_next * i], point[to_next * i + to_y]
+            pixels.z[at + i] = point[to_next * i + 2 * to_y]
 
 
 def draw(uint16_t[:, ::1] image, const float[:, :] points, const uint8_t[::1] chosen, bint ground):
-    """Each pixel keeps its nearest return. `chosen` marks the points to draw; None takes all."""
+    """Each pixel keeps its nearest return. `chosen` is 1 for the points to draw; None takes all."""
+    cdef Py_ssize_t float_bytes = sizeof(float), point = 0, total = points.shape[0], end = total
+    cdef Py_ssize_t to_next = points.strides[0] // float_bytes
+    cdef Py_ssize_t to_y = points.strides[1] // float_bytes
     cdef Pixels pixels
-    cdef Py_ssize_t point
-    cdef int32_t count = 0
+    cdef int32_t more, count = 0
     cdef bint take_all = chosen is None
     with nogil:
-        for point in range(points.shape[0]):
-            if take_all or chosen[point]:
-                pixels.x[count] = points[point, 0]
-                pixels.y[count] = points[point, 1]
-                pixels.z[count] = points[point, 2]
-                count += 1
+        while point < total:
+            if not take_all:  # run by run
+                point = next_with(1, &chosen[0], point, total)
+                end = next_with(0, &chosen[0], point, total)
+            while point < end:
+                more = min(end - point, BATCH - count)
+                gather(&points[point, 0], to_next, to_y, more, &pixels, count)
+                point, count = point + more, count + more
                 if count == BATCH:
                     draw_batch(&image[0, 0], &pixels, count, ground)
                     count = 0

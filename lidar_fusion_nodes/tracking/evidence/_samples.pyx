@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from lidar_fusion_nodes.lidar._common cimport fabsf, hash_of, vector_loop
-from lidar_fusion_nodes.tracking.tracks cimport NO_BOX, X, Y, Z, next_marked
+from lidar_fusion_nodes.tracking.tracks cimport NO_BOX, X, Y, Z, next_with
 
 import numpy as np
 
@@ -21,11 +21,15 @@ cdef inline float area_of(float x, float y, float z) nogil:
     return max(squared_range, MIN_AREA) if squared_range < MAX_AREA else MAX_AREA  # also for NaN
 
 
-cdef inline Py_ssize_t end_of_run(const int32_t* labels, Py_ssize_t first, Py_ssize_t count) nogil:
-    cdef Py_ssize_t i = first + 1
-    while i < count and labels[i] == labels[first]:
-        i += 1
-    return i
+cdef Py_ssize_t find_runs(const int32_t[::1] labels, int32_t[::1] starts) nogil:
+    """Neighbours mostly share their cluster. Returns the number of runs; one more start ends them."""
+    cdef Py_ssize_t i, runs = labels.shape[0] > 0
+    starts[0] = 0
+    for i in range(1, labels.shape[0]):  # with no branch
+        starts[runs] = i
+        runs += labels[i] != labels[i - 1]
+    starts[runs] = labels.shape[0]
+    return runs
 
 
 def draw_samples(
@@ -36,38 +40,40 @@ def draw_samples(
     The gaps between samples are random, or they might fall in step with the beams. They are shorter
     among far points, so that the samples cover a surface evenly.
     """
-    cdef Py_ssize_t i = 0, first, middle, count = 0
+    cdef Py_ssize_t i, run, runs, first, end, middle, count = 0
     cdef int32_t label, axis
     cdef float x, y, z, gap
     cdef int32_t[::1] sizes = np.zeros(clusters, np.int32)
     cdef double[::1] areas = np.zeros(clusters)  # of each cluster, and then between its samples
     cdef Py_ssize_t[::1] skips = np.zeros(clusters, np.intp)  # points until its next sample
     cdef int32_t[::1] chosen = np.empty(points.shape[0], np.int32)
+    cdef int32_t[::1] run_starts = np.empty(labels.shape[0] + 1, np.int32)
     starts = np.zeros(clusters + 1, np.int32)
     cdef int32_t[::1] start = starts
     with nogil:
-        while i < labels.shape[0]:  # run by run, since neighbours mostly share their cluster
-            label, first = labels[i], i
-            i = end_of_run(&labels[0], i, min(i + MAX_RUN, labels.shape[0]))
-            if 0 <= label < clusters:
+        runs = find_runs(labels, run_starts)
+        for run in range(runs):
+            first, end, label = run_starts[run], run_starts[run + 1], labels[run_starts[run]]
+            while first < end and 0 <= label < clusters:
+                i = min(first + MAX_RUN, end)
                 middle = (first + i) // 2
                 x, y, z = points[middle, 0], points[middle, 1], points[middle, 2]
                 sizes[label] += i - first
                 areas[label] += (i - first) * area_of(x, y, z)
+                first = i
         for label in range(clusters):
             areas[label] /= min(least + share * sizes[label], MAX_SAMPLES)
-        i = 0
-        while i < labels.shape[0]:
-            label, first, i = labels[i], i, end_of_run(&labels[0], i, labels.shape[0])
+        for run in range(runs):
+            first, end, label = run_starts[run], run_starts[run + 1], labels[run_starts[run]]
             if 0 <= label < clusters:
                 first += skips[label]
-                while first < i:
+                while first < end:
                     x, y, z = points[first, 0], points[first, 1], points[first, 2]
                     chosen[count] = first
                     count += 1
                     gap = areas[label] / area_of(x, y, z) * (<float>0.5 + hash_of(x, y) * PER_HASH)
                     first += 1 + <Py_ssize_t>min(max(gap - <float>0.5, 0), sizes[label])
-                skips[label] = first - i
+                skips[label] = first - end
         for i in range(count):
             start[labels[chosen[i]] + 1] += 1
         for label in range(clusters):
@@ -166,13 +172,13 @@ def find_owners(
             if not left:
                 continue
             mark_overlaps(&bounds[0, 0], count, &samples[first, 0], left, &overlaps[0])
-            b = next_marked(&overlaps[0], 0, count)
+            b = next_with(1, &overlaps[0], 0, count)
             while left and b < count:
                 for i in range(first, end):
                     takes = (owner[i] == NO_BOX) & holds(&boxes[b], &samples[i, 0])
                     owner[i] = boxes[b].row if takes else owner[i]
                     left -= takes
-                b = next_marked(&overlaps[0], b + 1, count)
+                b = next_with(1, &overlaps[0], b + 1, count)
     return owners
 
 
