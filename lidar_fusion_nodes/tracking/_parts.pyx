@@ -1,6 +1,7 @@
 """How boxes lie in one another. A table has a row for each level box, laid out as a `Box`."""
 
 from libc.math cimport INFINITY, cos, fabs, sin, sqrt
+from libc.stdint cimport int32_t
 
 from lidar_fusion_nodes.tracking.tracks cimport (
     CONFIRMED_HITS, MOVES, NO_KIND, Track, Tracks, is_vehicle_sized, motion_state, square,
@@ -8,7 +9,7 @@ from lidar_fusion_nodes.tracking.tracks cimport (
 
 import numpy as np
 
-from lidar_fusion_nodes.tracking.tracks import checked
+from lidar_fusion_nodes.tracking.tracks import checked, checked_rows
 
 cdef enum:
     X, Y, Z, LENGTH, WIDTH, HEIGHT, YAW, COLUMNS
@@ -178,3 +179,15 @@ def find_cars(const double[:, ::1] boxes, candidates):
                 free[a] = free[b] = False
                 break
     return cars
+
+
+def largest_cluster(const int32_t[::1] labels, rows):
+    cdef const Py_ssize_t[::1] row = checked_rows(rows, labels.shape[0])
+    cdef Py_ssize_t i, first = 0, count = row.shape[0]
+    cdef dict sizes = {}
+    for i in range(1, count + 1):  # run by run, since neighbours mostly share their cluster
+        if i == count or labels[row[i]] != labels[row[first]]:
+            if labels[row[first]] >= 0:
+                sizes[labels[row[first]]] = sizes.get(labels[row[first]], 0) + i - first
+            first = i
+    return max(sorted(sizes), key=sizes.get, default=None)

@@ -106,17 +106,25 @@ class OwnBody:
 
 
 def _voxels(points: Array) -> Array:
-    indices = np.round((points + REACH_M) / VOXEL_M).astype(np.intp)
-    return np.unique(np.ravel_multi_index(tuple(indices.T), _GRID_SHAPE))
+    indices = np.rint((points + REACH_M) / VOXEL_M).astype(np.intp)
+    return _repeated(np.ravel_multi_index(tuple(indices.T), _GRID_SHAPE), 1)
+
+
+def _repeated(values: Array, times: int) -> Array:
+    """The values that occur so many times or more. np.unique takes several times as long."""
+    ordered = np.sort(values)
+    later = ordered[times - 1 :]
+    found = later[later == ordered[: len(later)]]
+    return np.concatenate([found[:1], found[1:][found[1:] != found[:-1]]])
 
 
 def _in_share_of(looks: tuple[Array, ...], share: float) -> Array:
-    voxels, counts = np.unique(np.concatenate(looks), return_counts=True)
-    return voxels[counts >= share * len(looks)]
+    return _repeated(np.concatenate(looks), math.ceil(share * len(looks)))
 
 
 def _riding_bounds(seen: tuple[Array, ...], free: tuple[Array, ...]) -> Array | None:
-    riding = np.intersect1d(_in_share_of(seen, MIN_SEEN_SHARE), _in_share_of(free, MIN_FREE_SHARE), assume_unique=True)
+    often = _in_share_of(seen, MIN_SEEN_SHARE), _in_share_of(free, MIN_FREE_SHARE)
+    riding = _repeated(np.concatenate(often), len(often))
     if not len(riding):
         return None
     places = np.transpose(np.unravel_index(riding, _GRID_SHAPE)) * VOXEL_M - REACH_M

@@ -117,16 +117,16 @@ def _cut(
     """
     level = points.obstacles if up == Z_UP else points.obstacles @ levelling(up).T
     level = np.ascontiguousarray(level, np.float32)
+    labels = np.ascontiguousarray(points.labels, np.int32)
     held = host.contains(level, BOX_MARGIN_M).nonzero()[0]
-    held = held[points.labels[held] >= 0]
-    if not len(held):
+    label = _parts.largest_cluster(labels, held)
+    if label is None:
         return [], None
-    labels, counts = np.unique(points.labels[held], return_counts=True)
-    rest, found = level.take(held[points.labels[held] == labels[counts.argmax()]], axis=0), []
+    rest, found = level.take(held[labels.take(held) == label], axis=0), []
     for guest, moves in guests:
         taken = guest.contains(rest, PART_MARGIN_M)
-        if taken.sum() >= MIN_CUT_POINTS:
-            seen = Box.around(rest[taken], guest.yaw, max(guest.floor, host.floor))
+        if np.count_nonzero(taken) >= MIN_CUT_POINTS:
+            seen = Box.around(rest.compress(taken, axis=0), guest.yaw, max(guest.floor, host.floor))
             found.append(seen if moves else guest)  # or it would creep into its host
-            rest = rest[~taken]
+            rest = rest.compress(~taken, axis=0)
     return found, Box.around(rest, host.yaw, host.floor) if len(rest) >= MIN_REST_POINTS else None

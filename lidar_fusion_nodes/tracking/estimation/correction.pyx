@@ -1,7 +1,8 @@
 """The correction step: update each matched track with its box."""
 
 from lidar_fusion_nodes.tracking.estimation.kalman cimport (
-    Covariance, covariance_of, isotropic, outer, plus, update_pair, variance_towards, widen,
+    Covariance, allow_unnoticed_velocity, covariance_of, isotropic, outer, plus, update_pair,
+    variance_towards, widen,
 )
 from lidar_fusion_nodes.tracking.tracks cimport (
     STANDS, VX, VY, X, Y, Track, Tracks, clipped, motion_state, square,
@@ -13,13 +14,13 @@ from lidar_fusion_nodes.records.timing import USUAL_STEP_S
 from lidar_fusion_nodes.tracking.tracks import checked, checked_boxes
 
 cdef double OUTLIER_STDS = 2.5  # an innovation beyond this many standard deviations is an outlier
-cdef double PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps as much is one too
+cdef double PERSISTING_SHARE = 0.5  # of the last outlier; an innovation that keeps it is one too
 cdef double MAX_MANOEUVRE_MPS = 2.0  # what hard braking changes in the scans that it takes to show
 cdef double UNSETTLED_VELOCITY_STD_MPS = 2.0  # a velocity less sure is as suspect as the box
 cdef int SETTLED_HITS = 5  # until then one wrong box may have set the velocity
 cdef int RUNAWAY_OUTLIERS = 3  # the filter has followed a jump of the box after the second
 cdef double MIN_RUNAWAY_M = 0.4  # more than a box's faces jitter
-cdef double SECOND_HIT_STD_SHARE = 0.45  # of the first velocity; above 1 / SIGNIFICANT_STDS
+cdef double SECOND_HIT_STD_SHARE = 0.45  # of the first velocity, which so is not significant
 cdef double SHAPE_CHANGE_GAIN = 0.3  # of the moving average, which so spans about three scans
 cdef double STANDING_STD_MPS = 0.25  # half the speed that free space would have shown
 
@@ -57,9 +58,11 @@ cdef void update(Track* track, double x, double y, Covariance noise, double step
     cdef bint outlier = is_outlier(track, x, y, noise), skipped = False
     cdef bint same_side = x * track.last_outlier[X] + y * track.last_outlier[Y] > 0
     cdef double velocity_variance = track.covariance[VX][VX] + track.covariance[VY][VY]
+    cdef double unseen_s = max(track.coasting_s, step_s)
     track.outliers = outlier * (1 + same_side * track.outliers)
     if runs_away(track, x, y):
-        allow_wrong_velocity(track, x, y, max(track.coasting_s, step_s))
+        # All of the innovation is put down to the velocity.
+        allow_unnoticed_velocity(track, outer(x / unseen_s, y / unseen_s), unseen_s)
     elif outlier and (same_side or velocity_variance > square(UNSETTLED_VELOCITY_STD_MPS)):
         allow_manoeuvre(track, x, y, step_s)
     else:
@@ -104,15 +107,6 @@ cdef inline void allow_manoeuvre(Track* track, double x, double y, double step_s
     cdef double vy = clipped((y - track.last_outlier[Y]) / step_s, -most, most)
     widen(track, X, X, outer(x, y))
     widen(track, VX, VX, outer(vx, vy))
-
-
-cdef inline void allow_wrong_velocity(Track* track, double x, double y, double unseen_s) nogil:
-    """Widen the covariance as if all of the innovation were due to a wrong velocity."""
-    cdef double[4] error = [x, y, x / unseen_s, y / unseen_s]
-    cdef int i, j
-    for i in range(4):
-        for j in range(4):
-            track.covariance[i][j] += error[i] * error[j]
 
 
 def hold_still(Tracks tracks not None):

@@ -1,6 +1,6 @@
 # The Kalman filter's steps for one track. A pair is its position (X, Y) or its velocity (VX, VY).
 
-from lidar_fusion_nodes.tracking.tracks cimport STATE_SIZE, Track
+from lidar_fusion_nodes.tracking.tracks cimport STATE_SIZE, VX, X, Track
 
 
 cdef struct Covariance:  # of a pair
@@ -32,6 +32,11 @@ cdef inline Covariance plus(Covariance a, Covariance b) nogil:
     return a
 
 
+cdef inline Covariance times(Covariance a, double factor) nogil:
+    a.xx, a.xy, a.yy = a.xx * factor, a.xy * factor, a.yy * factor
+    return a
+
+
 cdef inline double determinant(Covariance covariance) nogil:
     return covariance.xx * covariance.yy - covariance.xy * covariance.xy
 
@@ -48,6 +53,14 @@ cdef inline void widen(Track* track, int pair, int other_pair, Covariance noise)
     track.covariance[pair][other_pair + 1] += noise.xy
     track.covariance[pair + 1][other_pair] += noise.xy
     track.covariance[pair + 1][other_pair + 1] += noise.yy
+
+
+cdef inline void allow_unnoticed_velocity(Track* track, Covariance error, double since_s) nogil:
+    """Widen the covariance by an `error` of the velocity that has been there for a while."""
+    widen(track, X, X, times(error, since_s * since_s))
+    widen(track, X, VX, times(error, since_s))
+    widen(track, VX, X, times(error, since_s))
+    widen(track, VX, VX, error)
 
 
 cdef inline void update_pair(Track* track, int pair, double x, double y, Covariance R) nogil:

@@ -39,7 +39,8 @@ cdef inline Arc arc_through(double angle) nogil:
 
 
 cdef copied(states):
-    return checked(np.array(states, np.float64), np.float64, (*states.shape[:-1], STATE_SIZE))
+    *leading, _ = states.shape
+    return checked(np.array(states, np.float64), np.float64, (*leading, STATE_SIZE))
 
 
 def propagate(states, double step_s):

@@ -2,12 +2,12 @@
 
 from libc.stdint cimport int64_t
 
-from lidar_fusion_nodes.tracking.estimation.kalman cimport isotropic, widen
+from lidar_fusion_nodes.tracking.estimation.kalman cimport allow_unnoticed_velocity, isotropic
 from lidar_fusion_nodes.tracking.evidence._verdicts cimport (
     CLEAR, MIN_IN_PLACE_SHARE, MIN_STANDING_SHARE,
 )
 from lidar_fusion_nodes.tracking.tracks cimport (
-    MAX_ODDS, MIN_DOPPLER_HITS, MIN_ODDS, STANDS, VX, VY, X, Track, Tracks, clipped, motion_state,
+    MAX_ODDS, MIN_DOPPLER_HITS, MIN_ODDS, STANDS, VX, VY, Track, Tracks, clipped, motion_state,
     square,
 )
 
@@ -49,11 +49,12 @@ cdef inline bint outruns_its_box(const Track* track, double in_place) nogil:
 cdef inline void add_sign(
     Track* track, int64_t sign, double in_place, bint stands, double step_s
 ) nogil:
-    cdef double change = NO_SIGN_ODDS_PER_S * step_s
+    cdef double std_mps, change = NO_SIGN_ODDS_PER_S * step_s
     if sign:
         change = sign
-        if motion_state(track) == STANDS:
-            allow_start(track, DASHING_STD_MPS if sign == CLEAR else CREEPING_STD_MPS, step_s)
+        if motion_state(track) == STANDS:  # it may have started just after the last scan
+            std_mps = DASHING_STD_MPS if sign == CLEAR else CREEPING_STD_MPS
+            allow_unnoticed_velocity(track, isotropic(square(std_mps)), step_s)
     elif stands:
         change = STANDING_ODDS
     elif in_place >= MIN_IN_PLACE_SHARE:
@@ -61,11 +62,3 @@ cdef inline void add_sign(
     # The lack of any sign lets a belief fade, but does not show that a track stands.
     cdef double least = MIN_ODDS if stands else min(track.motion_odds, 0)
     track.motion_odds = clipped(track.motion_odds + change, least, MAX_ODDS)
-
-
-cdef inline void allow_start(Track* track, double std_mps, double step_s) nogil:
-    """Widen the covariance by a speed that has been there, unnoticed, since the last scan."""
-    widen(track, X, X, isotropic(square(std_mps * step_s)))
-    widen(track, X, VX, isotropic(square(std_mps) * step_s))
-    widen(track, VX, X, isotropic(square(std_mps) * step_s))
-    widen(track, VX, VX, isotropic(square(std_mps)))
