@@ -52,7 +52,7 @@ cdef double MAX_RISE_M = 1.0  # a tree is no car
 cdef double MAX_HEIGHT_LOSS_M = 0.5  # a named box is no lower than its own unnamed track
 cdef double MAX_PARTIAL_TURN_RAD = 0.23  # a partial box that is turned more has a badly fitted yaw
 
-cdef double KEPT_SHARE = 0.95  # of an unnamed vehicle's size, each scan: it may have held a neighbour
+cdef double KEPT_SHARE = 0.95  # of an unnamed vehicle's size, a scan: it may have held a neighbour
 
 # Costs, in the unit of a squared Mahalanobis distance.
 cdef double SHAPE_COST = 3.0  # times the log of the size ratio; a doubled side costs about 2
@@ -207,7 +207,8 @@ cdef inline bint is_same_place(const Box* box, const Box* track) nogil:
     """The same object, though completed differently, or seen to have started, or more of it."""
     if is_same_kind(box, track):
         return is_inside(track, box, SAME_PLACE, 0)
-    return box.state != UNSURE and track.state != MOVES and is_inside(track, box, FOOTPRINT_SHARE, 0)
+    cdef bint may_differ = box.state != UNSURE and track.state != MOVES
+    return may_differ and is_inside(track, box, FOOTPRINT_SHARE, 0)
 
 
 cdef double gated_cost(const Box* seen, const Prediction* track) nogil:

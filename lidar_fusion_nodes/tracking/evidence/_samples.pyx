@@ -22,7 +22,7 @@ cdef inline float area_of(float x, float y, float z) nogil:
 
 
 cdef Py_ssize_t find_runs(const int32_t[::1] labels, int32_t[::1] starts) nogil:
-    """Neighbours mostly share their cluster. Returns the number of runs; one more start ends them."""
+    """Neighbours mostly share their cluster. Returns how many runs; one more start ends them."""
     cdef Py_ssize_t i, runs = labels.shape[0] > 0
     starts[0] = 0
     for i in range(1, labels.shape[0]):  # with no branch

@@ -86,7 +86,9 @@ cdef inline double stray(double offset, double side) nogil:
     return offset - clipped(offset, -side / 2 - MAX_STRAY_M, side / 2 + MAX_STRAY_M)
 
 
-cdef inline void keep_over(double* center, const double* size, double yaw, const double* seen) nogil:
+cdef inline void keep_over(
+    double* center, const double* size, double yaw, const double* seen
+) nogil:
     """Move a box as little as brings the `seen` centre within MAX_STRAY_M of it."""
     cdef double dx = seen[X] - center[X], dy = seen[Y] - center[Y], c = cos(yaw), s = sin(yaw)
     shift(center, yaw, stray(dx * c + dy * s, size[LENGTH]), stray(dy * c - dx * s, size[WIDTH]))
