@@ -23,6 +23,7 @@ class Tracker(Part):
         host.use_poses()
         self._pose_report = PoseReport(host)
         self._tracker = RewindingTracker(host.settings.tracking, host.tally)
+        self._tracker.draws_later = True
         self._tracks = host.advertise('tracks', OBJECTS)
         self._states = host.advertise('track_states', CLOUD)
         self._late = host.subscribe('late/objects', OBJECTS, self._on_late, required=False)
@@ -52,6 +53,7 @@ class Tracker(Part):
         if self._states.wanted:  # first, so that it is there for whoever pairs it with `tracks`
             self._states.publish(header, states_of(tracks))
         self._tracks.publish(header, tracks)
+        self._tracker.draw_sweep()
         if self._tracker.body.bounds is not None:
             mounting = host.poses().mounting(header, host.settings.base_frame)
             self._tracker.body.advise(mounting, host.settings.filter.body_m, host.tally)

@@ -28,27 +28,35 @@ def seems_to_move(objects: Objects) -> Array:
     if objects.velocity is None:
         return np.zeros(len(objects), bool)
     unknown = np.array([name == UNKNOWN for name in objects.names], bool)
-    vehicle = unknown | np.array([name in VEHICLES for name in objects.names], bool)
-    centers, speeds = objects.boxes.center, np.linalg.norm(objects.velocity, axis=1)
-    near = np.linalg.norm(centers, axis=1) < NEAR_M
+    centers, speeds = objects.boxes.center, _lengths(objects.velocity)
+    near = _lengths(centers) < NEAR_M
     least = np.where(near, MIN_NEAR_VEHICLE_SPEED_MPS, MIN_FAR_VEHICLE_SPEED_MPS)
-    least[~vehicle] = MIN_SPEED_MPS
-    least[np.array([name in FIXTURES for name in objects.names], bool)] = np.inf
+    for row in (~unknown).nonzero()[0].tolist():
+        if objects.names[row] not in VEHICLES:
+            least[row] = np.inf if objects.names[row] in FIXTURES else MIN_SPEED_MPS
     moving = (speeds >= least) & (~unknown | near & _is_car_sized(objects.boxes.size))
 
     if not moving.any():
         return moving
     flowing = unknown & (speeds >= MIN_NEAR_VEHICLE_SPEED_MPS)
-    if flowing.sum() >= max(SCENERY_NEIGHBOURS, FLOWING_SHARE * unknown.sum()):
+    least_flowing = max(SCENERY_NEIGHBOURS, FLOWING_SHARE * np.count_nonzero(unknown))
+    if np.count_nonzero(flowing) >= least_flowing:
         # With no pose, velocities are relative, and what is parked goes by with the scenery.
-        distances = np.linalg.norm(centers[moving, None] - centers[flowing], axis=2)
-        nearest = distances.argsort(axis=1)[:, :SCENERY_NEIGHBOURS]
+        others = centers[flowing]
+        # The squared distances, less a term that is the same for all of a row.
+        remoteness = _lengths(others) ** 2 - 2 * centers[moving] @ others.T
+        nearest = remoteness.argpartition(SCENERY_NEIGHBOURS - 1)[:, :SCENERY_NEIGHBOURS]
         velocities = np.sort(objects.velocity[flowing][nearest], axis=1)
         flow = velocities[:, SCENERY_NEIGHBOURS // 2]  # the median, at a fraction of its cost
-        moving[moving] = np.linalg.norm(objects.velocity[moving] - flow, axis=1) >= least[moving]
+        moving[moving] = _lengths(objects.velocity[moving] - flow) >= least[moving]
     return moving
 
 
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum('ki,ki->k', vectors, vectors))
+
+
 def _is_car_sized(sizes: Array) -> Array:
-    longer_first = np.c_[sizes[:, :2].max(axis=1), sizes[:, :2].min(axis=1), sizes[:, 2]]
-    return np.all((longer_first > SMALLEST_CAR_M) & (longer_first < LARGEST_CAR_M), axis=1)
+    length, width, height = sizes.T
+    sides = np.array([np.maximum(length, width), np.minimum(length, width), height]).T
+    return ((sides > SMALLEST_CAR_M) & (sides < LARGEST_CAR_M)).all(axis=1)

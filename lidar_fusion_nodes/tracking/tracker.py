@@ -65,6 +65,7 @@ class Tracker:
         self.settings, self._always_join = settings, always_join
         self._radar_update = RadarUpdate(tally)
         self._next_id = 0  # outlives a reset, so an id never names two objects
+        self.draws_later = False  # the caller leaves a scan's points alone until `draw_sweep`
         self.reset()
 
     def reset(self) -> None:
@@ -94,14 +95,21 @@ class Tracker:
             return objects
         check_input(objects, fixed_from_lidar)
         sweep, body = Sweep.of(points) if points else None, self.body
+        if sweep and not self.draws_later:
+            sweep.image()
         if points and sweep and fixed_from_lidar is not None:
             body = body.observed(points, sweep, stamp_ns, fixed_from_lidar)
-        # A scan may be kept for a second. Its ground is in the sweep by now, and a view of a
-        # message would keep all of that alive.
+        # A scan may be kept for a second. Its ground goes into the sweep, and a view of a message
+        # would keep all of that alive.
         points = points and ScanPoints(np.ascontiguousarray(points.obstacles), points.labels)
         return self._advance(
             Measurements(objects, stamp_ns, fixed_from_lidar, radar, points, sweep, body)
         )
+
+    def draw_sweep(self) -> None:
+        """With `draws_later`: draw the last scan's range image, if `update` had no need of it."""
+        if self._space.now:
+            self._space.now.sweep.image()
 
     def _advance(self, scan: Measurements) -> Objects:
         return self._tracked(scan)[0]

@@ -2,6 +2,8 @@
 
 from libc.math cimport INFINITY, M_PI, atan2, cos, fabs, rint, sin
 
+from lidar_fusion_nodes.lidar._common cimport vector_loop
+
 import numpy as np
 
 cdef double HALF_TURN_TIE = 1e-9  # so that rounding cannot decide between yaws of +-90 degrees
@@ -62,10 +64,9 @@ def in_box(const float[:, ::1] points not None, box, double margin_m):
     cdef Bounds bounds = bounds_of(box, margin_m)
     mask = np.empty(points.shape[0], np.uint8)
     cdef unsigned char[::1] inside = mask
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(points.shape[0]):
-            inside[i] = holds(&bounds, &points[i, 0])
+    if points.shape[0]:
+        with nogil:
+            mark_held(bounds, &points[0, 0], points.shape[0], &inside[0])
     return mask.view(bool)
 
 
@@ -107,7 +108,15 @@ cdef Bounds bounds_of(box, double margin_m) except *:
 cdef inline bint holds(const Bounds* bounds, const float* point) nogil:
     cdef double dx = point[0] - bounds.x, dy = point[1] - bounds.y
     return (
-        fabs(dx * bounds.cos_yaw + dy * bounds.sin_yaw) <= bounds.half_length
-        and fabs(dy * bounds.cos_yaw - dx * bounds.sin_yaw) <= bounds.half_width
-        and point[2] <= bounds.top
+        (fabs(dx * bounds.cos_yaw + dy * bounds.sin_yaw) <= bounds.half_length)
+        & (fabs(dy * bounds.cos_yaw - dx * bounds.sin_yaw) <= bounds.half_width)
+        & (point[2] <= bounds.top)
     )
+
+
+cdef vector_loop mark_held(
+    Bounds bounds, const float* points, Py_ssize_t count, unsigned char* inside
+) nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        inside[i] = holds(&bounds, &points[3 * i])

@@ -48,39 +48,51 @@ class ScanPoints:
                 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Sweep:
-    image: Array  # see _range_image.pyx
     samples: Array  # (S, 3) float32, cluster by cluster
     starts: Array  # where each cluster's samples start, and where the last one's end
+    _rays: ScanPoints | Array  # the points, until they are drawn as an image
 
     @classmethod
     def of(cls, points: ScanPoints) -> Sweep:
-        image, obstacles = _range_image.blank(), np.require(points.obstacles, np.float32, 'A')
-        _range_image.draw(image, obstacles, None, False)
-        if points.ground is not None:
-            marks = points.is_ground
-            chosen = None if marks is None else np.ascontiguousarray(marks, bool).view(np.uint8)
-            _range_image.draw(image, np.require(points.ground, np.float32, 'A'), chosen, True)
+        """It reads the points again when it is first asked for its `image`."""
+        obstacles = np.require(points.obstacles, np.float32, 'A')
         labels = np.require(points.labels, np.int32, ['C', 'A'])
         clusters = int(labels.max(initial=-1)) + 1
         if clusters > len(labels):  # another clustering's numbers may be of any size
             numbers, dense = np.unique(labels, return_inverse=True)
             labels, clusters = np.where(labels < 0, -1, dense).astype(np.int32), len(numbers)
         samples = _samples.draw_samples(obstacles, labels, clusters, CLUSTER_SAMPLES, SAMPLED_SHARE)
-        return cls(image, *samples)
+        return cls(*samples, points)
+
+    def image(self) -> Array:
+        """See _range_image.pyx."""
+        if isinstance(self._rays, ScanPoints):
+            self._rays = _drawn(self._rays)
+        return self._rays
 
     def verdicts(self, places: Array, sweep_from_places: Array) -> Array:
         """One of VERDICTS for each of the (P, 3) `places`."""
         margins = ALONG_RAY_M, ACROSS_RAY_M, TRAVEL_ERROR
         places, motion = _floats(places), _floats(sweep_from_places)
-        return _range_image.look_up(self.image, places, motion, *margins)
+        return _range_image.look_up(self.image(), places, motion, *margins)
 
     def owners(self, boxes: Boxes) -> Array:
         """The smallest box that holds each sample, or NO_BOX. A wall's may hold a car's too."""
-        by_size = (boxes.size / 2 + BOX_MARGIN_M).prod(axis=1).argsort(kind='stable')
+        length, width, height = boxes.size.T / 2 + BOX_MARGIN_M
+        by_size = (length * width * height).argsort(kind='stable')
         arrays = boxes.center, boxes.rotations(), boxes.size
         return _samples.find_owners(self.samples, self.starts, *arrays, by_size, BOX_MARGIN_M)
+
+
+def _drawn(points: ScanPoints) -> Array:
+    image, marks = _range_image.blank(), points.is_ground
+    _range_image.draw(image, np.require(points.obstacles, np.float32, 'A'), None, False)
+    if points.ground is not None:
+        chosen = None if marks is None else np.ascontiguousarray(marks, bool).view(np.uint8)
+        _range_image.draw(image, np.require(points.ground, np.float32, 'A'), chosen, True)
+    return image
 
 
 def _floats(values: Array) -> Array:
