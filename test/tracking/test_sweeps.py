@@ -81,6 +81,27 @@ def test_points_of_the_wrong_shape_are_refused(arrays):
         ScanPoints(*arrays)
 
 
+@pytest.mark.parametrize('later', [False, True])
+def test_the_points_may_be_overwritten_once_their_sweep_is_drawn(later):
+    tracker = Tracker(TrackingSettings())
+    tracker.draws_later = later
+    wall = rings(30, -1, 1).astype(np.float32)
+    tracker.update(scan(''), STEP_NS, points=ScanPoints(wall, np.zeros(len(wall), int)))
+    if later:
+        tracker.draw_sweep()
+    wall[:] = 0
+    assert set(tracker._space.now.sweep.verdicts(rings(10, 0), STILL)) == {FREE}
+
+
+@pytest.mark.parametrize('layout', [np.ascontiguousarray, np.asfortranarray, lambda a: a[::-1]])
+def test_only_the_marked_points_are_drawn_whatever_their_layout(layout):
+    points, none = layout(rings(20, -1, 1).astype(np.float32)), np.zeros((0, 3))
+    marks = np.random.default_rng(0).random(len(points)) < 0.6
+    image = Sweep.of(ScanPoints(none, np.zeros(0, int), points, marks)).image()
+    np.testing.assert_array_equal(image, sweep_of(none, points[marks].copy()).image())
+    assert (image != sweep_of(none, points).image()).any()
+
+
 @pytest.mark.filterwarnings('ignore::RuntimeWarning')
 @settings(max_examples=30)
 @given(seed=st.integers(0, 2**32))

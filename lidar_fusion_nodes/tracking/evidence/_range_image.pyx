@@ -229,6 +229,7 @@ def look_up(
     cdef Py_ssize_t start = 0
     cdef int32_t i, k, count
     cdef uint8_t found
+    cdef bint has_travelled = motion[3] != 0 or motion[7] != 0 or motion[11] != 0
     cdef float[4] errors = [-travel_error, travel_error, -2 * travel_error, 2 * travel_error]
     with nogil:
         while start < points.shape[0]:
@@ -238,7 +239,7 @@ def look_up(
             project(&pixels, count)
             for i in range(count):
                 found = verdict_of(pixel, &pixels, i, along_m, across_m)
-                if found != OCCUPIED and found != HIDDEN:
+                if has_travelled and found != OCCUPIED and found != HIDDEN:
                     for k in range(4):
                         move(&points[start + i, 0], motion, 1 + errors[k], &retries, k)
                     project(&retries, 4)

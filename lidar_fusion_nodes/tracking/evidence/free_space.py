@@ -6,7 +6,8 @@ sees through. A wall whose visible part slides with a shadow does neither.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,7 @@ MIN_STILL_SHARE = 0.8  # of all samples; so many stay in place only if the lidar
 STILLNESS_PROBES = 400  # samples, which tell that share to within two points
 
 
-@dataclass(frozen=True, eq=False)
-class Sighting:
+class Sighting(NamedTuple):
     """A sweep with its time, its pose and its boxes."""
 
     sweep: Sweep
@@ -75,17 +75,18 @@ class FreeSpace:
 
     def with_boxes(self, boxes: Boxes) -> FreeSpace:
         """The same, with the latest sweep's samples shared out among these boxes."""
-        if self.now is None:
-            return self
-        owners = self.now.sweep.owners(boxes)
-        return replace(self, now=replace(self.now, owners=owners, box_count=len(boxes)))
+        return self._with_owners(self.now.sweep.owners(boxes), len(boxes)) if self.now else self
 
     def with_joined(self, places: Array, box_count: int) -> FreeSpace:
         """As `with_boxes`, and faster, where each box has only become part of one of `places`."""
-        if self.now is None:
+        if self.now is None or box_count == len(places):
             return self
-        owners = np.append(places, NO_BOX).astype(np.int32).take(self.now.owners)
-        return replace(self, now=replace(self.now, owners=owners, box_count=box_count))
+        place_of_box = np.concatenate([places, [NO_BOX]], dtype=np.int32)
+        return self._with_owners(place_of_box.take(self.now.owners), box_count)
+
+    def _with_owners(self, owners: Array, box_count: int) -> FreeSpace:
+        now = self.now and self.now._replace(owners=owners, box_count=box_count)
+        return FreeSpace(now, self.earlier, self.verdicts, self.is_registered)
 
     def arrivals(self, box_count: int) -> tuple[Array, Array]:
         """Counts by box of what the oldest sweep says of its samples, and of what any says."""
