@@ -16,13 +16,12 @@ from lidar_fusion_nodes.limits import MAX_LATE_NS, MAX_LATE_SCANS
 from lidar_fusion_nodes.records.detections import NO_ID, Objects
 from lidar_fusion_nodes.sync.late import ScanWindow
 from lidar_fusion_nodes.tally import Tally
+from lidar_fusion_nodes.tracking._parts import PART_MARGIN_M
 from lidar_fusion_nodes.tracking.ego_motion import EgoMotion
 from lidar_fusion_nodes.tracking.evidence.free_space import FreeSpace
 from lidar_fusion_nodes.tracking.settings import TrackingSettings
 from lidar_fusion_nodes.tracking.tracker import Measurements, Tracker, check_input
 from lidar_fusion_nodes.tracking.tracks import ID_LIMIT, NO_BOX, NO_KIND, Tracks, kinds_of
-
-PART_MARGIN_M = 0.3  # how far outside a completed box the centre of one of its parts may lie
 
 
 @dataclass(frozen=True, eq=False)
