@@ -174,7 +174,6 @@ def evidence_calls(results: list[ScanResult]) -> list[Callable[[], object]]:
         sweep = Sweep.of(
             ScanPoints(split.obstacles, result.lidar.labels, points, split.kind == GROUND)
         )
-        sweep.image()
         space = before.advanced(sweep, boxes, scan.header.stamp_ns, scan.fixed_from_lidar)
         weigh(tracks, BoxEvidence.of(space, len(boxes)), np.arange(len(boxes)), space, 0.1)
         return space

@@ -94,9 +94,7 @@ class Tracker:
         if not self.settings.enabled:
             return objects
         check_input(objects, fixed_from_lidar)
-        sweep, body = Sweep.of(points) if points else None, self.body
-        if sweep and not self.draws_later:
-            sweep.image()
+        sweep, body = Sweep.of(points, self.draws_later) if points else None, self.body
         if points and sweep and fixed_from_lidar is not None:
             body = body.observed(points, sweep, stamp_ns, fixed_from_lidar)
         # A scan may be kept for a second. Its ground goes into the sweep, and a view of a message

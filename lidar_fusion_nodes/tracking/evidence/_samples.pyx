@@ -21,14 +21,22 @@ cdef inline float area_of(float x, float y, float z) nogil:
     return max(squared_range, MIN_AREA) if squared_range < MAX_AREA else MAX_AREA  # also for NaN
 
 
-cdef Py_ssize_t find_runs(const int32_t[::1] labels, int32_t[::1] starts) nogil:
+cdef vector_loop mark_changes(const int32_t* labels, Py_ssize_t count, uint8_t* changes) nogil:
+    cdef Py_ssize_t i
+    for i in range(1, count):
+        changes[i] = labels[i] != labels[i - 1]
+
+
+cdef Py_ssize_t find_runs(const int32_t[::1] labels, int32_t[::1] starts) except -1:
     """Neighbours mostly share their cluster. Returns how many runs; one more start ends them."""
-    cdef Py_ssize_t i, runs = labels.shape[0] > 0
+    cdef Py_ssize_t runs = 0, count = labels.shape[0]
+    cdef uint8_t[::1] changes = np.empty(count, np.uint8)
     starts[0] = 0
-    for i in range(1, labels.shape[0]):  # with no branch
-        starts[runs] = i
-        runs += labels[i] != labels[i - 1]
-    starts[runs] = labels.shape[0]
+    if count:
+        mark_changes(&labels[0], count, &changes[0])
+    while starts[runs] < count:
+        starts[runs + 1] = next_with(1, &changes[0], starts[runs] + 1, count)
+        runs += 1
     return runs
 
 
@@ -50,8 +58,8 @@ def draw_samples(
     cdef int32_t[::1] run_starts = np.empty(labels.shape[0] + 1, np.int32)
     starts = np.zeros(clusters + 1, np.int32)
     cdef int32_t[::1] start = starts
+    runs = find_runs(labels, run_starts)
     with nogil:
-        runs = find_runs(labels, run_starts)
         for run in range(runs):
             first, end, label = run_starts[run], run_starts[run + 1], labels[run_starts[run]]
             while first < end and 0 <= label < clusters:
@@ -190,9 +198,12 @@ def samples_of_tracks(
         raise ValueError('the arrays must agree in shape')
     cdef int32_t[::1] track_of_box = np.full(box_count, -1, np.int32)
     cdef Py_ssize_t track, i, axis, count = 0
+    cdef bint has_tracks = False
     for track in range(boxes.shape[0]):
         if waiting[track] and NO_BOX < boxes[track] < box_count:
-            track_of_box[boxes[track]], waiting[track] = track, False
+            track_of_box[boxes[track]], waiting[track], has_tracks = track, False, True
+    if not has_tracks:
+        return np.empty((0, 3), np.float32), np.empty(0, np.int32)
     places, tracks = np.empty((owners.shape[0], 3), np.float32), np.empty(owners.shape[0], np.int32)
     cdef float[:, ::1] place = places
     cdef int32_t[::1] track_of_place = tracks

@@ -55,8 +55,9 @@ class Sweep:
     _rays: ScanPoints | Array  # the points, until they are drawn as an image
 
     @classmethod
-    def of(cls, points: ScanPoints) -> Sweep:
-        """It reads the points again when it is first asked for its `image`."""
+    def of(cls, points: ScanPoints, draws_later: bool = False) -> Sweep:
+        """One that `draws_later` reads the points again when it is first asked for its `image`."""
+        rays = points if draws_later else _drawn(points)  # first, as it brings them into the cache
         obstacles = np.require(points.obstacles, np.float32, 'A')
         labels = np.require(points.labels, np.int32, ['C', 'A'])
         clusters = int(labels.max(initial=-1)) + 1
@@ -64,7 +65,7 @@ class Sweep:
             numbers, dense = np.unique(labels, return_inverse=True)
             labels, clusters = np.where(labels < 0, -1, dense).astype(np.int32), len(numbers)
         samples = _samples.draw_samples(obstacles, labels, clusters, CLUSTER_SAMPLES, SAMPLED_SHARE)
-        return cls(*samples, points)
+        return cls(*samples, rays)
 
     def image(self) -> Array:
         """See _range_image.pyx."""
