@@ -6,7 +6,7 @@ it has rays on every side, and so needs to know nothing of the beam pattern.
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 
-from lidar_fusion_nodes.lidar._common cimport pseudo_azimuth, sqrtf, vector_loop
+from lidar_fusion_nodes.lidar._common cimport prefetch, pseudo_azimuth, sqrtf, vector_loop
 from lidar_fusion_nodes.tracking.evidence._verdicts cimport (
     DOUBTFUL,
     FREE,
@@ -107,6 +107,7 @@ cdef vector_loop gather(
         for i in range(count):
             pixels.x[at + i], pixels.y[at + i] = point[to_next * i], point[to_next * i + to_y]
             pixels.z[at + i] = point[to_next * i + 2 * to_y]
+            prefetch(point + to_next * (i + BATCH))  # the CPU cannot foresee where runs start
 
 
 def draw(uint16_t[:, ::1] image, const float[:, :] points, const uint8_t[::1] chosen, bint ground):
