@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scenes import mounted, sweep_of
+from test_ground_rules import road, rough
 from test_indoors import SENSORS, seen
 
 from lidar_fusion_nodes import simulation as sim
@@ -103,6 +104,11 @@ def test_the_low_part_of_a_sloping_roof_stays_an_obstacle():
     assert not np.any(kind[(z > 0.5) & (z < 1.8)] == DROPPED)
 
 
+def test_a_rough_ceiling_is_fitted_through_its_middle_and_not_its_highest_points():
+    sweep, z = seen(room(6, 5, 2.6), sim.Mid360())
+    assert np.mean(split_of(rough(sweep.points, 0.03)).kind[z > 2.57] == DROPPED) > 0.99
+
+
 # A floor that is out of view
 
 
@@ -124,6 +130,37 @@ def test_a_floor_that_is_out_of_view_is_parallel_to_the_ceiling():
     assert split_of(sweep.points).up == pytest.approx(mounting[2, :3], abs=0.02)
 
 
+def in_front_of_a_wall(mounting):
+    """A depth camera's points in a small room, with a person before it."""
+    scene = room(4, 3, 2.4, actors=[sim.pedestrian(sim.Motion(1.4, 0.3))])
+    return sim.Drive(scene, lidar=sim.DepthCamera(base_from_lidar=mounting)).sweep(0).points
+
+
+def test_a_floor_with_many_points_is_in_view_although_they_all_lie_near_a_wall():
+    mounting = mounted(1.4, 20)
+    assert split_of(in_front_of_a_wall(mounting)).up == pytest.approx(mounting[2, :3], abs=0.02)
+
+
+def test_the_lower_edge_of_a_cameras_view_is_no_floor():
+    mounting = mounted(1.73, 20)
+    split = split_of(in_front_of_a_wall(mounting), mounting)
+    assert split.up == pytest.approx(mounting[2, :3], abs=0.02)
+
+
+def test_a_plane_that_is_no_denser_than_the_walls_is_no_floor():
+    mounting = mounted(1.73, 20)
+    scene = room(12, 9, 3, actors=[sim.pedestrian(sim.Motion(1.4, 0.3))])
+    points = sim.Drive(scene, lidar=sim.Mid360(base_from_lidar=mounting)).sweep(0).points
+    assert split_of(points).up == pytest.approx(mounting[2, :3], abs=0.02)
+
+
+def test_the_ground_under_a_tall_crop_is_in_view():
+    ground, mounting = np.r_[road(2, 8), road(26, 40)[::20]], mounted(1.7, 15)
+    crop = [ground + np.array([0, 0, z]) for z in np.arange(0.4, 1.3, 0.1)]
+    points = (np.concatenate([ground, *crop]) - (0, 0, 1.7)) @ mounting[:3, :3]
+    assert split_of(points).up == pytest.approx(mounting[2, :3], abs=0.02)
+
+
 # Reflections
 
 
@@ -137,6 +174,32 @@ def test_a_ditch_is_no_reflection_in_a_cloud_whose_origin_is_at_an_axle():
     ground = sim.Ground(across=[(2, 0), (2.2, -0.6), (3.8, -0.6), (4, 0)])
     stages = LidarStages()
     stages.split(seen(sim.Scene(ground), SENSORS['wide'])[0].points + np.array([0, 0, 0.8]))
+    assert not stages.tally.counts['points_reflected']
+
+
+def test_a_loading_bay_under_a_roof_is_no_reflection_of_the_roof():
+    dock = np.r_[road(1, 12, 0, (25, 335)), road(1, 3, 0, (-25, 25))]
+    bay, roof = road(7, 12, -1.2, (-25, 25)), road(1, 12, 3)
+    stages = LidarStages()
+    stages.split(np.r_[dock, bay, roof] - (0, 0, 1))
+    assert not stages.tally.counts['points_reflected']
+
+
+def test_the_side_of_a_channel_is_no_reflection_of_its_kerb():
+    near, far = [(1.7, 0), (1.71, 0.15), (2, 0.15)], [(3.51, 0.15), (3.8, 0.15), (3.81, 0)]
+    ground = sim.Ground(across=[*near, (2.01, -1), (3.5, -1), *far])
+    stages = LidarStages()
+    stages.split(sweep_of(sim.Scene(ground), 64).points)
+    assert not stages.tally.counts['points_reflected']
+
+
+def test_the_tops_of_furniture_are_no_mirror_if_the_base_frame_is_known():
+    places = (1.2, 0.5), (-1.2, 0.5), (0, -1), (1.2, -0.7), (-1.2, -0.7), (0, 1.1)
+    counters = [sim.box((x, y, 0.5), (0.8, 0.6, 1)) for x, y in places]
+    mounting = mounted(1.4)
+    sweep = sweep_of(room(6, 5, 2.6, counters), 32, base_from_lidar=mounting, min_range_m=0.3)
+    stages = LidarStages()
+    stages.split(sweep.points, mounting)
     assert not stages.tally.counts['points_reflected']
 
 

@@ -94,9 +94,14 @@ def test_ground_overhead_is_called_upside_down():
 
 
 def test_a_ceiling_little_clearer_than_the_floor_is_not_called_upside_down():
-    floor, ceiling = road(2, 20, -1.7, (0, 75))[::20], road(2, 20, 1.7, (0, 105))[::20]
-    clutter = jumble(300, -1.5, 1.5)
+    floor, ceiling = road(2, 20, -1.7, (0, 60))[::20], road(2, 20, 1.7, (0, 90))[::20]
+    clutter = jumble(1000, -1.5, 1.5) * (2, 2, 1)
     assert not warnings_of(np.r_[floor, ceiling, clutter])
+
+
+def test_a_hut_in_a_thicket_is_not_taken_for_tilted_ground():
+    hut = np.random.default_rng(1).uniform((4, -5, -1), (4.02, 5, 2), (700, 3))
+    assert not warnings_of(np.r_[jumble(9000, -1.7, 12), hut])
 
 
 # Reflections

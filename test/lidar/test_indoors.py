@@ -54,6 +54,27 @@ def test_a_floor_that_is_out_of_view_is_taken_from_the_base_frame():
     assert split.above_ground == pytest.approx(z[split.kind == OBSTACLE], abs=0.05)
 
 
+@pytest.mark.parametrize('size', [(4, 3, 2.4), (5, 4, 2.5)])
+def test_the_ceiling_shows_a_tilted_lidar_which_way_is_up(size):
+    mounting = mounted(1.2, 10)
+    sweep, _ = seen(room(*size), Mid360(base_from_lidar=mounting))
+    assert LidarStages().split(sweep.points).up == pytest.approx(mounting[2, :3], abs=0.02)
+
+
+@pytest.mark.parametrize('knows_base', [False, True])
+@pytest.mark.parametrize(('beams', 'size'), [(16, (6, 5)), (16, (12, 9)), (32, (4, 3))])
+def test_a_beam_on_the_walls_is_neither_a_mirror_nor_the_floor(beams, size, knows_base):
+    lidar = sim.Lidar.preset(beams, columns=900, min_range_m=0.3, base_from_lidar=mounted(1.73))
+    sweep, z = seen(room(*size, actors=[sim.pedestrian(sim.Motion(1.4, 0.6))]), lidar)
+    split = LidarStages().split(sweep.points, lidar.base_from_lidar if knows_base else None)
+    assert split.up == (0, 0, 1)
+    assert np.mean(split.kind[(z > 0.3) & (z < 1.8)] == OBSTACLE) > 0.95
+    if knows_base:
+        assert np.median(split.above_ground - z[split.kind == OBSTACLE]) == pytest.approx(
+            0, abs=0.1
+        )
+
+
 def test_a_warehouse_is_not_called_upside_down():
     stages = LidarStages()
     stages.split(seen(warehouse_scene(), SENSORS['mid360 high'])[0].points)

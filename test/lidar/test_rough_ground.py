@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from disturbances import on_a_mirror, reflected
 from scenes import mounted, sweep_of
-from test_ground_rules import ground_shares, rings, wall
+from test_ground_rules import ground_shares, rings, road, wall
 
 from lidar_fusion_nodes import simulation as sim
 from lidar_fusion_nodes.lidar.stages import LidarStages
@@ -32,6 +32,14 @@ def test_a_raised_arc_is_ground_if_the_next_is_as_high():
     assert ground_shares(ARCS, rings([25, 40], 0.4, (0, 9))) == [1, 1]
 
 
+def test_a_car_that_is_parked_at_a_pavement_is_not_part_of_it():
+    assert ground_shares(ARCS, rings(25, 0.3, (0, 9)), rings(25, 0.12, (9, 60)))[1] < 0.1
+
+
+def test_a_car_that_is_seen_along_its_side_is_not_the_ground_behind_itself():
+    assert ground_shares(ARCS, rings(np.arange(25, 26.8, 0.1), 0.3, (3, 4)))[1] == 0
+
+
 def test_a_glimpse_of_raised_ground_between_two_obstacles_is_ground():
     obstacles = np.r_[wall(9, 0, 2, (-9, 0)), wall(9, 0, 2, (1, 9))]
     assert ground_shares(ARCS, obstacles, rings(25, 0.4, (0, 1)))[2] == 1
@@ -50,6 +58,18 @@ def test_a_ditch_leaves_the_road_and_the_fields_ground_and_the_car_whole(beams):
     assert obstacle[sweep.is_ground & (side < 2.9)].mean() < 0.02
     assert obstacle[sweep.is_ground & (side > 6.1)].mean() < 0.05
     assert obstacle[sweep.instances > 0].mean() > 0.9
+
+
+def test_a_low_trailer_beyond_a_gap_is_not_certain_and_does_not_lift_the_road_beside_it():
+    trailer, beside = road(28, 36, 0.4, (0, 4)), road(28, 36, 0, (4, 60))
+    assert ground_shares(ARCS, trailer, beside, rings([30, 32], 0.3, (4, 5)))[3] == 0
+
+
+def test_a_causeway_is_certain_again_after_a_step_up_that_eases_off():
+    ranges_m = np.arange(8, 30, 0.2)
+    causeway = rings(ranges_m, np.interp(ranges_m, (8, 16), (0.25, 0)), (-10, 10))
+    ditches = road(18, 30, -1.5, (10, 15)), road(18, 30, -1.5, (-15, -10))
+    assert ground_shares(road(2, 8), causeway, *ditches)[1] > 0.95
 
 
 @pytest.mark.parametrize('share', [0.1, 0.4])

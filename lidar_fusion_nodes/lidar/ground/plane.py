@@ -15,6 +15,7 @@ from lidar_fusion_nodes.records.split import DROPPED, GROUND
 from lidar_fusion_nodes.tally import Tally
 
 MAX_TILT_DEG = 30  # between the ground's normal and the z axis: mounting and slope together
+MAX_CAMBER_DEG = 6  # a plane that leans less shows the road's camber, not the sensor's tilt
 PATCH_RANGE_M = _plane.PATCH_RANGE_M
 _MIN_NORMAL_Z = math.cos(math.radians(MAX_TILT_DEG))
 # A plane farther above the sensor is a ceiling. A cloud in a base frame has its floor near 0.

@@ -14,7 +14,7 @@ from lidar_fusion_nodes.lidar import _filtering
 from lidar_fusion_nodes.lidar.filtering import filter_points
 from lidar_fusion_nodes.lidar.ground import grid, normals, pca, ransac
 from lidar_fusion_nodes.lidar.ground.planar import is_planar, planar_heights
-from lidar_fusion_nodes.lidar.ground.plane import MAX_TILT_DEG, PATCH_RANGE_M, Plane
+from lidar_fusion_nodes.lidar.ground.plane import MAX_CAMBER_DEG, MAX_TILT_DEG, PATCH_RANGE_M, Plane
 from lidar_fusion_nodes.lidar.ground.survey import survey
 from lidar_fusion_nodes.lidar.ground.survey.ceiling import on_ceilings
 from lidar_fusion_nodes.lidar.ground.survey.mirror import reflections
@@ -27,7 +27,6 @@ from lidar_fusion_nodes.tally import Tally
 _METHODS = {'grid': grid, 'ransac': ransac, 'pca': pca, 'normals': normals}
 _KEEP_ALL = FilterSettings(min_range_m=0, max_range_m=MAX_RANGE_M)
 _DEFAULTS = GroundSettings()
-_MAX_CAMBER_DEG = 6  # a plane that leans less shows the road's camber, not the sensor's tilt
 
 
 class _Segments(NamedTuple):
@@ -61,7 +60,7 @@ def split_scan(
 def _up_in_scan(plane: Plane | None, base_from_lidar: Array | None) -> tuple[float, float, float]:
     """The direction along which boxes stand, in the scan's frame."""
     up = Z_UP
-    if plane is not None and plane.normal[2] <= math.cos(math.radians(_MAX_CAMBER_DEG)):
+    if plane is not None and plane.normal[2] <= math.cos(math.radians(MAX_CAMBER_DEG)):
         up = plane.normal
     if base_from_lidar is not None:
         up = (up @ np.asarray(base_from_lidar)[:3, :3]).tolist()

@@ -10,6 +10,7 @@ from lidar_fusion_nodes.errors import InputError
 from lidar_fusion_nodes.geometry.arrays import Array
 from lidar_fusion_nodes.geometry.cloud import intensity_of, xyz_of
 from lidar_fusion_nodes.geometry.transforms import Z_UP, levelling
+from lidar_fusion_nodes.lidar.ground.plane import MAX_CAMBER_DEG
 from lidar_fusion_nodes.lidar.inputs import as_up
 from lidar_fusion_nodes.lidar.settings import FilterSettings, GroundSettings
 from lidar_fusion_nodes.records.road import FreeSpaceScan, Road
@@ -23,7 +24,6 @@ from lidar_fusion_nodes.semantics.road.settings import RoadSettings
 from lidar_fusion_nodes.tally import Tally
 
 _MAX_LEAN_DEG = 3.0  # of the level frame, before it is set anew
-_MAX_CAMBER_DEG = 6.0  # a floor that leans less shows the road's camber, not the sensor's tilt
 # A lidar this high is on a car, and what is this near to it in so many beams is the car.
 _CAR_ROOF_M, _CAR_RADIUS_M, _HEMMED_IN_SHARE = 1.3, 1.5, 0.1
 _SURE_SHARE = 0.9  # of filter.max_range_m, within which no ground is cut off
@@ -71,7 +71,7 @@ class RoadFinder:
         if is_told and _angle_deg(as_up(up), self.up) > _MAX_LEAN_DEG:
             self.up = as_up(up)
         scene = LevelScene.of(ground, obstacles, above_ground, self.up)
-        if is_told or _angle_deg(normal := scene.ground_normal(), Z_UP) < _MAX_CAMBER_DEG:
+        if is_told or _angle_deg(normal := scene.ground_normal(), Z_UP) < MAX_CAMBER_DEG:
             return scene
         self.up = as_up(np.array(normal) @ scene.level_from_scan)
         return LevelScene.of(ground, obstacles, above_ground, self.up)

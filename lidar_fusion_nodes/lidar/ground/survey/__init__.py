@@ -23,8 +23,8 @@ from lidar_fusion_nodes.lidar.ground.plane import (
     warn_if_upside_down,
     widest_plane,
 )
-from lidar_fusion_nodes.lidar.ground.survey.ceiling import find_ceilings
-from lidar_fusion_nodes.lidar.ground.survey.mirror import mirror_floor
+from lidar_fusion_nodes.lidar.ground.survey.ceiling import MIN_CEILING_M, find_ceilings
+from lidar_fusion_nodes.lidar.ground.survey.mirror import lies_on_walls, mirror_floor
 from lidar_fusion_nodes.tally import Tally
 
 _MAX_FAR_SHARE = 0.015  # of the points, beyond PATCH_RANGE_M, in a room that hides its floor
@@ -33,6 +33,7 @@ _FLOOR_M = 0.04  # twice the range noise
 _MIN_FLOOR_PEAK = 2  # a floor holds this many times the points of as thick a slice of the walls
 _STRAY_SHARE = 0.005  # of the points may lie under the floor
 _MAX_BASE_HEIGHT_M = 0.5  # a base frame lies on the floor or at an axle
+_MIN_FURNITURE_M = 0.4  # above the base frame: more than the error of a plane on a ramp
 _LEVEL_SUPPORT = 0.6  # a plane with more is not worth comparing with steep ones
 _MIN_STEEP_SHARE = 0.15  # of the points, on a steep plane that may be the ground
 _STEEP_RATIO = 2  # it must hold this many times the points of the level plane
@@ -51,10 +52,12 @@ def survey(columns: Columns, kind: Array, mounted_m: float | None, tally: Tally)
     sample = sample_of(columns, kind, SAMPLE_SIZE)
     floor, support = plane_of_minima(sample)
     heights = sample.z if floor is None else heights_above(floor, sample)
-    if (mirror := mirror_floor(sample, floor, heights)) is not None:
+    mirror = mirror_floor(sample, floor, heights)
+    if mirror is not None and not _is_furniture(mirror, mounted_m):
         return Survey(mirror, find_ceilings(sample, mirror), is_mirror=True)
     is_sure = support >= SURE_SUPPORT
-    seen = floor if _is_seen(heights) else None
+    is_hidden = floor is not None and _is_hidden(sample, floor, heights)
+    seen = floor if not is_hidden and _is_seen(heights) else None
     ceilings = []
     if seen is not None and is_sure:
         ceilings = find_ceilings(sample, seen, heights)
@@ -62,6 +65,10 @@ def survey(columns: Columns, kind: Array, mounted_m: float | None, tally: Tally)
         assumed = _floor_under(sample, Z_UP, mounted_m)
         if mounted_m is not None or _is_room(sample, assumed):
             ceilings = find_ceilings(sample, assumed)
+        if is_hidden and not ceilings:
+            floor = assumed
+            if mounted_m is None:
+                floor, ceilings = _level_with_overhead(sample, assumed)
 
     if ceilings:
         floor = seen or _floor_under(
@@ -74,6 +81,11 @@ def survey(columns: Columns, kind: Array, mounted_m: float | None, tally: Tally)
     return Survey(floor, ceilings)
 
 
+def _is_furniture(plane: Plane, mounted_m: float | None) -> bool:
+    """The floor is no higher than the base frame, so a plane well above it is the top of things."""
+    return mounted_m is not None and mounted_m - plane.sensor_height_m > _MIN_FURNITURE_M
+
+
 def _is_room(sample: Columns, floor: Plane) -> bool:
     """Outdoors, a plane overhead with none below is the ground of an upside-down lidar."""
     far_share = np.mean(np.hypot(sample.x, sample.y) > PATCH_RANGE_M)
@@ -81,10 +93,24 @@ def _is_room(sample: Columns, floor: Plane) -> bool:
 
 
 def _is_seen(heights: Array) -> bool:
-    """False for the plane through a lidar's lowest beam on the walls."""
+    """False for a plane that is no denser than the walls just above it."""
     on_floor = np.count_nonzero(np.abs(heights) < _FLOOR_M)
     on_walls = np.count_nonzero(np.abs(heights - BAND_M - _FLOOR_M) < _FLOOR_M)
     return bool(on_floor > _MIN_FLOOR_PEAK * on_walls)
+
+
+def _is_hidden(sample: Columns, floor: Plane, heights: Array) -> bool:
+    """Whether the lowest plane lies on the walls of a room, and the floor somewhere under it."""
+    return lies_on_walls(sample, heights) and _is_room(sample, floor)
+
+
+def _level_with_overhead(sample: Columns, assumed: Plane) -> tuple[Plane, list[Plane]]:
+    """A plane overhead shows which way is up, even if it cannot be proved as high as a ceiling."""
+    overhead = find_ceilings(sample, Plane(Z_UP, MIN_CEILING_M))
+    if not overhead:
+        return assumed, []
+    floor = _floor_under(sample, overhead[0].normal, None)
+    return floor, find_ceilings(sample, floor)
 
 
 def _floor_under(sample: Columns, up: tuple[float, float, float], mounted_m: float | None) -> Plane:

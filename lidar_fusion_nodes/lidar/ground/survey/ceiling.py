@@ -68,10 +68,8 @@ def _plane_of_maxima(points: Columns) -> Plane | None:
     found = ransac(tops, _TRIES, _BAND_M, _MIN_CLEARANCE_M, 0)
     if found is None:
         return None
-    ranges_m = np.hypot(tops.x, tops.y)[np.abs(heights_above(found, tops)) < _BAND_M]
-    if len(ranges_m) < max(_MIN_PATCHES, _MIN_SUPPORT * len(tops.x)):
-        return None
-    if found.sensor_height_m < _MIN_ELEVATION_RAD * ranges_m.min():
+    patches = np.count_nonzero(np.abs(heights_above(found, tops)) < _BAND_M)
+    if patches < max(_MIN_PATCHES, _MIN_SUPPORT * len(tops.x)):
         return None
     for _ in range(2):  # a patch's highest point is its noisiest, so the first fit lies too high
         found = refit(mirrored, found, _BAND_M).plane

@@ -24,6 +24,8 @@ _MIN_FLOOR_SHARE = 0.35  # of the points under the sensor; a plane with fewer ma
 _TRIES = 400  # finds a plane that holds a quarter of the points 99.8% of the time
 _RANSAC_POINTS = 250
 _FIT_BAND_M = 0.04
+_MAX_BEAM_SHARE = 0.15  # of the points: two beams of 16. A plane with more is a surface
+_MAX_COVERED_SHARE = 0.75  # of a floor's points have an object over them; of a beam on walls, all
 _COLUMN_M = 0.5
 _COLUMNS = 256  # along each edge of the grid
 
@@ -60,6 +62,17 @@ def reflections(columns: Columns, floor: Plane) -> Array:
     return _reflected(columns, floor, heights_above(floor, columns), _CLEANING)
 
 
+def lies_on_walls(sample: Columns, heights: Array) -> bool:
+    """Whether the plane is drawn by a beam on the walls, and so has no open space over it."""
+    on_plane = np.abs(heights) < _FIT_BAND_M
+    count = np.count_nonzero(on_plane)
+    if count > _MAX_BEAM_SHARE * len(heights):
+        return False
+    covered = np.zeros(len(heights), np.uint8)
+    _mark_covered(sample, heights, -_FIT_BAND_M, covered)
+    return bool(np.count_nonzero(covered[on_plane]) > _MAX_COVERED_SHARE * count)
+
+
 def _some_of(sample: Columns, mask: Array) -> Columns:
     """The same few in any point order."""
     rows = np.flatnonzero(mask)
@@ -72,7 +85,7 @@ def _is_mirror(sample: Columns, floor: Plane, heights: Array) -> bool:
     if deep < _MIN_DEEP_POINTS:
         return False
     reflected = np.count_nonzero(_reflected(sample, floor, heights, _PROOF))
-    return bool(reflected > _MIN_REFLECTED_SHARE * deep)
+    return bool(reflected > _MIN_REFLECTED_SHARE * deep) and not lies_on_walls(sample, heights)
 
 
 def _reflected(points: Columns, floor: Plane, heights: Array, sieve: _Sieve) -> Array:
@@ -83,6 +96,11 @@ def _reflected(points: Columns, floor: Plane, heights: Array, sieve: _Sieve) -> 
         _mirror.mark_reflections(
             *points, heights, floor.sensor_height_m, depth_m, gradient, seen, reflected
         )
-    stands = scratch('stands', (_COLUMNS, _COLUMNS), np.uint8)
-    _mirror.mark_images(points.x, points.y, heights, depth_m, _COLUMN_M, stands, reflected)
+    _mark_covered(points, heights, depth_m, reflected)
     return reflected.view(bool)
+
+
+def _mark_covered(points: Columns, heights: Array, depth_m: float, flags: Array) -> None:
+    """Flag the points deeper than `depth_m` that an object stands over."""
+    stands = scratch('stands', (_COLUMNS, _COLUMNS), np.uint8)
+    _mirror.mark_images(points.x, points.y, heights, depth_m, _COLUMN_M, stands, flags)
