@@ -88,8 +88,9 @@ def _is_furniture(plane: Plane, mounted_m: float | None) -> bool:
 
 def _is_room(sample: Columns, floor: Plane) -> bool:
     """Outdoors, a plane overhead with none below is the ground of an upside-down lidar."""
-    far_share = np.mean(np.hypot(sample.x, sample.y) > PATCH_RANGE_M)
-    return bool(far_share < _MAX_FAR_SHARE and floor.sensor_height_m < _MAX_INDOOR_HEIGHT_M)
+    x, y, _ = sample
+    far = np.count_nonzero(x * x + y * y > PATCH_RANGE_M**2)
+    return bool(far < _MAX_FAR_SHARE * len(x) and floor.sensor_height_m < _MAX_INDOOR_HEIGHT_M)
 
 
 def _is_seen(heights: Array) -> bool:
@@ -101,7 +102,7 @@ def _is_seen(heights: Array) -> bool:
 
 def _is_hidden(sample: Columns, floor: Plane, heights: Array) -> bool:
     """Whether the lowest plane lies on the walls of a room, and the floor somewhere under it."""
-    return lies_on_walls(sample, heights) and _is_room(sample, floor)
+    return _is_room(sample, floor) and lies_on_walls(sample, heights)
 
 
 def _level_with_overhead(sample: Columns, assumed: Plane) -> tuple[Plane, list[Plane]]:
@@ -115,7 +116,8 @@ def _level_with_overhead(sample: Columns, assumed: Plane) -> tuple[Plane, list[P
 
 def _floor_under(sample: Columns, up: tuple[float, float, float], mounted_m: float | None) -> Plane:
     """A floor that is out of view lies under every point, and no higher than the base frame."""
-    lowest_m = float(np.quantile(heights_above(Plane(up, 0), sample), _STRAY_SHARE))
+    strays = int(_STRAY_SHARE * len(sample.x))
+    lowest_m = float(np.partition(heights_above(Plane(up, 0), sample), strays)[strays])
     if mounted_m is None:
         return Plane(up, -lowest_m)
     return Plane(up, min(max(-lowest_m, mounted_m), mounted_m + _MAX_BASE_HEIGHT_M))
