@@ -44,6 +44,7 @@ class Hldf(Part):
         host.use_poses()
         self._rig = Rig(host.history, host.tally)
         self._objects = host.advertise('objects', OBJECTS)
+        self._objects.urgent = True
         self._late_objects = host.advertise('late/objects', OBJECTS)
         self._matched_poses = {
             name: host.advertise(f'{name}/matched_pose', POSE)

@@ -59,4 +59,4 @@ def _lengths(vectors: Array) -> Array:
 def _is_car_sized(sizes: Array) -> Array:
     length, width, height = sizes.T
     sides = np.array([np.maximum(length, width), np.minimum(length, width), height]).T
-    return np.all((sides > SMALLEST_CAR_M) & (sides < LARGEST_CAR_M), axis=1)
+    return np.asarray(((sides > SMALLEST_CAR_M) & (sides < LARGEST_CAR_M)).all(axis=1))

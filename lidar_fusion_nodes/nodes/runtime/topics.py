@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import os
 import time
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -76,6 +77,7 @@ class Output(Generic[T]):
     def __init__(self, node: GuardedNode, topic: str, codec: Codec[T], latched: bool) -> None:
         self.topic, self.codec, self._latched = topic, codec, latched
         self.local: list[Input[Any]] = []
+        self.urgent = False  # its subscribers matter more than what this process does next
         qos = qos_of(codec, latched=latched)
         if latched:
             qos.depth = 1
@@ -97,6 +99,8 @@ class Output(Generic[T]):
     def forward(self, packet: Packet[T]) -> None:
         if self._latched or self.publisher.get_subscription_count():
             self.publisher.publish(packet.data)
+            if self.urgent:
+                os.sched_yield()  # Linux often wakes a subscriber on the sender's own core
         for listener in self.local:
             if listener.active:
                 same = listener.codec is packet.codec
