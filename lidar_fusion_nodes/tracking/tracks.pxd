@@ -27,6 +27,12 @@ cdef extern from *:  # a .pxd can give a real number a name in no other way
     const double MAX_ODDS "4.0"
     const double MAX_GROWTH_SHARE "0.25"  # completion may fall this short of a long vehicle's side
     const double QUARTER_TIE_BREAK "1e-4"  # quarter turns
+    const double MIN_VEHICLE_LENGTH_M "2.5"  # the least that is in view of a car
+    const double MIN_VEHICLE_WIDTH_M "0.5"
+    const double MIN_VEHICLE_HEIGHT_M "0.8"
+    const double MAX_VEHICLE_LENGTH_M "6.5"  # a van
+    const double MAX_VEHICLE_WIDTH_M "2.6"
+    const double MAX_VEHICLE_HEIGHT_M "2.8"
 
 
 cdef struct Track:  # every value has eight bytes, so there is no padding
@@ -93,7 +99,10 @@ cdef inline bint has_evidence(const Track* track) nogil:
 
 
 cdef inline bint is_vehicle_sized(const Track* track) nogil:
-    """From the least that is in view of a car to a van, in metres."""
     cdef double longer = max(track.size[LENGTH], track.size[WIDTH])
     cdef double shorter = min(track.size[LENGTH], track.size[WIDTH])
-    return 2.5 <= longer <= 6.5 and 0.5 <= shorter <= 2.6 and 0.8 <= track.size[HEIGHT] <= 2.8
+    return (
+        MIN_VEHICLE_LENGTH_M <= longer <= MAX_VEHICLE_LENGTH_M
+        and MIN_VEHICLE_WIDTH_M <= shorter <= MAX_VEHICLE_WIDTH_M
+        and MIN_VEHICLE_HEIGHT_M <= track.size[HEIGHT] <= MAX_VEHICLE_HEIGHT_M
+    )
