@@ -207,7 +207,9 @@ def test_a_local_cluster_stays_on_loopback_outlives_a_worker_and_stops_in_order(
         np.save(tmp_path / f'second/{number}.npy', np.zeros((1, 3), np.float32))
     words = 'batch', 'first', 'second', '--out', 'out', '--workers', 1, '--labels'
     pipes = {'stdout': subprocess.PIPE, 'stderr': subprocess.STDOUT}
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
     with started('lidar_fusion_nodes', *words, cwd=tmp_path, **pipes) as client:
+        signal.signal(signal.SIGHUP, before)
         wait_for(lambda: list(tmp_path.glob('out/first/.objects*')))
         parent = psutil.Process(client.pid)
         (worker,) = (child for child in parent.children() if child.net_connections())
