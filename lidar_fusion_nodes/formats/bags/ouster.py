@@ -78,7 +78,7 @@ class OusterScans:
             if frame.endswith(_LIDAR_FRAMES):
                 self._cloud_from_sensor = invert(np.array(info.lidar_to_sensor_transform))
                 self._cloud_from_sensor[:3, 3] *= _METRES_PER_MM
-            probe = self._points(np.full((info.h, info.w), _PROBE_MM, np.uint32))
+            probe = self._in_cloud(self._xyz_of(np.full((info.h, info.w), _PROBE_MM, np.uint32)))
             errors_m = np.abs(np.linalg.norm(probe, axis=-1) - _PROBE_MM * _METRES_PER_MM)
         if not (errors_m < _MAX_OFFSET_M).all():
             raise InputError(f'{source} is damaged: its beam angles or transforms are impossible')
@@ -102,10 +102,10 @@ class OusterScans:
             raise InputError(f'an Ouster packet does not fit the metadata ({error})') from None
         return self._cloud(self._scan) if is_complete else None
 
-    def _points(self, ranges_mm: Array) -> Array:
-        """(beams, columns, 3), in the cloud's frame."""
+    def _in_cloud(self, points: Array) -> Array:
+        """From the sensor's frame."""
         rotation, shift = self._cloud_from_sensor[:3, :3], self._cloud_from_sensor[:3, 3]
-        return np.asarray(self._xyz_of(ranges_mm) @ rotation.T + shift)
+        return np.asarray(points @ rotation.T + shift)
 
     def _cloud(self, scan: Any) -> tuple[Header, Array] | None:
         is_valid = (scan.status & _VALID_COLUMN).astype(bool)
@@ -118,7 +118,7 @@ class OusterScans:
         rows, columns = np.nonzero((ranges > 0) & is_valid)
         strength = scan.field('SIGNAL' if scan.has_field('SIGNAL') else 'REFLECTIVITY')
         return Header(scan_stamp(start_ns, logged_ns), self._frame), make_cloud(
-            self._points(ranges)[rows, columns],
+            self._in_cloud(self._xyz_of(ranges)[rows, columns]),
             intensity=strength[rows, columns].astype(np.float32),
             t=(times_ns[columns] - start_ns).astype(np.uint32),
             ring=rows.astype(np.uint16),
