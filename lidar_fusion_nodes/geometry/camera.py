@@ -44,7 +44,7 @@ class Camera:
 
     def fault(self, rectified: bool = False) -> str:
         """Why nothing can be projected into the raw or the rectified image; '' if all is well."""
-        if not (self._is_p_regular if rectified else self._is_k_regular):
+        if not (self._is_p_invertible if rectified else self._is_k_invertible):
             return f'{"P" if rectified else "K"} has no focal length: calibrate the camera'
         if not rectified and self.model not in MODELS and self.distortion.any():
             return (
@@ -85,12 +85,12 @@ class Camera:
         return float(np.tan(self._radial_table[0][-1]))
 
     @cached_property
-    def _is_k_regular(self) -> bool:
-        return _is_regular(self.matrix[:2, :2])
+    def _is_k_invertible(self) -> bool:
+        return _is_invertible(self.matrix[:2, :2])
 
     @cached_property
-    def _is_p_regular(self) -> bool:
-        return _is_regular(self.rectified_from_optical[:, :3])
+    def _is_p_invertible(self) -> bool:
+        return _is_invertible(self.rectified_from_optical[:, :3])
 
     @cached_property
     def _optical_from_rectified(self) -> Array:
@@ -145,7 +145,7 @@ class Camera:
         )
 
 
-def _is_regular(matrix: Array) -> bool:
+def _is_invertible(matrix: Array) -> bool:
     return bool(np.isfinite(matrix).all() and np.linalg.det(matrix))
 
 

@@ -16,7 +16,7 @@ from lidar_fusion_nodes.geometry.arrays import Array
 Z_UP = (0.0, 0.0, 1.0)
 # REP 103's two frames of a camera. Optical: z forward, y down. Body: x forward, z up.
 OPTICAL_FROM_BODY = np.array([[0.0, -1, 0, 0], [0, 0, -1, 0], [1, 0, 0, 0], [0, 0, 0, 1]])
-_IDENTITY = np.eye(4)  # a copy is ten times faster than a new one
+_IDENTITY = np.eye(4)  # a copy is faster than a new one
 
 
 def rigid(rotation: ArrayLike | None = None, translation: ArrayLike = (0, 0, 0)) -> Array:

@@ -3,7 +3,9 @@
 from libc.math cimport atan2
 
 from lidar_fusion_nodes.tracking.estimation.kalman cimport isotropic, widen
-from lidar_fusion_nodes.tracking.tracks cimport STATE_SIZE, TURN_RATE, VX, X, Y, Z, Track, Tracks
+from lidar_fusion_nodes.tracking.tracks cimport (
+    STATE_SIZE, TURN_RATE, VX, VY, X, Y, Z, Track, Tracks,
+)
 
 import numpy as np
 
@@ -58,7 +60,7 @@ cdef inline void change_frame(Track* track, Transform T) nogil:
     for i in range(3):
         track.center[i] = T[i][X] * x + T[i][Y] * y + T[i][Z] * z + T[i][3]
     track.state[X], track.state[Y] = track.center[X], track.center[Y]
-    turn(&track.state[VX], &track.state[VX + 1], T)
+    turn(&track.state[VX], &track.state[VY], T)
     for pair in range(X, TURN_RATE, 2):  # the position, and then the velocity
         for i in range(STATE_SIZE):
             turn(&track.covariance[pair][i], &track.covariance[pair + 1][i], T)

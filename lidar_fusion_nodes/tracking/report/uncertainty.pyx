@@ -22,6 +22,9 @@ cdef enum:  # the rows of a pose's covariance that follow X, Y and Z
     PITCH = 4
     YAW = 5
 
+cdef enum:
+    KNOTS = 5  # of the table of usual depths
+
 # Standard deviations, which add in squares.
 cdef double CENTER_STD_M = 0.08  # range noise, rough surfaces and the fit
 cdef double CENTER_STD_PER_RANGE = 0.004  # rad, about the angle between a lidar's rays
@@ -35,8 +38,8 @@ cdef double CLIMB_STD_MPS = 0.02  # so that the covariance of what stands has an
 cdef double MIN_SIDE_M = 3.0  # a shorter side may as well be a vehicle's end
 cdef double OUTLIER_BUILD_UP_S = 0.3  # a wrong velocity takes this long to make a box an outlier
 # How deep a thing usually is, by how wide it looks: a post or a person, a car's end, a car's side.
-cdef double[5] SEEN_WIDTHS_M = [0.0, 0.8, 1.3, 2.4, 3.2]
-cdef double[5] USUAL_DEPTHS_M = [0.0, 0.8, 4.2, 4.2, 1.8]
+cdef double[KNOTS] SEEN_WIDTHS_M = [0.0, 0.8, 1.3, 2.4, 3.2]
+cdef double[KNOTS] USUAL_DEPTHS_M = [0.0, 0.8, 4.2, 4.2, 1.8]
 
 
 cdef struct Published:
@@ -105,11 +108,11 @@ cdef inline double usual_depth(double seen_width) nogil:
     """By linear interpolation."""
     cdef int i
     cdef double share
-    for i in range(1, 5):
+    for i in range(1, KNOTS):
         if seen_width < SEEN_WIDTHS_M[i]:
             share = (seen_width - SEEN_WIDTHS_M[i - 1]) / (SEEN_WIDTHS_M[i] - SEEN_WIDTHS_M[i - 1])
             return USUAL_DEPTHS_M[i - 1] + share * (USUAL_DEPTHS_M[i] - USUAL_DEPTHS_M[i - 1])
-    return USUAL_DEPTHS_M[4]
+    return USUAL_DEPTHS_M[KNOTS - 1]
 
 
 cdef inline double yaw_variance(const Published* box, Covariance of_velocity) nogil:
